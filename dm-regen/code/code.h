@@ -1,0 +1,104 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * A code: a stripe of columns, each of the same number of rows. Symbol
+ * (column, row) has the number column * rows + row.
+ *
+ * A code is immutable once built, and a construction is frozen under its name:
+ * volumes depend on every coefficient.
+ */
+#ifndef RG_CODE_CODE_H
+#define RG_CODE_CODE_H
+
+#include "gf/bits.h"
+#include "port.h"
+
+#define RG_MAX_COLUMNS 32
+#define RG_MAX_SYMBOLS 1024
+#define RG_SPEC_BYTES 64
+#define RG_TERMS_BYTES 2048
+#define RG_NOT_DATA U16_MAX
+
+struct rg_symbols {
+	u64 bits[RG_BIT_WORDS(RG_MAX_SYMBOLS)];
+};
+
+enum rg_family {
+	RG_RS,
+	RG_PIGGYBACK,
+	RG_LRC1,
+	RG_LRC2,
+	RG_MBR,
+	RG_RBT,
+};
+
+enum rg_class_b {
+	RG_CLASS_B_FORMULA,
+	RG_CLASS_B_HEURISTIC,
+	RG_CLASS_B_GREEDY,
+	RG_CLASS_B_SEARCHED,
+};
+
+/* Parameters that the family lacks are zero, so specs compare with memcmp(). */
+struct rg_spec {
+	enum rg_family family;
+	enum rg_class_b class_b;
+	unsigned int n, k, m, a, tau, b, r, t, d;
+};
+
+/* A refusal names the broken rule and the nearest valid spec. */
+int rg_spec_parse(struct rg_spec *spec, const char *text,
+		  struct rg_error *error);
+/* The canonical spelling. */
+void rg_spec_format(const struct rg_spec *spec, char text[RG_SPEC_BYTES]);
+
+/* Searched Class B parities, in the form that the superblock stores. */
+struct rg_terms {
+	u16 bytes;
+	u8 data[RG_TERMS_BYTES];
+};
+
+struct rg_code {
+	struct rg_spec spec;
+	unsigned int columns;
+	unsigned int rows;
+	unsigned int symbols;
+	unsigned int data_symbols;
+	/* The last columns, which can be added or dropped on their own. */
+	unsigned int optional_columns;
+	/* Losses that a theorem promises; the exact figure may be higher. */
+	unsigned int proven_tolerance;
+	/* CRC-32C over the shape and the generator matrix. */
+	u32 checksum;
+	/* Empty unless the spec says class_b=searched. */
+	struct rg_terms terms;
+
+	/*
+	 * False for the shift-XOR code, which works on whole stripes and has
+	 * none of the fields below.
+	 */
+	bool linear;
+	/* generator[symbol * data_symbols + data symbol] */
+	u8 *generator;
+	/*
+	 * Where each data symbol is stored as it is, and the inverse, with
+	 * RG_NOT_DATA for the rest. Consecutive data symbols go across the
+	 * columns before they go down the rows.
+	 */
+	u16 *symbol_of_data;
+	u16 *data_of_symbol;
+};
+
+/*
+ * @terms is NULL for a new volume. Otherwise it comes from a superblock, is
+ * checked as untrusted input and replaces the shipped search results; it may
+ * describe more Class B columns than @spec uses, and is kept whole.
+ */
+int rg_code_create(struct rg_code **code, const struct rg_spec *spec,
+		   const struct rg_terms *terms, struct rg_error *error);
+void rg_code_destroy(struct rg_code *code);
+
+/* Adds every symbol of the columns in @mask to @set. */
+void rg_symbols_add_columns(struct rg_symbols *set, const struct rg_code *code,
+			    u32 mask);
+
+#endif
