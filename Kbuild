@@ -1,0 +1,11 @@
+# SPDX-License-Identifier: GPL-2.0-only
+
+regen-layers := gf code format target
+regen-sources := $(sort $(wildcard $(regen-layers:%=$(src)/dm-regen/%/*.c)))
+
+obj-m := dm-regen.o
+dm-regen-y := $(regen-sources:$(src)/%.c=%.o)
+
+ccflags-y := -I$(src)/dm-regen
+
+-include $(src)/dm-regen/target/probe.mk
