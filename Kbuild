@@ -8,4 +8,7 @@ dm-regen-y := $(regen-sources:$(src)/%.c=%.o)
 
 ccflags-y := -I$(src)/dm-regen
 
+# The x86 kernels enable their instructions function by function.
+CFLAGS_REMOVE_dm-regen/gf/neon.o += -mgeneral-regs-only
+
 -include $(src)/dm-regen/target/probe.mk

@@ -1,24 +1,116 @@
 // SPDX-License-Identifier: GPL-2.0-only
+/*
+ * CRC-32C by the platform's means or by tables, whichever is faster: emulators
+ * offer the CRC instruction but compute it a bit at a time.
+ */
 #include "gf/crc.h"
+#include "gf/cpu.h"
+#include "gf/race.h"
+
+#define POLYNOMIAL 0x82f63b78U
+
+enum method { BY_TABLES, BY_PLATFORM, NR_METHODS };
+
+static enum method method = BY_PLATFORM;
+
+/* tables[n][b] is the CRC of byte b followed by n zero bytes. */
+static u32 tables[8][256];
+
+static void fill_tables(void)
+{
+	unsigned int byte, n, bit;
+
+	for (byte = 0; byte < 256; byte++) {
+		u32 crc = byte;
+
+		for (n = 0; n < 8; n++) {
+			for (bit = 0; bit < 8; bit++)
+				crc = crc >> 1 ^ (crc & 1 ? POLYNOMIAL : 0);
+			tables[n][byte] = crc;
+		}
+	}
+}
+
+u32 rg_crc32c_by_tables(u32 crc, const void *data, size_t bytes)
+{
+	const u8 *next = data;
+
+	for (; bytes >= 8; bytes -= 8, next += 8) {
+		unsigned int n;
+		__le64 stored;
+		u64 word;
+
+		__builtin_memcpy(&stored, next, sizeof(stored));
+		word = le64_to_cpu(stored) ^ crc;
+		crc = 0;
+		RG_UNROLLED
+		for (n = 0; n < 8; n++)
+			crc ^= tables[7 - n][word >> 8 * n & 0xff];
+	}
+	while (bytes--)
+		crc = crc >> 8 ^ tables[0][(crc ^ *next++) & 0xff];
+	return crc;
+}
 
 #ifdef __KERNEL__
 #include <linux/crc32c.h>
 
-u32 rg_crc32c(u32 crc, const void *data, size_t bytes)
+static u32 by_platform(u32 crc, const void *data, size_t bytes)
 {
 	return crc32c(crc, data, bytes);
 }
-#else
-u32 rg_crc32c(u32 crc, const void *data, size_t bytes)
-{
-	const u8 *byte = data;
-	int bit;
 
-	while (bytes--) {
-		crc ^= *byte++;
-		for (bit = 0; bit < 8; bit++)
-			crc = crc >> 1 ^ (crc & 1 ? 0x82f63b78 : 0);
-	}
-	return crc;
+#else
+
+/* Programs may take checksums without calling rg_gf_init(). */
+__attribute__((constructor(101))) static void fill_tables_early(void)
+{
+	fill_tables();
+}
+
+#ifdef RG_X86
+__attribute__((target("sse4.2"))) static u32
+by_instruction(u32 crc, const u8 *next, size_t bytes)
+{
+	for (; bytes >= 8; bytes -= 8, next += 8)
+		crc = __builtin_ia32_crc32di(crc, *(const rg_word *)next);
+	return rg_crc32c_by_tables(crc, next, bytes);
 }
 #endif
+
+static u32 by_platform(u32 crc, const void *data, size_t bytes)
+{
+#ifdef RG_X86
+	if (__builtin_cpu_supports("sse4.2"))
+		return by_instruction(crc, data, bytes);
+#endif
+	return rg_crc32c_by_tables(crc, data, bytes);
+}
+#endif /* __KERNEL__ */
+
+u32 rg_crc32c(u32 crc, const void *data, size_t bytes)
+{
+	if (method == BY_TABLES)
+		return rg_crc32c_by_tables(crc, data, bytes);
+	return by_platform(crc, data, bytes);
+}
+
+const char *rg_crc32c_name(void)
+{
+	return method == BY_TABLES ? "tables" : "platform";
+}
+
+static void run_method(unsigned int runner, void *scratch)
+{
+	u32 crc;
+
+	method = runner;
+	crc = rg_crc32c(RG_CRC_SEED, scratch, RG_RACE_BYTES);
+	memcpy(scratch, &crc, sizeof(crc));
+}
+
+void rg_crc_choose(u8 *scratch)
+{
+	fill_tables();
+	method = rg_race(NR_METHODS, run_method, scratch);
+}

@@ -19,6 +19,8 @@
  */
 int rg_gf_init(const char *name, struct rg_error *error);
 const char *rg_gf_kernel_name(void);
+/* The names that this CPU allows, "portable" first, and then NULL. */
+const char *rg_gf_usable_kernel(unsigned int index);
 
 /* The scalar functions work before rg_gf_init(). */
 u8 rg_gf_mul(u8 a, u8 b);
@@ -30,6 +32,7 @@ void rg_gf_mul_add(u8 *dst, const u8 *src, u8 coef, size_t bytes);
 
 /* memcpy(), or a loop of our own where that was faster at rg_gf_init(). */
 void rg_gf_copy(void *dst, const void *src, size_t bytes);
+const char *rg_gf_copy_name(void);
 
 struct rg_gf_term {
 	u16 buffer;

@@ -1,0 +1,19 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "gf/kernel.h"
+
+#ifdef RG_X86
+
+#define VECTOR_BYTES 32
+#define VECTOR_REGISTERS 16
+#define VECTOR_FUNCTION __attribute__((__target__("avx2,gfni")))
+#define VECTOR_GFNI
+#include "gf/sweep.h"
+
+static bool usable(void)
+{
+	return rg_x86_has(AVX2, "avx2") && rg_x86_has(GFNI, "gfni");
+}
+
+DEFINE_KERNEL(rg_gf_avx2_gfni, "avx2-gfni");
+
+#endif

@@ -1,0 +1,134 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Template: vectors and their product with a coefficient. The includer defines
+ *
+ *	VECTOR_BYTES		16, 32 or 64
+ *	VECTOR_REGISTERS	how many the instruction set has
+ *	VECTOR_FUNCTION		the attribute that enables that set
+ *	VECTOR_GFNI		if it multiplies by bit matrices
+ *
+ * The compiler's intrinsics need the C library's headers, and its builtins
+ * differ between GCC and Clang, hence the few lines of assembly.
+ */
+#ifndef RG_GF_VECTOR_H
+#define RG_GF_VECTOR_H
+
+#include "gf/kernel.h"
+
+typedef u64 vec __attribute__((__vector_size__(VECTOR_BYTES)));
+typedef vec loose_vec __attribute__((__aligned__(1), __may_alias__));
+
+static RG_INLINE VECTOR_FUNCTION vec load(const u8 *from)
+{
+	return *(const loose_vec *)from;
+}
+
+static RG_INLINE VECTOR_FUNCTION void store(u8 *to, vec value)
+{
+	*(loose_vec *)to = value;
+}
+
+#ifdef VECTOR_GFNI
+
+#define OPERAND_REGISTERS 1
+#define SPARE_REGISTERS 2
+
+struct operand {
+	vec bytes;
+};
+
+struct factor {
+	vec matrix;
+};
+
+static RG_INLINE VECTOR_FUNCTION struct operand operand_of(vec value)
+{
+	return (struct operand){ value };
+}
+
+static RG_INLINE VECTOR_FUNCTION struct factor factor_of(u8 coef)
+{
+	vec matrix;
+
+	__asm__("vpbroadcastq %1, %0"
+		: "=v"(matrix)
+		: "m"(rg_gf_tables.matrices[coef]));
+	return (struct factor){ matrix };
+}
+
+static RG_INLINE VECTOR_FUNCTION vec multiply(struct operand x, struct factor c)
+{
+	vec product;
+
+	__asm__("vgf2p8affineqb $0, %2, %1, %0"
+		: "=v"(product)
+		: "v"(x.bytes), "v"(c.matrix));
+	return product;
+}
+
+#else /* Each nibble looks up its product in a table of 16 bytes. */
+
+#define OPERAND_REGISTERS 2
+#define SPARE_REGISTERS 5
+
+struct operand {
+	vec low, high;
+};
+
+struct factor {
+	vec low, high;
+};
+
+static RG_INLINE VECTOR_FUNCTION vec load_table(const u8 (*table)[16])
+{
+	vec repeated;
+
+#if VECTOR_BYTES == 64
+	__asm__("vbroadcasti32x4 %1, %0" : "=v"(repeated) : "m"(*table));
+#elif VECTOR_BYTES == 32
+	__asm__("vbroadcasti128 %1, %0" : "=x"(repeated) : "m"(*table));
+#else
+	repeated = load(*table);
+#endif
+	return repeated;
+}
+
+static RG_INLINE VECTOR_FUNCTION vec look_up(vec table, vec nibbles)
+{
+	vec found;
+
+#ifdef RG_NEON
+	__asm__("tbl %0.16b, {%1.16b}, %2.16b"
+		: "=w"(found)
+		: "w"(table), "w"(nibbles));
+#elif VECTOR_BYTES == 16
+	__asm__("pshufb %2, %0" : "=x"(found) : "0"(table), "x"(nibbles));
+#else
+	__asm__("vpshufb %2, %1, %0" : "=v"(found) : "v"(table), "v"(nibbles));
+#endif
+	return found;
+}
+
+static RG_INLINE VECTOR_FUNCTION struct operand operand_of(vec value)
+{
+	const u64 mask = 0x0f0f0f0f0f0f0f0fULL;
+
+	return (struct operand){ value & mask, value >> 4 & mask };
+}
+
+static RG_INLINE VECTOR_FUNCTION struct factor factor_of(u8 coef)
+{
+	const struct rg_gf_tables *tables = &rg_gf_tables;
+
+	return (struct factor){ load_table(&tables->nibbles[coef][0]),
+				load_table(&tables->nibbles[coef][1]) };
+}
+
+static RG_INLINE VECTOR_FUNCTION vec multiply(struct operand x, struct factor c)
+{
+	return look_up(c.low, x.low) ^ look_up(c.high, x.high);
+}
+
+#endif /* VECTOR_GFNI */
+
+#endif
