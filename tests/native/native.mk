@@ -9,7 +9,8 @@ SAN_SUPPORT = $(BUILD)/san/libtest.a
 SAN_TOOL = $(BUILD)/san/libtool.a
 
 # Tests named tool*_test.c may include and call the tool's code.
-$(BUILD)/san/tests/native/tool%.o: RG_CFLAGS += -Iuserspace-tool $(TOOL_CFLAGS)
+$(BUILD)/san/tests/native/tool%.o $(BUILD)/obj/tests/native/tool%.o: \
+	RG_CFLAGS += -Iuserspace-tool $(TOOL_CFLAGS)
 
 with_tool = $(if $(filter tool%,$1),$2)
 

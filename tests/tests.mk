@@ -1,0 +1,32 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# Other .mk files add make targets to `make test` with `TEST_STEPS += TARGET`.
+# A step's "ok NAME" and "not ok NAME" lines are counted, or else its status.
+
+.PHONY: setup test test-debug soak lint format demo
+
+setup: ## install the packages and guest kernels that the tests need
+	@tests/setup test
+
+test: setup ## run the native and guest tests; T=REGEX selects
+	@tests/run $(addprefix --step=,$(TEST_STEPS)) $(if $(T),'$(T)')
+
+test-debug: ## run the guest tests and a soak under KASAN, lockdep and kmemleak
+	@tests/setup test debug
+	@tests/run --kernel debug --slow --step=soak $(if $(T),'$(T)','^guest/' soak)
+
+soak: ## run only the random mix of I/O and faults on the debug kernel
+	@vm/run --kernel debug --memory 3G --timeout 3000 \
+		--env TIME_SCALE=6 --env SEED=$(or $(SEED),1) \
+		tests/guest/runner tests/guest/soak.sh
+
+lint: ## check formatting, style, types and both kernels' warnings
+	@tests/setup lint
+	@tests/lint
+
+format: ## format the C sources
+	@tests/lint --fix format
+
+demo: ## fail and rebuild a leg in a guest, beside md RAID6
+	@tests/setup
+	@echo "Building, then booting a guest."
+	@vm/run --legs 12 --size 64M --timeout 900 vm/demo
