@@ -1,0 +1,171 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "format/bad.h"
+
+#include "format/layout.h"
+
+static u64 range_end(const struct rg_bad_range *range)
+{
+	return range->start + range->blocks;
+}
+
+/* The first range that is not wholly before @block of @column. */
+static u32 first_from(const struct rg_bad_list *list, u32 column, u64 block)
+{
+	u32 low = 0, high = list->count;
+
+	while (low < high) {
+		u32 middle = (low + high) / 2;
+		const struct rg_bad_range *range = &list->ranges[middle];
+
+		if (range->column < column ||
+		    (range->column == column && range_end(range) <= block))
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+static bool starts_before(const struct rg_bad_list *list, u32 index, u32 column,
+			  u64 end)
+{
+	return index < list->count && list->ranges[index].column == column &&
+	       list->ranges[index].start < end;
+}
+
+enum rg_bad_kind rg_bad_find(const struct rg_bad_list *list, u32 column,
+			     u64 start, u64 blocks)
+{
+	u32 i = first_from(list, column, start);
+	u8 kind = RG_GOOD;
+
+	for (; starts_before(list, i, column, start + blocks); i++)
+		kind = max(kind, list->ranges[i].kind);
+	return kind;
+}
+
+bool rg_bad_in_stripe(const struct rg_bad_list *list,
+		      const struct rg_geometry *geo, u64 stripe)
+{
+	u32 column;
+
+	for (column = 0; list->count && column < geo->columns; column++)
+		if (rg_bad_find(list, column, stripe * geo->column_blocks,
+				geo->column_blocks))
+			return true;
+	return false;
+}
+
+/* Replaces ranges [first, end) by @count others, which must fit. */
+static void splice(struct rg_bad_list *list, u32 first, u32 end,
+		   const struct rg_bad_range *others, u32 count)
+{
+	memmove(list->ranges + first + count, list->ranges + end,
+		(list->count - end) * sizeof(*others));
+	memcpy(list->ranges + first, others, count * sizeof(*others));
+	list->count += count - (end - first);
+}
+
+static void append(struct rg_bad_range *parts, u32 *count, u32 column,
+		   u64 start, u64 end, u8 kind)
+{
+	struct rg_bad_range *next = parts + *count;
+
+	if (kind == RG_GOOD || start >= end)
+		return;
+	if (*count && next[-1].kind == kind && range_end(next - 1) == start &&
+	    end - next[-1].start <= U32_MAX) {
+		next[-1].blocks = end - next[-1].start;
+		return;
+	}
+	*next = (struct rg_bad_range){ start, end - start, column, kind };
+	++*count;
+}
+
+static int try_set(struct rg_bad_list *list, u32 column, u64 start, u64 end,
+		   enum rg_bad_kind kind)
+{
+	/* Ranges that merely touch are taken in too, so that they merge. */
+	u32 first = first_from(list, column, start ? start - 1 : 0);
+	const struct rg_bad_range *old = list->ranges;
+	struct rg_bad_range parts[3];
+	u32 last = first, count = 0, i;
+
+	while (starts_before(list, last, column, end + 1))
+		last++;
+	if (last > first)
+		append(parts, &count, column, old[first].start,
+		       min(start, range_end(&old[first])), old[first].kind);
+	append(parts, &count, column, start, end, kind);
+	if (last > first)
+		append(parts, &count, column, max(end, old[last - 1].start),
+		       range_end(&old[last - 1]), old[last - 1].kind);
+
+	for (i = 0; count == last - first && i < count; i++)
+		if (parts[i].start != old[first + i].start ||
+		    parts[i].blocks != old[first + i].blocks ||
+		    parts[i].kind != old[first + i].kind)
+			break;
+	if (count == last - first && i == count)
+		return 0;
+	if (list->count - (last - first) + count > RG_MAX_BAD_RANGES)
+		return -ENOSPC;
+	splice(list, first, last, parts, count);
+	return 1;
+}
+
+static bool drop_unreadable(struct rg_bad_list *list)
+{
+	u32 i;
+
+	for (i = 0; i < list->count; i++) {
+		if (list->ranges[i].kind == RG_UNREADABLE) {
+			splice(list, i, i + 1, list->ranges, 0);
+			return true;
+		}
+	}
+	return false;
+}
+
+int rg_bad_set(struct rg_bad_list *list, u32 column, u64 start, u64 blocks,
+	       enum rg_bad_kind kind)
+{
+	int result;
+
+	do
+		result = try_set(list, column, start, start + blocks, kind);
+	while (result == -ENOSPC && kind != RG_UNREADABLE &&
+	       drop_unreadable(list));
+	return result;
+}
+
+u32 rg_bad_describe(const struct rg_bad_range *range, u32 offset,
+		    const struct rg_geometry *geo, const struct rg_code *code,
+		    struct rg_bad_piece *piece)
+{
+	u32 unit = code->linear ? geo->symbol_blocks : geo->column_blocks;
+	u32 block, blocks, data;
+	u64 stripe =
+		div_u64_rem(range->start + offset, geo->column_blocks, &block);
+	struct rg_cell cell = rg_layout_cell(geo, stripe, range->column);
+
+	blocks = min(range->blocks - offset, unit - block % unit);
+	*piece = (struct rg_bad_piece){
+		.leg = cell.leg,
+		.leg_sector = (cell.block + block) * RG_BLOCK_SECTORS,
+		.sectors = blocks * RG_BLOCK_SECTORS,
+		.volume_sector = rg_stripe_sector(geo, stripe),
+		.volume_sectors = geo->stripe_blocks * RG_BLOCK_SECTORS,
+	};
+	if (!code->linear)
+		return offset + blocks;
+
+	data = code->data_of_symbol[range->column * code->rows + block / unit];
+	piece->volume_sector += (data * unit + block % unit) * RG_BLOCK_SECTORS;
+	piece->volume_sectors = piece->sectors;
+	if (data == RG_NOT_DATA) {
+		piece->volume_sector = RG_NO_SECTOR;
+		piece->volume_sectors = 0;
+	}
+	return offset + blocks;
+}

@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The list of bad ranges. A range is addressed within a column, as
+ * stripe * column_blocks + block, so it holds wherever the column moves.
+ */
+#ifndef RG_FORMAT_BAD_H
+#define RG_FORMAT_BAD_H
+
+#include "format/geometry.h"
+
+#define RG_MAX_BAD_RANGES 512
+
+enum rg_bad_kind {
+	RG_GOOD,
+	/* Reading failed. What a later read returns can be trusted. */
+	RG_UNREADABLE,
+	/* The contents are wrong and must not be read until rewritten. */
+	RG_INVALID,
+};
+
+struct rg_bad_range {
+	u64 start;
+	u32 blocks;
+	u8 column;
+	u8 kind;
+};
+
+/* Sorted by column, then by start. Ranges do not overlap. */
+struct rg_bad_list {
+	u32 count;
+	struct rg_bad_range ranges[RG_MAX_BAD_RANGES];
+};
+
+/*
+ * Gives a range a kind; RG_GOOD clears it. Returns whether anything changed,
+ * or -ENOSPC. Unreadable ranges are dropped to make room for invalid ones.
+ */
+int rg_bad_set(struct rg_bad_list *list, u32 column, u64 start, u64 blocks,
+	       enum rg_bad_kind kind);
+
+/* The worst kind within a range. */
+enum rg_bad_kind rg_bad_find(const struct rg_bad_list *list, u32 column,
+			     u64 start, u64 blocks);
+
+/* Whether any column of @stripe has a bad range. */
+bool rg_bad_in_stripe(const struct rg_bad_list *list,
+		      const struct rg_geometry *geo, u64 stripe);
+
+#define RG_NO_SECTOR U64_MAX
+
+/* A part of a bad range that lies within one symbol, in 512-byte sectors. */
+struct rg_bad_piece {
+	u32 leg;
+	u64 leg_sector;
+	u64 sectors;
+	/* The data concerned, or RG_NO_SECTOR for a parity. */
+	u64 volume_sector;
+	u64 volume_sectors;
+};
+
+/* Describes @range from @offset blocks on, and returns the next offset. */
+u32 rg_bad_describe(const struct rg_bad_range *range, u32 offset,
+		    const struct rg_geometry *geo, const struct rg_code *code,
+		    struct rg_bad_piece *piece);
+
+#endif

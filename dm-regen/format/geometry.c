@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "format/geometry.h"
+
+#include "code/mbr.h"
+#include "format/layout.h"
+
+#define MIB_BLOCKS 256
+#define MIN_LOG_BLOCKS 448
+#define MAX_LOG_BLOCKS (64 * MIB_BLOCKS)
+#define MIN_REGION_BLOCKS 16
+#define PLAIN_REGIONS BIT(22)
+#define POOL_REGION_FACTOR 4
+#define MAX_REGION_SHIFT 20
+#define MAX_RUN_SHIFT 8
+/* A pool needs this many independent rows to even out its load. */
+#define BALANCED_ROWS BIT(18)
+
+const char *const rg_layout_names[3] = { "fixed", "rotate", "declustered" };
+const char *const rg_consistency_names[2] = { "journal", "bitmap" };
+
+static u32 symbol_blocks(const struct rg_shape *shape,
+			 const struct rg_code *code)
+{
+	if (code->linear)
+		return shape->chunk_blocks;
+	return shape->chunk_blocks +
+	       DIV_ROUND_UP(rg_mbr_overhang(code, code->columns - 1),
+			    RG_BLOCK_SIZE);
+}
+
+static int check_legs(const struct rg_shape *shape, const struct rg_code *code,
+		      struct rg_error *error)
+{
+	if (shape->layout != RG_DECLUSTERED) {
+		if (shape->spares)
+			return rg_refuse(error, -EINVAL,
+					 "spares need the declustered layout");
+		if (shape->legs != code->columns)
+			return rg_refuse(
+				error, -EINVAL,
+				"wrong leg count: the code needs %u legs, not %u",
+				code->columns, shape->legs);
+		return 0;
+	}
+	if (shape->spares > RG_MAX_SPARES)
+		return rg_refuse(error, -EINVAL,
+				 "a pool has at most %u spares, not %u",
+				 RG_MAX_SPARES, shape->spares);
+	if (shape->legs > RG_MAX_LEGS ||
+	    shape->legs < code->columns + shape->spares)
+		return rg_refuse(
+			error, -EINVAL,
+			"wrong leg count: a pool for %u columns and %u spares needs %u to %u legs, not %u",
+			code->columns, shape->spares,
+			code->columns + shape->spares, RG_MAX_LEGS,
+			shape->legs);
+	return 0;
+}
+
+int rg_shape_settle(struct rg_shape *shape, const struct rg_code *code,
+		    struct rg_error *error)
+{
+	u32 chunk = shape->chunk_blocks;
+
+	if (!chunk || chunk > RG_MAX_CHUNK_BLOCKS || (chunk & (chunk - 1)))
+		return rg_refuse(
+			error, -EINVAL,
+			"the chunk must be a power of two from 4 KiB to 1 MiB");
+	if (shape->dedicated &&
+	    (shape->layout != RG_ROTATE || shape->spec.family != RG_PIGGYBACK))
+		return rg_refuse(
+			error, -EINVAL,
+			"dedicated Class B legs need a piggyback code and the rotate layout");
+	if (!code->linear) {
+		u32 coded = code->symbols * symbol_blocks(shape, code);
+
+		if (coded > RG_MAX_WHOLE_STRIPE_BLOCKS)
+			return rg_refuse(
+				error, -EINVAL,
+				"a coded mbr stripe of %u KiB is over the limit of %u KiB; take a smaller chunk or code",
+				coded * 4, RG_MAX_WHOLE_STRIPE_BLOCKS * 4);
+		shape->consistency = RG_JOURNAL;
+	}
+	return check_legs(shape, code, error);
+}
+
+/* The legs that hold columns in any one row. */
+static u32 row_width(const struct rg_shape *shape)
+{
+	return shape->legs - shape->spares;
+}
+
+static u32 count_regions(u64 stripes, u32 region_shift)
+{
+	return min_t(u64, ((stripes - 1) >> region_shift) + 1, U32_MAX / 2);
+}
+
+/* The ring must take a whole column that cannot be cut into slices. */
+static u32 min_log_blocks(const struct rg_shape *shape,
+			  const struct rg_code *code)
+{
+	u32 column = code->rows * symbol_blocks(shape, code);
+
+	if (shape->consistency == RG_BITMAP)
+		return 0;
+	return max_t(u32, MIN_LOG_BLOCKS, code->linear ? 0 : 2 * (column + 1));
+}
+
+static u32 choose_region_shift(const struct rg_shape *shape,
+			       const struct rg_code *code, u64 stripes)
+{
+	u64 column = code->rows * symbol_blocks(shape, code);
+	u32 most = PLAIN_REGIONS * min_t(u32, row_width(shape) / code->columns,
+					 POOL_REGION_FACTOR);
+	u32 shift = 0;
+
+	while ((column << shift) < MIN_REGION_BLOCKS ||
+	       count_regions(stripes, shift) > most)
+		shift++;
+	return shift;
+}
+
+int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
+		      const struct rg_code *code, u64 leg_blocks,
+		      struct rg_error *error)
+{
+	u64 blocks = min_t(u64, leg_blocks, RG_MAX_LEG_BLOCKS);
+	u32 column = code->rows * symbol_blocks(shape, code);
+	/* Slack, so that a slightly smaller disk can replace this one. */
+	u64 unused = RG_GUARD_BLOCKS +
+		     clamp_t(u64, blocks / 256, MIB_BLOCKS, 256 * MIB_BLOCKS);
+	u64 rows = div_u64(blocks, column) + 1;
+	u64 stripes = div_u64(rows * row_width(shape), code->columns);
+	u32 log = min_log_blocks(shape, code);
+	u64 map_end;
+
+	if (log)
+		log = clamp_t(u64, blocks / 16, log, MAX_LOG_BLOCKS);
+	extents->region_shift = choose_region_shift(shape, code, stripes);
+	map_end =
+		RG_MAP_START +
+		2 * DIV_ROUND_UP(count_regions(stripes, extents->region_shift),
+				 RG_REGIONS_PER_BLOCK);
+	extents->data_start = ALIGN(map_end + log, MIB_BLOCKS);
+	extents->log_blocks = log ? extents->data_start - map_end : 0;
+	if (blocks < extents->data_start + column + unused)
+		return rg_refuse(
+			error, -ENOSPC,
+			"a leg of %llu bytes is too small: this code and chunk need at least %llu bytes",
+			leg_blocks * RG_BLOCK_SIZE,
+			(extents->data_start + column + unused) *
+				RG_BLOCK_SIZE);
+
+	rows = div_u64(blocks - unused - extents->data_start, column);
+	extents->run_shift = 0;
+	while (shape->layout == RG_DECLUSTERED && rows >= 2 * BALANCED_ROWS &&
+	       column << extents->run_shift <= MIB_BLOCKS / 2) {
+		extents->run_shift++;
+		rows /= 2;
+	}
+	extents->stripes = div_u64(rows * row_width(shape), code->columns)
+			   << extents->run_shift;
+	return 0;
+}
+
+static bool extents_in_range(const struct rg_extents *extents,
+			     const struct rg_shape *shape,
+			     const struct rg_code *code)
+{
+	return extents->stripes &&
+	       extents->stripes <= RG_MAX_LEG_BLOCKS * RG_MAX_LEGS &&
+	       extents->data_start < RG_MAX_LEG_BLOCKS &&
+	       extents->region_shift <= MAX_REGION_SHIFT &&
+	       extents->run_shift <= MAX_RUN_SHIFT &&
+	       (!extents->run_shift || shape->layout == RG_DECLUSTERED) &&
+	       extents->tolerance < code->columns &&
+	       extents->log_blocks >= min_log_blocks(shape, code) &&
+	       extents->log_blocks <= 2 * MAX_LOG_BLOCKS &&
+	       count_regions(extents->stripes, extents->region_shift) <=
+		       PLAIN_REGIONS * POOL_REGION_FACTOR;
+}
+
+int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
+		     const struct rg_extents *extents,
+		     const struct rg_code *code, struct rg_error *error)
+{
+	u32 width = row_width(shape);
+	u64 runs, rows;
+
+	if (!extents_in_range(extents, shape, code))
+		return rg_refuse(error, -EINVAL,
+				 "the superblock's geometry is out of range");
+	*geo = (struct rg_geometry){
+		.shape = *shape,
+		.extents = *extents,
+		.columns = code->columns,
+		.rotating_columns =
+			code->columns -
+			(shape->dedicated ? code->optional_columns : 0),
+		.symbol_blocks = symbol_blocks(shape, code),
+		.stripe_blocks = code->data_symbols * shape->chunk_blocks,
+		.regions =
+			count_regions(extents->stripes, extents->region_shift),
+		.log_start = extents->data_start - extents->log_blocks,
+	};
+	geo->column_blocks = code->rows * geo->symbol_blocks;
+	geo->map_blocks = DIV_ROUND_UP(geo->regions, RG_REGIONS_PER_BLOCK);
+
+	runs = ((extents->stripes - 1) >> extents->run_shift) + 1;
+	rows = div_u64(runs * code->columns + width - 1, width)
+	       << extents->run_shift;
+	geo->leg_blocks = extents->data_start + rows * geo->column_blocks +
+			  RG_GUARD_BLOCKS;
+	if (geo->leg_blocks > RG_MAX_LEG_BLOCKS ||
+	    extents->data_start <
+		    RG_MAP_START + 2ULL * geo->map_blocks + extents->log_blocks)
+		return rg_refuse(error, -EINVAL,
+				 "the superblock's areas do not fit a leg");
+	if (rg_layout_init(geo))
+		return rg_refuse(error, -ENOMEM, "out of memory");
+	return 0;
+}
+
+void rg_geometry_exit(struct rg_geometry *geo)
+{
+	rg_free(geo->leg_orders);
+	geo->leg_orders = NULL;
+}

@@ -1,0 +1,139 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Where everything lies on a leg. All legs of a volume are laid out alike:
+ *
+ *   0         4 MiB                                  data_start
+ *   | super A | super B | log tails | map | log ring | columns ... | unused |
+ *
+ * blkid probes the first 4 MiB and the last 2 MiB, so neither holds user data,
+ * and nothing but superblock A is lost with the start of a leg.
+ */
+#ifndef RG_FORMAT_GEOMETRY_H
+#define RG_FORMAT_GEOMETRY_H
+
+#include "code/code.h"
+
+#define RG_BLOCK_SHIFT 12
+#define RG_BLOCK_SIZE 4096U
+#define RG_BLOCK_SECTORS 8U
+
+/* In blocks. */
+#define RG_SUPER_A 0
+#define RG_SUPER_B 1032
+#define RG_SUPER_BLOCKS 4
+#define RG_LOG_TAILS 1036
+#define RG_MAP_START 1040
+#define RG_BLANK_BLOCKS 256
+#define RG_GUARD_BLOCKS 512
+#define RG_MAX_CHUNK_BLOCKS 256
+#define RG_MAX_LEG_BLOCKS BIT_ULL(36)
+/* The shift-XOR code holds a whole coded stripe in memory. */
+#define RG_MAX_WHOLE_STRIPE_BLOCKS 8192
+
+#define RG_REGIONS_PER_BLOCK 8192U
+
+#define RG_MAX_LEGS 128
+#define RG_MAX_SPARES 8
+
+enum rg_layout {
+	RG_FIXED,
+	RG_ROTATE,
+	RG_DECLUSTERED,
+};
+
+enum rg_consistency {
+	RG_JOURNAL,
+	RG_BITMAP,
+};
+
+extern const char *const rg_layout_names[3];
+extern const char *const rg_consistency_names[2];
+
+/* What the user chooses. */
+struct rg_shape {
+	struct rg_spec spec;
+	u32 chunk_blocks;
+	u32 legs;
+	u32 spares;
+	enum rg_layout layout;
+	enum rg_consistency consistency;
+	/* The optional columns stay out of the rotation. */
+	bool dedicated;
+};
+
+/* What formatting derives from the size of the legs. It never changes. */
+struct rg_extents {
+	u64 stripes;
+	u64 data_start;
+	u64 seed;
+	u32 log_blocks;
+	/* Powers of two of stripes: in a region, and placed alike in a pool. */
+	u32 region_shift;
+	u32 run_shift;
+	/* Any this many legs of a pool may be lost. */
+	u32 tolerance;
+};
+
+struct rg_geometry {
+	struct rg_shape shape;
+	struct rg_extents extents;
+
+	u32 columns;
+	u32 rotating_columns;
+	/* A chunk, and for the shift-XOR code the overhang of a packet too. */
+	u32 symbol_blocks;
+	u32 column_blocks;
+	/* User data in one stripe. */
+	u32 stripe_blocks;
+	u32 regions;
+	u32 map_blocks;
+	u64 log_start;
+	/* The smallest leg that fits. */
+	u64 leg_blocks;
+
+	/* Pools only; see layout.c. */
+	u32 tile_rows;
+	u8 *leg_orders;
+};
+
+/*
+ * Checks that the parts of @shape go together. A bitmap cannot protect a code
+ * that stores no data in the clear, so such a shape is given the journal.
+ */
+int rg_shape_settle(struct rg_shape *shape, const struct rg_code *code,
+		    struct rg_error *error);
+
+/* Fills all of @extents but the seed and the tolerance. */
+int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
+		      const struct rg_code *code, u64 leg_blocks,
+		      struct rg_error *error);
+
+/* Checks @extents as untrusted input. */
+int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
+		     const struct rg_extents *extents,
+		     const struct rg_code *code, struct rg_error *error);
+void rg_geometry_exit(struct rg_geometry *geo);
+
+static inline u64 rg_stripe_sector(const struct rg_geometry *geo, u64 stripe)
+{
+	return stripe * geo->stripe_blocks * RG_BLOCK_SECTORS;
+}
+
+static inline u64 rg_capacity_sectors(const struct rg_geometry *geo)
+{
+	return rg_stripe_sector(geo, geo->extents.stripes);
+}
+
+static inline u32 rg_region_of(const struct rg_geometry *geo, u64 stripe)
+{
+	return stripe >> geo->extents.region_shift;
+}
+
+/* The first stripe of @region; for geo->regions, the number of stripes. */
+static inline u64 rg_region_start(const struct rg_geometry *geo, u32 region)
+{
+	return min_t(u64, (u64)region << geo->extents.region_shift,
+		     geo->extents.stripes);
+}
+
+#endif

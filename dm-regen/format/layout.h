@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Maps (stripe, column) to (leg, block), whatever the state of the legs. */
+#ifndef RG_FORMAT_LAYOUT_H
+#define RG_FORMAT_LAYOUT_H
+
+#include "format/geometry.h"
+
+struct rg_cell {
+	/* The column's first block. */
+	u64 block;
+	u32 leg;
+};
+
+int rg_layout_init(struct rg_geometry *geo);
+
+struct rg_cell rg_layout_cell(const struct rg_geometry *geo, u64 stripe,
+			      u32 column);
+
+/* In a pool, the leg that offers spare space number @spare at @block. */
+u32 rg_layout_spare_leg(const struct rg_geometry *geo, u64 block, u32 spare);
+
+#endif

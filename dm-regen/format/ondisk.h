@@ -1,0 +1,184 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The bytes of every structure on a leg. docs/format.md explains the fields. */
+#ifndef RG_FORMAT_ONDISK_H
+#define RG_FORMAT_ONDISK_H
+
+#include "format/bad.h"
+#include "format/roster.h"
+#include "gf/crc.h"
+
+#define RG_FORMAT_VERSION 1
+#define RG_UUID_BYTES 16
+#define RG_NAME_BYTES 128
+
+#define RG_SUPER_MAGIC "DMREGEN\x01"
+#define RG_MAP_MAGIC "DMREGEN\x02"
+#define RG_RECORD_MAGIC "DMREGEN\x03"
+#define RG_TAIL_MAGIC "DMREGEN\x04"
+
+/* Starts every structure. The checksum covers all that follows it. */
+struct rg_disk_seal {
+	u8 magic[8];
+	__le32 checksum;
+};
+
+static inline u32 rg_seal_checksum(const void *sealed, size_t bytes)
+{
+	const struct rg_disk_seal *seal = sealed;
+
+	return ~rg_crc32c(RG_CRC_SEED, seal + 1, bytes - sizeof(*seal));
+}
+
+static inline void rg_seal(void *sealed, size_t bytes, const char *magic)
+{
+	struct rg_disk_seal *seal = sealed;
+
+	memcpy(seal->magic, magic, sizeof(seal->magic));
+	seal->checksum = cpu_to_le32(rg_seal_checksum(sealed, bytes));
+}
+
+static inline bool rg_has_magic(const void *sealed, const char *magic)
+{
+	const struct rg_disk_seal *seal = sealed;
+
+	return !memcmp(seal->magic, magic, sizeof(seal->magic));
+}
+
+static inline bool rg_is_sealed(const void *sealed, size_t bytes,
+				const char *magic)
+{
+	const struct rg_disk_seal *seal = sealed;
+
+	return rg_has_magic(sealed, magic) &&
+	       le32_to_cpu(seal->checksum) == rg_seal_checksum(sealed, bytes);
+}
+
+#define RG_DISK_WHOLE BIT(0)
+#define RG_DISK_SPARED BIT(1)
+
+struct rg_disk_member {
+	__le64 id;
+	__le64 since;
+	__le64 cursor;
+	__le64 spare_cursor;
+	__le32 mismatches;
+	u8 state;
+	u8 flags;
+	u8 spare;
+	u8 reserved;
+};
+
+struct rg_disk_bad_range {
+	__le64 start;
+	__le32 blocks;
+	u8 column;
+	u8 kind;
+	u8 reserved[2];
+};
+
+#define RG_DISK_ACTIVE BIT(0)
+#define RG_DISK_FORMATTING BIT(1)
+#define RG_DISK_FORCED BIT(2)
+#define RG_DISK_DEDICATED BIT(3)
+
+struct rg_disk_super {
+	struct rg_disk_seal seal;
+	__le32 version;
+	__le64 compatible_features;
+	__le64 incompatible_features;
+	u8 uuid[RG_UUID_BYTES];
+	__le64 own_id;
+	__le32 own_slot;
+	__le32 flags;
+	__le64 generation;
+	__le64 log_epoch;
+	char name[RG_NAME_BYTES];
+
+	char spec[RG_SPEC_BYTES];
+	__le32 code_checksum;
+	__le32 chunk_blocks;
+	u8 legs;
+	u8 spares;
+	u8 layout;
+	u8 consistency;
+	u8 region_shift;
+	u8 run_shift;
+	u8 tolerance;
+	u8 understudy_slot;
+	__le64 stripes;
+	__le64 data_start;
+	__le64 seed;
+	__le32 log_blocks;
+
+	__le32 urgent_level;
+	__le64 urgent_cursor;
+	__le64 scrub_cursor;
+	__le64 scrub_mismatches;
+	__le64 scrub_repaired;
+	__le64 scrub_unlocated;
+	__le32 scrub_mode;
+	__le16 terms_bytes;
+	__le16 bad_ranges;
+	u8 reserved[144];
+
+	struct rg_disk_member members[RG_MAX_MEMBERS];
+	u8 reserved_members[472];
+	u8 terms[RG_TERMS_BYTES];
+	struct rg_disk_bad_range bad[RG_MAX_BAD_RANGES];
+};
+
+#define RG_MAP_WORDS (RG_REGIONS_PER_BLOCK / 64)
+
+struct rg_disk_map {
+	struct rg_disk_seal seal;
+	__le32 index;
+	u8 uuid[RG_UUID_BYTES];
+	__le64 sequence;
+	u8 reserved[984];
+	__le64 written[RG_MAP_WORDS];
+	__le64 intent[RG_MAP_WORDS];
+	__le64 stale[RG_MAP_WORDS];
+};
+
+#define RG_RECORD_EXTENTS 250
+#define RG_EXTENT_BLOCK_BITS 48
+
+struct rg_disk_extent {
+	__le64 stripe;
+	/* The first block, with the number of blocks in the top 16 bits. */
+	__le64 blocks;
+};
+
+/* Followed in the ring by the new contents of its extents. */
+struct rg_disk_record {
+	struct rg_disk_seal seal;
+	__le32 payload_checksum;
+	__le64 log_epoch;
+	__le64 leg_id;
+	__le64 position;
+	__le64 transaction;
+	__le64 committed;
+	__le64 legs[RG_BIT_WORDS(RG_MAX_MEMBERS)];
+	__le32 nr_extents;
+	u8 reserved[12];
+	struct rg_disk_extent extents[RG_RECORD_EXTENTS];
+};
+
+struct rg_disk_tail {
+	struct rg_disk_seal seal;
+	__le32 reserved;
+	__le64 log_epoch;
+	__le64 leg_id;
+	__le64 position;
+	__le64 retired;
+	u8 padding[4048];
+};
+
+static_assert(offsetof(struct rg_disk_super, members) == 512, "layout");
+static_assert(sizeof(struct rg_disk_super) == RG_SUPER_BLOCKS * RG_BLOCK_SIZE,
+	      "layout");
+static_assert(sizeof(struct rg_disk_map) == RG_BLOCK_SIZE, "layout");
+static_assert(sizeof(struct rg_disk_record) == RG_BLOCK_SIZE, "layout");
+static_assert(sizeof(struct rg_disk_tail) == RG_BLOCK_SIZE, "layout");
+
+#endif

@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "format/place.h"
+
+#include "format/layout.h"
+
+struct walk {
+	const struct rg_roster *roster;
+	struct rg_place *place;
+	struct rg_home home;
+	bool stale;
+	/* Every spare on the way here has been filled this far. */
+	bool reached;
+	/* Columns with a home that the cursors alone show to be built. */
+	u32 passed;
+};
+
+static void add_home(struct walk *walk, unsigned int leg)
+{
+	const struct rg_member *member = &walk->roster->members[leg];
+	struct rg_place *place = walk->place;
+	struct rg_home *first = &place->homes[walk->home.column];
+	struct rg_home home = walk->home;
+	bool passed;
+
+	if (!rg_member_live(member))
+		return;
+	passed = member->state == RG_IN_SYNC ||
+		 place->stripe < walk->roster->progress.cursor[leg];
+	home.leg = leg;
+	home.built = walk->reached &&
+		     (passed || (!member->whole && !walk->stale));
+	if (walk->reached && passed)
+		walk->passed |= BIT(home.column);
+
+	if (first->leg == RG_NO_LEG) {
+		*first = home;
+	} else if (home.built && !first->built) {
+		place->homes[place->nr_homes++] = *first;
+		*first = home;
+	} else {
+		place->homes[place->nr_homes++] = home;
+	}
+}
+
+/*
+ * The spare space for a leg may itself lie on a leg that has been given spare
+ * space. No two legs share a spare, so the chain cannot loop.
+ */
+static void add_column(struct walk *walk, const struct rg_geometry *geo,
+		       u32 column)
+{
+	const struct rg_roster *roster = walk->roster;
+	u64 stripe = walk->place->stripe;
+	struct rg_cell cell = rg_layout_cell(geo, stripe, column);
+
+	walk->home = (struct rg_home){ .block = cell.block,
+				       .leg = RG_NO_LEG,
+				       .column = column };
+	walk->place->homes[column] = walk->home;
+	walk->reached = true;
+	for (;;) {
+		const struct rg_member *member = &roster->members[cell.leg];
+
+		add_home(walk, cell.leg);
+		if (cell.leg == roster->understudy_slot)
+			add_home(walk, RG_UNDERSTUDY);
+		if (member->spare == RG_NO_SPARE)
+			return;
+		walk->reached &=
+			member->spared ||
+			stripe < roster->progress.spare_cursor[cell.leg];
+		cell.leg = rg_layout_spare_leg(geo, cell.block, member->spare);
+	}
+}
+
+static bool built_urgently(const struct rg_progress *progress,
+			   const struct rg_place *place)
+{
+	return progress->urgent_level &&
+	       (place->urgency > progress->urgent_level ||
+		(place->urgency == progress->urgent_level &&
+		 place->stripe < progress->urgent_cursor));
+}
+
+void rg_place_stripe(const struct rg_geometry *geo,
+		     const struct rg_roster *roster, u64 stripe, bool stale,
+		     struct rg_place *place)
+{
+	struct walk walk = { .roster = roster, .place = place, .stale = stale };
+	struct rg_home *home;
+	bool urgent;
+	u32 column;
+
+	place->stripe = stripe;
+	place->nr_homes = geo->columns;
+	for (column = 0; column < geo->columns; column++)
+		add_column(&walk, geo, column);
+	place->urgency = geo->columns - hweight32(walk.passed);
+	urgent = built_urgently(&roster->progress, place);
+
+	place->lost = BIT_ULL(geo->columns) - 1;
+	place->unbuilt = 0;
+	rg_for_each_home(home, place)
+	{
+		if (home->leg == RG_NO_LEG)
+			continue;
+		home->built |= urgent;
+		if (home->built)
+			place->lost &= ~BIT(home->column);
+		else
+			place->unbuilt |= BIT(home->column);
+	}
+}

@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "format/roster.h"
+
+void rg_roster_live(const struct rg_roster *roster, struct rg_legs *live)
+{
+	unsigned int leg;
+
+	memset(live, 0, sizeof(*live));
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (rg_member_live(&roster->members[leg]))
+			rg_bit_set(live->bits, leg);
+}
+
+unsigned int rg_roster_lost(const struct rg_roster *roster,
+			    struct rg_legs *lost)
+{
+	unsigned int leg, count = 0;
+
+	memset(lost, 0, sizeof(*lost));
+	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
+		const struct rg_member *member = &roster->members[leg];
+
+		if (member->state == RG_UNUSED || member->state == RG_IN_SYNC ||
+		    member->spared)
+			continue;
+		rg_bit_set(lost->bits, leg);
+		count++;
+	}
+	return count;
+}
+
+bool rg_survives_legs(const struct rg_geometry *geo, struct rg_planner *planner,
+		      const struct rg_legs *lost)
+{
+	u32 width = geo->rotating_columns, turns, turn;
+	u64 rotating = BIT_ULL(width) - 1, legs = lost->bits[0] & rotating;
+
+	/* In a pool any set of legs meets any set of columns somewhere. */
+	if (geo->shape.layout == RG_DECLUSTERED)
+		return hweight64(lost->bits[0]) + hweight64(lost->bits[1]) <=
+		       geo->extents.tolerance;
+
+	turns = geo->shape.layout == RG_ROTATE ? width : 1;
+	for (turn = 0; turn < turns; turn++) {
+		u64 columns = (legs >> turn | legs << (width - turn)) &
+			      rotating;
+
+		if (!rg_survives(planner,
+				 columns | (lost->bits[0] & ~rotating)))
+			return false;
+	}
+	return true;
+}
+
+bool rg_roster_needs_stale(const struct rg_roster *roster)
+{
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
+		const struct rg_member *member = &roster->members[leg];
+
+		if (!member->whole && (member->state == RG_AWAY ||
+				       member->state == RG_REBUILDING))
+			return true;
+	}
+	return false;
+}
+
+/* The urgent passes count lost columns, so any change of state voids them. */
+static void forget_urgent(struct rg_roster *roster)
+{
+	roster->progress.urgent_level = 0;
+	roster->progress.urgent_cursor = 0;
+}
+
+/*
+ * Filling spare space marks nothing stale, so a leg that is away meanwhile
+ * cannot tell what it missed.
+ */
+static void note_missed_spares(struct rg_roster *roster)
+{
+	unsigned int leg, spares = 0;
+
+	for (leg = 0; leg < RG_MAX_LEGS; leg++)
+		spares += roster->members[leg].spare != RG_NO_SPARE;
+	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
+		struct rg_member *member = &roster->members[leg];
+
+		if (member->state == RG_AWAY &&
+		    spares > (member->spare != RG_NO_SPARE ? 1 : 0))
+			member->whole = true;
+	}
+}
+
+void rg_roster_leave(struct rg_roster *roster, unsigned int leg)
+{
+	roster->members[leg].state = RG_AWAY;
+	roster->progress.cursor[leg] = 0;
+	note_missed_spares(roster);
+	forget_urgent(roster);
+}
+
+void rg_roster_join(struct rg_roster *roster, unsigned int leg)
+{
+	struct rg_member *member = &roster->members[leg];
+
+	member->state = RG_REBUILDING;
+	roster->progress.cursor[leg] = 0;
+	/* Catching up is quicker than filling the spare space. */
+	if (rg_member_sparing(member) && !member->whole) {
+		member->spare = RG_NO_SPARE;
+		roster->progress.spare_cursor[leg] = 0;
+	}
+	forget_urgent(roster);
+}
+
+bool rg_roster_assign_spares(struct rg_roster *roster,
+			     const struct rg_geometry *geo)
+{
+	u32 unused = BIT(geo->shape.spares) - 1;
+	bool assigned = false;
+	unsigned int leg;
+
+	for (leg = 0; leg < geo->shape.legs; leg++)
+		if (roster->members[leg].spare != RG_NO_SPARE)
+			unused &= ~BIT(roster->members[leg].spare);
+	for (leg = 0; leg < geo->shape.legs && unused; leg++) {
+		struct rg_member *member = &roster->members[leg];
+
+		if (member->state != RG_AWAY || member->spare != RG_NO_SPARE)
+			continue;
+		member->spare = __ffs64(unused);
+		unused &= unused - 1;
+		roster->progress.spare_cursor[leg] = 0;
+		assigned = true;
+	}
+	if (assigned) {
+		note_missed_spares(roster);
+		forget_urgent(roster);
+	}
+	return assigned;
+}
+
+/* A pass starts at the lowest cursor and ends where the next one joins it. */
+static void include_cursor(struct rg_pass *pass, u64 cursor)
+{
+	if (cursor < pass->start) {
+		pass->end = min(pass->end, pass->start);
+		pass->start = cursor;
+	} else if (cursor > pass->start) {
+		pass->end = min(pass->end, cursor);
+	}
+}
+
+bool rg_roster_next_pass(const struct rg_roster *roster,
+			 const struct rg_geometry *geo, struct rg_pass *pass)
+{
+	const struct rg_progress *progress = &roster->progress;
+	struct rg_legs lost;
+	unsigned int leg;
+	u32 level;
+
+	*pass = (struct rg_pass){ .start = U64_MAX,
+				  .end = geo->extents.stripes };
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		const struct rg_member *member = &roster->members[leg];
+
+		if (member->state == RG_REBUILDING) {
+			include_cursor(pass, progress->cursor[leg]);
+			pass->whole |= member->whole;
+		}
+		if (rg_member_sparing(member)) {
+			include_cursor(pass, progress->spare_cursor[leg]);
+			pass->whole = true;
+		}
+	}
+	if (pass->start == U64_MAX)
+		return false;
+	if (geo->shape.layout != RG_DECLUSTERED ||
+	    pass->start == geo->extents.stripes)
+		return true;
+
+	level = progress->urgent_level ?: rg_roster_lost(roster, &lost);
+	if (level >= 2) {
+		pass->level = level;
+		pass->start = progress->urgent_cursor;
+		pass->end = geo->extents.stripes;
+	}
+	return true;
+}
+
+void rg_roster_advance(struct rg_roster *roster, const struct rg_geometry *geo,
+		       const struct rg_pass *pass, u64 stripe)
+{
+	struct rg_progress *progress = &roster->progress;
+	unsigned int leg;
+
+	if (pass->level) {
+		bool done = stripe == geo->extents.stripes;
+
+		progress->urgent_level = pass->level - done;
+		progress->urgent_cursor = done ? 0 : stripe;
+		return;
+	}
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		const struct rg_member *member = &roster->members[leg];
+
+		if (member->state == RG_REBUILDING &&
+		    progress->cursor[leg] < stripe)
+			progress->cursor[leg] = stripe;
+		if (rg_member_sparing(member) &&
+		    progress->spare_cursor[leg] < stripe)
+			progress->spare_cursor[leg] = stripe;
+	}
+}
+
+bool rg_roster_finish(struct rg_roster *roster)
+{
+	struct rg_member *understudy = &roster->members[RG_UNDERSTUDY];
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		struct rg_member *member = &roster->members[leg];
+
+		if (member->state == RG_REBUILDING)
+			*member = (struct rg_member){ .id = member->id,
+						      .state = RG_IN_SYNC,
+						      .spare = RG_NO_SPARE };
+		member->spared = member->spare != RG_NO_SPARE;
+	}
+	memset(&roster->progress, 0, sizeof(roster->progress));
+	if (understudy->state != RG_IN_SYNC)
+		return false;
+	roster->members[roster->understudy_slot] = *understudy;
+	*understudy = (struct rg_member){ .spare = RG_NO_SPARE };
+	return true;
+}

@@ -1,0 +1,123 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The state of every leg, and how far each has been rebuilt. */
+#ifndef RG_FORMAT_ROSTER_H
+#define RG_FORMAT_ROSTER_H
+
+#include "code/plan.h"
+#include "format/geometry.h"
+
+/*
+ * Legs are numbered by slot. One more, the understudy, is being filled to take
+ * over the slot of a leg that still works.
+ */
+#define RG_UNDERSTUDY RG_MAX_LEGS
+#define RG_MAX_MEMBERS (RG_MAX_LEGS + 1)
+#define RG_NO_LEG U8_MAX
+#define RG_NO_SPARE U8_MAX
+
+struct rg_legs {
+	u64 bits[RG_BIT_WORDS(RG_MAX_MEMBERS)];
+};
+
+#define rg_for_each_leg(leg, set) \
+	rg_for_each_bit(leg, (set)->bits, RG_MAX_MEMBERS)
+
+static inline bool rg_legs_empty(const struct rg_legs *legs)
+{
+	return rg_bit_next(legs->bits, 0, RG_MAX_MEMBERS) == RG_MAX_MEMBERS;
+}
+
+enum rg_member_state {
+	RG_UNUSED,
+	RG_IN_SYNC,
+	/* Failed or missing: neither read nor written. */
+	RG_AWAY,
+	RG_REBUILDING,
+};
+
+struct rg_member {
+	u64 id;
+	enum rg_member_state state;
+	/* Needs every written region, not only the stale ones. */
+	bool whole;
+	/* The spare space given to this leg's columns, and whether it is full. */
+	u8 spare;
+	bool spared;
+};
+
+/* In stripes. Whatever lies below a cursor is built, and is kept up to date. */
+struct rg_progress {
+	u64 cursor[RG_MAX_MEMBERS];
+	u64 spare_cursor[RG_MAX_MEMBERS];
+	/*
+	 * A pool that has lost several legs first builds the stripes that lost
+	 * the most columns, one pass for each count down to two. Those that
+	 * lost more than urgent_level are built, and so are those that lost as
+	 * many and lie below urgent_cursor. Level 0 means that none is.
+	 */
+	u32 urgent_level;
+	u64 urgent_cursor;
+};
+
+struct rg_roster {
+	struct rg_member members[RG_MAX_MEMBERS];
+	u32 understudy_slot;
+	struct rg_progress progress;
+};
+
+/* Live legs receive metadata, log records and flushes. */
+static inline bool rg_member_live(const struct rg_member *member)
+{
+	return member->state == RG_IN_SYNC || member->state == RG_REBUILDING;
+}
+
+static inline bool rg_member_sparing(const struct rg_member *member)
+{
+	return member->spare != RG_NO_SPARE && !member->spared;
+}
+
+void rg_roster_live(const struct rg_roster *roster, struct rg_legs *live);
+
+/* The slots whose columns are complete neither on their leg nor in a spare. */
+unsigned int rg_roster_lost(const struct rg_roster *roster,
+			    struct rg_legs *lost);
+
+/* Whether every stripe decodes without the slots in @lost. */
+bool rg_survives_legs(const struct rg_geometry *geo, struct rg_planner *planner,
+		      const struct rg_legs *lost);
+
+/* Whether some leg would catch up from the stale regions. */
+bool rg_roster_needs_stale(const struct rg_roster *roster);
+
+void rg_roster_leave(struct rg_roster *roster, unsigned int leg);
+void rg_roster_join(struct rg_roster *roster, unsigned int leg);
+
+/* Gives free spare space to legs that are away; true if any got some. */
+bool rg_roster_assign_spares(struct rg_roster *roster,
+			     const struct rg_geometry *geo);
+
+/* The next stretch of rebuilding. */
+struct rg_pass {
+	u64 start;
+	u64 end;
+	/* The urgent level that this pass serves, or 0. */
+	u32 level;
+	/* All written regions, not only the stale ones. */
+	bool whole;
+};
+
+/* False if nothing is being built. At the very end the pass is empty. */
+bool rg_roster_next_pass(const struct rg_roster *roster,
+			 const struct rg_geometry *geo, struct rg_pass *pass);
+
+/* Records that @pass is done from its start up to @stripe. */
+void rg_roster_advance(struct rg_roster *roster, const struct rg_geometry *geo,
+		       const struct rg_pass *pass, u64 stripe);
+
+/*
+ * Puts in sync all that was being built, once the last pass is durable. True
+ * if the understudy took over its slot.
+ */
+bool rg_roster_finish(struct rg_roster *roster);
+
+#endif

@@ -1,0 +1,324 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Formatting, crash recovery and the joining of legs. A crash may come between
+ * any two writes here, and other legs may be missing afterwards.
+ */
+#include "format/log.h"
+#include "format/store.h"
+
+static void new_identity(struct rg_store *store, unsigned int leg)
+{
+	struct rg_member *member = &store->super.state.roster.members[leg];
+
+	store->disks->random(store->disks, &member->id, sizeof(member->id));
+	store->super.state.scrub.leg_mismatches[leg] = 0;
+	store->super.since[leg] = store->newest_generation + 1;
+	rg_bit_clear(store->committed_live.bits, leg);
+}
+
+static void choose_uuid(struct rg_store *store, const u8 *asked)
+{
+	u8 *uuid = store->super.uuid;
+
+	if (memcmp(asked, uuid, RG_UUID_BYTES)) {
+		memcpy(uuid, asked, RG_UUID_BYTES);
+		return;
+	}
+	/* Version 4, variant 1. */
+	store->disks->random(store->disks, uuid, RG_UUID_BYTES);
+	uuid[6] = (uuid[6] & 0x0f) | 0x40;
+	uuid[8] = (uuid[8] & 0x3f) | 0x80;
+}
+
+static int format(struct rg_store *store, const struct rg_request *request)
+{
+	struct rg_super *super = &store->super;
+	struct rg_legs all;
+	u32 leg, index;
+
+	choose_uuid(store, request->uuid);
+	memcpy(super->name, request->name, RG_NAME_BYTES - 1);
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		super->state.roster.members[leg].spare = RG_NO_SPARE;
+		if (leg >= super->shape.legs)
+			continue;
+		super->state.roster.members[leg].state = RG_IN_SYNC;
+		new_identity(store, leg);
+	}
+	for (index = 0; index < store->geo.map_blocks; index++)
+		store->map.sequence[index] = 1;
+	rg_store_new_epoch(store, &super->state.log_epoch);
+	rg_roster_live(&super->state.roster, &all);
+
+	super->formatting = true;
+	if (rg_map_copy_to(store, &all) || rg_store_commit(store))
+		return -EAGAIN;
+	super->formatting = false;
+	if (rg_store_commit(store))
+		return -EAGAIN;
+	store->unformatted = false;
+	return 0;
+}
+
+static void note_stale(struct rg_store *store, u64 stripe)
+{
+	if (rg_roster_needs_stale(&store->super.state.roster))
+		rg_map_set_stale(&store->map,
+				 rg_region_of(&store->geo, stripe));
+}
+
+static int redo_in_place(struct rg_store *store, unsigned int leg,
+			 const struct rg_log_extent *extent, u64 position)
+{
+	struct rg_disks *disks = store->disks;
+	u32 done, count;
+
+	note_stale(store, extent->stripe);
+	for (done = 0; done < extent->count; done += count) {
+		u64 source = rg_log_block(&store->geo, position + done);
+
+		count = min_t(u32, extent->count - done, RG_DISKS_MAX_BLOCKS);
+		count = min_t(u64, count,
+			      store->geo.extents.data_start - source);
+		if (disks->read(disks, leg, source, count, store->buffer)) {
+			rg_store_wait(store, NULL);
+			rg_bit_set(store->failed.bits, leg);
+			return -EAGAIN;
+		}
+		disks->write(disks, leg, extent->block + done, count,
+			     store->buffer, false);
+	}
+	return 0;
+}
+
+/* The next transaction may write the same blocks. */
+static int await_redo(struct rg_store *store)
+{
+	return rg_store_wait(store, NULL);
+}
+
+static int redo_in_overlay(struct rg_store *store, unsigned int leg,
+			   const struct rg_log_extent *extent, u64 position)
+{
+	int result = 0;
+	u32 i;
+
+	note_stale(store, extent->stripe);
+	for (i = 0; !result && i < extent->count; i++)
+		result =
+			rg_overlay_add(&store->overlay, leg, extent->block + i,
+				       rg_log_block(&store->geo, position + i));
+	return result;
+}
+
+static bool has_log_to_replay(const struct rg_store *store)
+{
+	return store->super.state.active &&
+	       store->geo.shape.consistency == RG_JOURNAL;
+}
+
+/*
+ * A leg with a damaged log would make us drop transactions that are partly in
+ * place. So it is left out of the recovery, and catches up afterwards.
+ */
+static int set_aside_damaged_logs(struct rg_store *store, bool may_lose_data,
+				  struct rg_error *error)
+{
+	while (has_log_to_replay(store)) {
+		struct rg_legs damaged = {};
+		unsigned int leg;
+		int result = rg_log_scan(store, NULL, NULL, &damaged);
+
+		if (result || rg_legs_empty(&damaged))
+			return result;
+		rg_for_each_leg(leg, &damaged)
+		{
+			rg_roster_leave(&store->super.state.roster, leg);
+			rg_bit_set(store->joining.bits, leg);
+		}
+		leg = rg_bit_next(damaged.bits, 0, RG_MAX_MEMBERS);
+		if (!may_lose_data && rg_store_check_losses(store, error))
+			return rg_refuse(
+				error, -EBADMSG,
+				"the journal of leg %u is damaged, and the data cannot be decoded without that leg",
+				leg);
+	}
+	return 0;
+}
+
+static int replay(struct rg_store *store, rg_redo_fn *redo,
+		  int (*done)(struct rg_store *store))
+{
+	struct rg_legs damaged = {};
+	int result;
+
+	if (!has_log_to_replay(store))
+		return 0;
+	result = rg_log_scan(store, redo, done, &damaged);
+	if (result || rg_legs_empty(&damaged))
+		return result;
+	store->failed = damaged;
+	return -EAGAIN;
+}
+
+/* Settles the bits that a crash, or the return of every leg, leaves behind. */
+static void review_map(struct rg_store *store, const struct rg_request *request)
+{
+	struct rg_state *state = &store->super.state;
+	bool needs_stale = rg_roster_needs_stale(&state->roster);
+	struct rg_map *map = &store->map;
+	u32 region, index, end = 0;
+	struct rg_legs lost;
+
+	if (needs_stale && state->active)
+		rg_for_each_bit(region, map->intent, store->geo.regions)
+			rg_map_set_stale(map, region);
+	for (index = 0; !needs_stale && index < store->geo.map_blocks; index++)
+		rg_map_clear_block(map, map->stale, index);
+
+	state->forced = rg_roster_lost(&state->roster, &lost) &&
+			rg_map_next_doubt(map, &store->geo, &region, &end) &&
+			(request->force || (state->forced && !state->active));
+}
+
+static int take_in(struct rg_store *store)
+{
+	unsigned int leg;
+
+	/* They get the superblock that says they are away, and then the map. */
+	if (rg_store_relabel(store, &store->joining) ||
+	    rg_map_copy_to(store, &store->joining))
+		return -EAGAIN;
+	rg_for_each_leg(leg, &store->joining)
+		rg_roster_join(&store->super.state.roster, leg);
+	return 0;
+}
+
+static bool needs_writing(const struct rg_store *store,
+			  const struct rg_legs *live)
+{
+	u32 blocks = store->geo.map_blocks;
+	unsigned int leg;
+
+	rg_for_each_leg(leg,
+			live) if (!store->labels[leg].generation_a ||
+				  store->labels[leg].generation_b !=
+					  store->super.generation) return true;
+	return store->must_commit || store->super.state.active ||
+	       !rg_legs_empty(&store->joining) ||
+	       rg_bit_next(store->map.uneven, 0, blocks) < blocks ||
+	       rg_bit_next(store->map.intent, 0, store->geo.regions) <
+		       store->geo.regions;
+}
+
+/* Every copy B must be sound before a commit overwrites copy A. */
+static int mend_labels(struct rg_store *store, const struct rg_legs *live)
+{
+	struct rg_super *super = &store->super;
+	unsigned int leg, source = RG_MAX_MEMBERS;
+	struct rg_error why;
+	int result;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (rg_label_generation(&store->labels[leg]) ==
+		    super->generation)
+			source = leg;
+	if (source == RG_MAX_MEMBERS)
+		return 0;
+
+	/* The probe has amended ours, and a generation has only one text. */
+	store->other = *super;
+	result =
+		store->disks->read(store->disks, source, store->labels[source].generation_b ? RG_SUPER_B : RG_SUPER_A, RG_SUPER_BLOCKS, store->buffer) ?:
+			rg_super_decode(super, store->buffer, &why);
+	if (result) {
+		rg_bit_set(store->failed.bits, source);
+		result = -EAGAIN;
+	}
+	result = result ?: rg_store_relabel(store, live);
+	*super = store->other;
+	return result;
+}
+
+static int recover(struct rg_store *store, const struct rg_request *request,
+		   struct rg_error *error)
+{
+	struct rg_state *state = &store->super.state;
+	struct rg_legs live;
+	unsigned int leg;
+	int result;
+
+	rg_roster_live(&state->roster, &live);
+	if (!needs_writing(store, &live))
+		return 0;
+
+	/* What we have read may so far be in the legs' caches only. */
+	result = rg_store_wait(store, &live)			     ?:
+			 set_aside_damaged_logs(store, false, error) ?:
+			 mend_labels(store, &live);
+	if (result)
+		return result;
+
+	/*
+	 * Absent legs are recorded before anything is replayed. Otherwise one
+	 * could return after a second crash, lack a record and have us drop a
+	 * transaction that is half replayed.
+	 */
+	rg_for_each_leg(leg, &store->blank) new_identity(store, leg);
+	result = rg_store_commit(store)		?:
+			 rg_map_even_out(store) ?:
+			 replay(store, redo_in_place, await_redo);
+	if (result)
+		return result;
+
+	review_map(store, request);
+	rg_roster_live(&state->roster, &live);
+	if (rg_store_wait(store, &live) || rg_map_save(store) ||
+	    rg_map_even_out(store) || take_in(store))
+		return -EAGAIN;
+	state->active = false;
+	rg_store_new_epoch(store, &state->log_epoch);
+	return rg_store_commit(store);
+}
+
+static int explain(const struct rg_store *store, int result,
+		   struct rg_error *error)
+{
+	if (result == -ENOMEM)
+		return rg_refuse(error, result, "out of memory");
+	if (result == -EAGAIN)
+		return rg_refuse(error, result, "I/O on leg %u failed",
+				 rg_bit_next(store->failed.bits, 0,
+					     RG_MAX_MEMBERS));
+	return result;
+}
+
+int rg_store_start(struct rg_store *store, const struct rg_request *request,
+		   struct rg_error *error)
+{
+	return explain(store,
+		       store->unformatted ? format(store, request) :
+					    recover(store, request, error),
+		       error);
+}
+
+int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
+		     struct rg_error *error)
+{
+	struct rg_roster *roster = &store->super.state.roster;
+	unsigned int leg;
+	int result;
+
+	rg_overlay_clear(&store->overlay);
+	result = set_aside_damaged_logs(store, request->force, error) ?:
+			 replay(store, redo_in_overlay, NULL);
+	if (result)
+		return explain(store, result, error);
+	rg_overlay_finish(&store->overlay);
+	review_map(store, request);
+
+	/* A leg that is merely behind is right wherever nothing is stale. */
+	rg_for_each_leg(leg, &store->joining) if (!roster->members[leg].whole)
+		rg_roster_join(roster, leg);
+	return 0;
+}

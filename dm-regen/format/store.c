@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The life of a store, and the writing of superblocks. */
+#include "format/store.h"
+
+struct rg_store *rg_store_create(struct rg_disks *disks)
+{
+	struct rg_store *store = rg_zalloc(sizeof(*store));
+
+	if (!store)
+		return NULL;
+	store->disks = disks;
+	store->buffer = rg_zalloc(RG_DISKS_MAX_BLOCKS * RG_BLOCK_SIZE);
+	if (!store->buffer) {
+		rg_free(store);
+		return NULL;
+	}
+	return store;
+}
+
+void rg_store_destroy(struct rg_store *store)
+{
+	if (!store)
+		return;
+	rg_overlay_clear(&store->overlay);
+	rg_map_exit(&store->map);
+	rg_geometry_exit(&store->geo);
+	if (store->planner)
+		rg_planner_destroy(store->planner);
+	if (store->code)
+		rg_code_destroy(store->code);
+	rg_free(store->buffer);
+	rg_free(store);
+}
+
+int rg_store_wait(struct rg_store *store, const struct rg_legs *flush)
+{
+	memset(&store->failed, 0, sizeof(store->failed));
+	store->disks->wait(store->disks, flush, &store->failed);
+	return rg_legs_empty(&store->failed) ? 0 : -EAGAIN;
+}
+
+static int write_copies(struct rg_store *store, const struct rg_legs *legs,
+			u64 block)
+{
+	unsigned int leg;
+
+	rg_for_each_leg(leg, legs)
+	{
+		rg_super_encode(&store->super, leg, store->buffer);
+		store->disks->write(store->disks, leg, block, RG_SUPER_BLOCKS,
+				    store->buffer, true);
+	}
+	return rg_store_wait(store, NULL);
+}
+
+int rg_store_relabel(struct rg_store *store, const struct rg_legs *legs)
+{
+	struct rg_legs a_first = {}, b = {}, a_last = {};
+	u64 generation = store->super.generation;
+	unsigned int leg;
+
+	/* A leg's only usable copy is never the one that is overwritten. */
+	rg_for_each_leg(leg, legs)
+	{
+		const struct rg_label *label = &store->labels[leg];
+
+		if (label->generation_b != generation)
+			rg_bit_set(b.bits, leg);
+		if (label->generation_a >= generation)
+			continue;
+		rg_bit_set(label->generation_b ? a_first.bits : a_last.bits,
+			   leg);
+	}
+	return write_copies(store, &a_first, RG_SUPER_A)   ?:
+		       write_copies(store, &b, RG_SUPER_B) ?:
+		       write_copies(store, &a_last, RG_SUPER_A);
+}
+
+int rg_store_commit(struct rg_store *store)
+{
+	struct rg_super *super = &store->super;
+	u64 last = super->generation;
+	struct rg_legs live;
+	unsigned int leg;
+	int result;
+
+	rg_roster_live(&super->state.roster, &live);
+	super->generation = ++store->newest_generation;
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		bool is_live = rg_bit_test(live.bits, leg);
+
+		if (is_live != rg_bit_test(store->committed_live.bits, leg))
+			super->since[leg] = is_live ? super->generation : last;
+	}
+	result = write_copies(store, &live, RG_SUPER_A) ?:
+			 write_copies(store, &live, RG_SUPER_B);
+	if (result)
+		super->generation = last;
+	else
+		store->committed_live = live;
+	return result;
+}

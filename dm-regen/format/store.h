@@ -1,0 +1,115 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * A volume's metadata, and the steps that take it from a set of legs to a
+ * running volume:
+ *
+ *   rg_store_probe()    reads, decides or refuses, and writes nothing
+ *   rg_store_start()    formats, recovers and takes legs in; or instead
+ *   rg_store_inspect()  prepares to read, and writes nothing
+ *
+ * A store belongs to one thread at a time.
+ */
+#ifndef RG_FORMAT_STORE_H
+#define RG_FORMAT_STORE_H
+
+#include "format/label.h"
+#include "format/map.h"
+#include "format/overlay.h"
+
+struct rg_offered_leg {
+	/* 0 if the leg is missing. */
+	u64 blocks;
+	/* For messages; may be NULL. */
+	const char *name;
+};
+
+/* What a table asks for. */
+struct rg_request {
+	struct rg_shape shape;
+	u64 sectors;
+	struct rg_offered_leg legs[RG_MAX_MEMBERS];
+	u32 understudy_slot;
+	/* Given to a new volume and checked against an old one; may be zero. */
+	u8 uuid[RG_UUID_BYTES];
+	/* Given to a new volume. */
+	char name[RG_NAME_BYTES];
+	bool readonly;
+	/*
+	 * Start although regions are in doubt and legs are lost. Together with
+	 * readonly, start even though some stripes cannot be decoded.
+	 */
+	bool force;
+	/* The table may have one Class B leg more or fewer than the volume. */
+	bool reshape;
+	/* The volume is running, and will stop cleanly before it is started. */
+	bool running;
+};
+
+struct rg_store {
+	struct rg_disks *disks;
+
+	/* Made by the first probe that succeeds; later ones only check them. */
+	struct rg_code *code;
+	struct rg_planner *planner;
+	struct rg_geometry geo;
+	struct rg_map map;
+	struct rg_overlay overlay;
+
+	/* The newest superblock, amended by what the probe has found. */
+	struct rg_super super;
+	struct rg_label labels[RG_MAX_MEMBERS];
+	/* The legs are blank. */
+	bool unformatted;
+	/* Legs to be rebuilt or to catch up, and those of them that are new. */
+	struct rg_legs joining;
+	struct rg_legs blank;
+	/* The legs on which a write failed in the last call that writes. */
+	struct rg_legs failed;
+
+	/* Private to format/. */
+	struct rg_super other;
+	struct rg_legs committed_live;
+	u64 newest_generation;
+	bool must_commit;
+	void *buffer;
+};
+
+struct rg_store *rg_store_create(struct rg_disks *disks);
+void rg_store_destroy(struct rg_store *store);
+
+int rg_store_probe(struct rg_store *store, const struct rg_request *request,
+		   struct rg_error *error);
+
+/*
+ * Each of these follows a probe with the same request. After -EAGAIN, take the
+ * legs in store->failed out of the request and probe again.
+ *
+ * A clean volume that no leg joins is left untouched even if legs are missing,
+ * so the caller must commit, with state.active set, before its first write.
+ */
+int rg_store_start(struct rg_store *store, const struct rg_request *request,
+		   struct rg_error *error);
+int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
+		     struct rg_error *error);
+
+/*
+ * Makes store->super the next generation on its live legs. Fails with -EAGAIN
+ * if some leg could not be written; the commit must then be made without it.
+ */
+int rg_store_commit(struct rg_store *store);
+
+/* Waits for writes, flushes if asked to, and fails as rg_store_commit(). */
+int rg_store_wait(struct rg_store *store, const struct rg_legs *flush);
+
+/* Brings both superblocks of @legs to the current generation. */
+int rg_store_relabel(struct rg_store *store, const struct rg_legs *legs);
+
+/* Refuses, naming the legs, unless every stripe can be decoded. */
+int rg_store_check_losses(struct rg_store *store, struct rg_error *error);
+
+static inline void rg_store_new_epoch(struct rg_store *store, u64 *log_epoch)
+{
+	store->disks->random(store->disks, log_epoch, sizeof(*log_epoch));
+}
+
+#endif

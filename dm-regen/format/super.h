@@ -1,0 +1,72 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The superblock in memory. It is the same on all live legs but for own_*. */
+#ifndef RG_FORMAT_SUPER_H
+#define RG_FORMAT_SUPER_H
+
+#include "format/ondisk.h"
+
+enum rg_scrub_mode {
+	RG_SCRUB_NONE,
+	RG_SCRUB_CHECK,
+	RG_SCRUB_REPAIR,
+};
+
+/* The running scrub, or the results of the last. Counts are of slices. */
+struct rg_scrub {
+	enum rg_scrub_mode mode;
+	u64 cursor;
+	u64 mismatches;
+	u64 repaired;
+	u64 unlocated;
+	u32 leg_mismatches[RG_MAX_MEMBERS];
+};
+
+/* All that changes while a volume runs. */
+struct rg_state {
+	struct rg_roster roster;
+	struct rg_scrub scrub;
+	struct rg_bad_list bad;
+	/* Log records of any other epoch are void. */
+	u64 log_epoch;
+	/* Set before the first write and cleared by a clean stop. */
+	bool active;
+	/* The user has accepted the regions in doubt as they are. */
+	bool forced;
+};
+
+struct rg_super {
+	u8 uuid[RG_UUID_BYTES];
+	char name[RG_NAME_BYTES];
+	u64 own_id;
+	u32 own_slot;
+	u64 generation;
+	u64 compatible_features;
+	/* Nothing has been stored yet, so the legs may be formatted again. */
+	bool formatting;
+
+	struct rg_shape shape;
+	struct rg_extents extents;
+	u32 code_checksum;
+	struct rg_terms terms;
+
+	struct rg_state state;
+	/*
+	 * For a live leg, the generation in which it joined. For one that is
+	 * away, the last generation in which it was live.
+	 */
+	u64 since[RG_MAX_MEMBERS];
+};
+
+/* Encodes the copy for @leg. */
+void rg_super_encode(const struct rg_super *super, unsigned int leg,
+		     struct rg_disk_super *disk);
+
+/*
+ * Fails with -ENODATA if there is no superblock, -EBADMSG if it is damaged and
+ * -EPROTO if it needs a later release. The shape and extents are checked only
+ * by rg_shape_settle() and rg_geometry_init().
+ */
+int rg_super_decode(struct rg_super *super, const struct rg_disk_super *disk,
+		    struct rg_error *error);
+
+#endif
