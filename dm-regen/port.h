@@ -68,6 +68,7 @@ typedef __s64 s64;
 #define U64_MAX (~0ULL)
 
 #define __packed __attribute__((packed))
+#define __always_unused __attribute__((unused))
 #define noinline __attribute__((__noinline__))
 #define __aligned(bytes) __attribute__((aligned(bytes)))
 #define __printf(text, first) __attribute__((format(printf, text, first)))
