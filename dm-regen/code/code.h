@@ -48,6 +48,8 @@ struct rg_spec {
 /* A refusal names the broken rule and the nearest valid spec. */
 int rg_spec_parse(struct rg_spec *spec, const char *text,
 		  struct rg_error *error);
+/* The same verdict on a spec that was not parsed from text. */
+int rg_spec_check(const struct rg_spec *spec, struct rg_error *error);
 /* The canonical spelling. */
 void rg_spec_format(const struct rg_spec *spec, char text[RG_SPEC_BYTES]);
 
@@ -55,6 +57,15 @@ void rg_spec_format(const struct rg_spec *spec, char text[RG_SPEC_BYTES]);
 struct rg_terms {
 	u16 bytes;
 	u8 data[RG_TERMS_BYTES];
+};
+
+/* A relation that every stripe satisfies: the sum of coef[s] * s is zero. */
+struct rg_check {
+	const u8 *coef;
+	/* The symbols whose coefficient is not zero. */
+	struct rg_symbols members;
+	/* Members plus multiplications: the arithmetic that it takes. */
+	unsigned int weight;
 };
 
 struct rg_code {
@@ -86,7 +97,19 @@ struct rg_code {
 	 */
 	u16 *symbol_of_data;
 	u16 *data_of_symbol;
+	/*
+	 * What the planner builds repairs from: one check for each symbol that
+	 * is not data, then the short ones that the construction knows besides.
+	 */
+	struct rg_check *checks;
+	unsigned int nr_checks;
 };
+
+static inline u8 *rg_generator_row(const struct rg_code *code,
+				   unsigned int symbol)
+{
+	return code->generator + symbol * code->data_symbols;
+}
 
 /*
  * @terms is NULL for a new volume. Otherwise it comes from a superblock, is

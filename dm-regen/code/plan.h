@@ -45,6 +45,7 @@ void rg_planner_forget(struct rg_planner *planner);
 /*
  * The functions that return a plan fail with -EIO if there is none, and with
  * -ENOSPC if the planner is full; after rg_planner_forget() any plan fits.
+ * Their sets hold no bit past the code's symbols. Solving may reschedule.
  */
 
 /* Each wanted symbol is read if it is available, and is a result if not. */
@@ -61,6 +62,19 @@ int rg_plan_recover(struct rg_planner *planner, const struct rg_symbols *wanted,
 int rg_plan_update(struct rg_planner *planner, const struct rg_symbols *changed,
 		   const struct rg_symbols *unavailable,
 		   const struct rg_plan **plan);
+
+/* The next greater mask with as many bits set as @mask, which is not 0. */
+static inline u64 rg_next_pattern(u64 mask)
+{
+	u64 carried = mask + (mask & -mask);
+
+	return carried | (mask ^ carried) >> 2 >> __ffs64(mask);
+}
+
+/* Every u64 @mask of @count columns out of @columns; @count is at least 1. */
+#define rg_for_each_pattern(mask, count, columns)                    \
+	for ((mask) = BIT_ULL(count) - 1; (mask) < BIT_ULL(columns); \
+	     (mask) = rg_next_pattern(mask))
 
 /* Whether all data decodes without the columns in @lost. Exact, by rank. */
 bool rg_survives(struct rg_planner *planner, u32 lost);
