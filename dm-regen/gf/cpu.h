@@ -43,6 +43,16 @@
 
 #define RG_INLINE inline __attribute__((__always_inline__))
 
+/*
+ * Kernels are built to clear every local variable. For an array, that keeps it
+ * out of the registers and may take longer than the work that it is for.
+ */
+#if __has_attribute(__uninitialized__)
+#define RG_UNCLEARED __attribute__((__uninitialized__))
+#else
+#define RG_UNCLEARED
+#endif
+
 /* For loops over arrays that must end up in registers. */
 #ifdef __CHECKER__
 #define RG_UNROLLED

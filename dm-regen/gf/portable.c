@@ -54,7 +54,7 @@ static void evaluate(u8 *dst, const u8 *const *actions, const u8 *const *end,
 	for (; from < to; from += RG_GF_LANE) {
 		const u8 *const *action = actions;
 		const u8 *lane = *action + from;
-		u64 sum[LANE_VECTORS];
+		u64 sum[LANE_VECTORS] RG_UNCLEARED;
 		unsigned int i;
 
 		RG_UNROLLED
@@ -81,7 +81,7 @@ static void evaluate(u8 *dst, const u8 *const *actions, const u8 *const *end,
 
 static void finish_pass(struct pass *pass)
 {
-	const u8 *actions[PASS_BITS + 7];
+	const u8 *actions[PASS_BITS + 7] RG_UNCLEARED;
 	unsigned int bit = 0x80, t, count = 0;
 
 	if (!pass->bits) {
@@ -98,6 +98,10 @@ static void finish_pass(struct pass *pass)
 			actions[count++] = NULL;
 	}
 	evaluate(pass->dst, actions, actions + count, pass->from, pass->to);
+}
+
+static void start_pass(struct pass *pass)
+{
 	pass->nr_terms = 0;
 	pass->nr_bits = 0;
 	pass->bits = 0;
@@ -122,6 +126,7 @@ static void add_term(struct pass *pass, const u8 *input, u8 coef)
 	if (pass->nr_terms == PASS_TERMS ||
 	    pass->nr_bits + hweight32(coef) > PASS_BITS) {
 		finish_pass(pass);
+		start_pass(pass);
 		append(pass, pass->dst, 1);
 	}
 	append(pass, input, coef);
@@ -133,10 +138,13 @@ static void sweep(const struct rg_gf_step *step, u8 *const *buffers,
 	unsigned int r, t, rows = step->nr_plain + step->nr_scaled;
 	const struct rg_gf_row *row = rg_row_first(step);
 	const u16 *shared = rg_step_shared(step);
-	struct pass pass = { .from = from, .to = to };
+	struct pass pass RG_UNCLEARED;
 
+	pass.from = from;
+	pass.to = to;
 	for (r = 0; r < rows; r++, row = rg_row_next(row)) {
 		pass.dst = buffers[row->dst];
+		start_pass(&pass);
 		for (t = 0; t < step->nr_common; t++)
 			add_term(&pass, buffers[step->words[t]], 1);
 		for (t = 0; t < step->nr_shared; t++)

@@ -47,8 +47,8 @@ void rg_gf_shift_sum(u8 *dst, size_t dst_bytes,
 		     size_t length)
 {
 	struct rg_section section = rg_section_open();
-	RG_STEP_STORAGE(RG_GF_MAX_SHIFTED + 2) storage;
-	u8 *buffers[RG_GF_MAX_SHIFTED + 1];
+	RG_STEP_STORAGE(RG_GF_MAX_SHIFTED + 2) storage RG_UNCLEARED;
+	u8 *buffers[RG_GF_MAX_SHIFTED + 1] RG_UNCLEARED;
 	long at, end;
 
 	for (at = 0; at < (long)dst_bytes; at = end) {

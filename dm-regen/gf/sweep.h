@@ -31,7 +31,7 @@ tile(const struct rg_gf_step *step, const struct rg_gf_row *row,
      const int scaled, const int width)
 {
 	const u16 *input = step->words, *end = rg_step_shared(step);
-	vec sums[RG_STEP_ROWS][MAX_WIDTH];
+	vec sums[RG_STEP_ROWS][MAX_WIDTH] RG_UNCLEARED;
 	u8 *bytes;
 	int r, i;
 
@@ -48,7 +48,7 @@ tile(const struct rg_gf_step *step, const struct rg_gf_row *row,
 			sums[r][i] = sums[0][i];
 
 	for (end += step->nr_shared; input != end; input++) {
-		struct operand operands[MAX_WIDTH];
+		struct operand operands[MAX_WIDTH] RG_UNCLEARED;
 
 		bytes = buffers[*input] + at;
 		for_each_vector(i, width) {
