@@ -1,0 +1,272 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The commands of regenctl, and their help. */
+#include "cli.h"
+#include "commands.h"
+#include "format/ondisk.h"
+
+#ifndef REGENCTL_VERSION
+#define REGENCTL_VERSION "0.1.0"
+#endif
+
+#pragma weak cmd_create
+#pragma weak cmd_table
+#pragma weak cmd_assemble
+#pragma weak cmd_stop
+#pragma weak cmd_status
+#pragma weak cmd_fail
+#pragma weak cmd_replace
+#pragma weak cmd_readd
+#pragma weak cmd_scrub
+#pragma weak cmd_wait
+#pragma weak cmd_grow
+#pragma weak cmd_shrink
+#pragma weak cmd_monitor
+#pragma weak cmd_examine
+#pragma weak cmd_wipe
+#pragma weak cmd_extract
+#pragma weak cmd_repair_send
+#pragma weak cmd_repair_receive
+#pragma weak cmd_code
+#pragma weak cmd_plan
+
+struct command {
+	const char *name;
+	int (*run)(int argc, char **argv);
+	const char *summary;
+	/* Each of these is lines of text; the first and last get a prefix. */
+	const char *usage;
+	const char *details;
+	const char *examples;
+};
+
+#define TUNING_HELP                                                          \
+	"  --timeout SECONDS  fail a leg that is silent this long (30; 0 never)\n" \
+	"  --reads MODE       direct, or copy so that a hung leg holds no read\n"
+
+/* clang-format off */
+static const struct command commands[] = {
+{ "create", cmd_create, "make a new volume on blank disks",
+  "create NAME [OPTION...] DEV...\n",
+  "The volume appears at once as /dev/mapper/NAME.\n\n"
+  "  --code SPEC        the code (default: what 'regenctl plan' recommends)\n"
+  "  --chunk SIZE       4K to 1M (default 64K, less for wide stripes)\n"
+  "  --layout L         rotate (default), fixed or declustered\n"
+  "  --spares N         legs' worth of spare space; implies declustered\n"
+  "  --consistency C    journal (default) or bitmap\n"
+  "  --dedicated        keep Class B legs out of the rotation, to allow grow\n"
+  TUNING_HELP
+  "  --force            wipe whatever the disks hold\n",
+  "create vol /dev/sd[b-k]\n"
+  "create vol --code piggyback:k=6,a=3,tau=2,b=1 /dev/sd[b-k]\n"
+  "create pool --code lrc1:k=6,r=3,t=3 --spares 2 /dev/sd[b-y]\n" },
+{ "table", cmd_table, "print a table line for dmsetup; write nothing",
+  "table [the options of create] DEV...\n",
+  "Without options that shape a volume, the legs of an existing one give its\n"
+  "own table.\n",
+  "table --code rs:k=4,m=2 /dev/sd[b-g] | dmsetup create vol\n" },
+{ "assemble", cmd_assemble, "start an existing volume",
+  "assemble [OPTION...] NAME DEV...\n"
+  "assemble [OPTION...] --scan\n"
+  "assemble --incremental DEV\n"
+  "assemble --degraded UUID\n",
+  "Legs are matched by identity: any order will do, and some may be missing.\n\n"
+  "  --readonly         write nothing to any leg\n"
+  "  --force            start although some ranges are in doubt, and list them\n"
+  TUNING_HELP
+  "  --scan             start every volume found, and take returning legs back\n"
+  "  --incremental DEV  for udev: start DEV's volume once it is complete, or\n"
+  "                     take DEV back into it\n"
+  "  --degraded UUID    for a timer: stop waiting for that volume's other legs\n",
+  "assemble vol /dev/sd[b-k]\n"
+  "assemble --scan\n" },
+{ "stop", cmd_stop, "stop a volume cleanly",
+  "stop NAME\n"
+  "stop --all\n",
+  "Unmount it first. udev does not start it again until its disks are plugged\n"
+  "in anew or the machine reboots.\n",
+  "stop vol\n" },
+{ "status", cmd_status, "show state, legs, progress and what to do next",
+  "status [NAME] [--json | --prometheus]\n",
+  "  --json        one object for NAME, or else an array of all volumes\n"
+  "  --prometheus  metrics for the node exporter's textfile collector\n",
+  "status\n"
+  "status vol --json\n" },
+{ "fail", cmd_fail, "stop using a leg",
+  "fail NAME LEG\n",
+  "LEG is a slot number, a device, or 'replacement' to give up a running\n"
+  "replace. Refused if the data could not be decoded without it.\n",
+  "fail vol 3\n"
+  "fail vol /dev/sde\n" },
+{ "replace", cmd_replace, "put a new disk in a leg's place",
+  "replace NAME LEG DEV [--force] [--wait]\n",
+  "LEG is a slot number or a device. A failed or missing leg is rebuilt onto\n"
+  "DEV. A working leg stays in use until DEV is complete.\n\n"
+  "  --force  wipe whatever DEV holds\n"
+  "  --wait   return when DEV is in sync\n",
+  "replace vol 3 /dev/sdl --wait\n" },
+{ "readd", cmd_readd, "take a leg back and catch it up",
+  "readd NAME DEV [--wait]\n",
+  "Only the regions written while the leg was away are rebuilt.\n\n"
+  "  --wait  return when DEV is in sync\n",
+  "readd vol /dev/sde --wait\n" },
+{ "scrub", cmd_scrub, "compare all data with its parity",
+  "scrub NAME [--repair] [--wait]\n"
+  "scrub --all [--repair] [--wait]\n"
+  "scrub NAME --stop\n",
+  "  --repair  also rewrite what is unreadable or traced to one leg\n"
+  "  --wait    return at the end, and print what was found\n"
+  "  --all     every running volume that can be scrubbed\n"
+  "  --stop    give up a running scrub\n",
+  "scrub vol --wait\n"
+  "scrub vol --repair\n" },
+{ "wait", cmd_wait, "wait until no background work is left",
+  "wait NAME\n",
+  "Fails if the volume fails meanwhile.\n",
+  "wait vol\n" },
+{ "grow", cmd_grow, "add the next Class B leg to a piggyback volume",
+  "grow NAME DEV [--force] [--wait]\n",
+  "Rebuilds then read less. The capacity stays the same. The volume needs\n"
+  "--layout fixed or --dedicated.\n\n"
+  "  --force  wipe whatever DEV holds\n"
+  "  --wait   return when DEV is in sync\n",
+  "grow vol /dev/sdl --wait\n" },
+{ "shrink", cmd_shrink, "drop the last Class B leg",
+  "shrink NAME\n",
+  "The dropped disk is wiped and free for other use.\n",
+  "shrink vol\n" },
+{ "monitor", cmd_monitor, "log events, and run a program on trouble",
+  "monitor [--exec PROGRAM]\n",
+  "Watches all volumes, those that start later too. PROGRAM runs without a\n"
+  "shell as: PROGRAM EVENT NAME [DEVICE]. The events are leg-failed, degraded,\n"
+  "failed, rebuild-finished, scrub-mismatch and bad-ranges.\n",
+  "monitor --exec /usr/local/sbin/page-me\n" },
+{ "examine", cmd_examine, "show a leg's superblock",
+  "examine DEV [--json | --udev]\n",
+  "DEV may be an image file.\n\n"
+  "  --json  one object\n"
+  "  --udev  KEY=value lines for a udev rule\n",
+  "examine /dev/sdb\n" },
+{ "wipe", cmd_wipe, "make former legs blank",
+  "wipe [--force] DEV...\n",
+  "Erases both superblocks and the first MiB. The working legs of a running\n"
+  "volume are refused.\n\n"
+  "  --force  also wipe a disk that holds something other than a leg\n",
+  "wipe /dev/sd[b-k]\n" },
+{ "extract", cmd_extract, "read a volume out of its legs, without the module",
+  "extract --output FILE [--force] DEV...\n",
+  "Works on devices or image files, degraded or crashed, and writes to no leg.\n",
+  "extract --output vol.img leg*.img\n" },
+{ "repair-send", cmd_repair_send, "compute one helper's share of an mbr repair",
+  "repair-send --lost SLOT [--helpers SLOT,...] DEV\n",
+  "Reads DEV, a leg of a cleanly stopped mbr volume, and writes a stream for\n"
+  "repair-receive to standard output. Run it beside each of d helpers.\n\n"
+  "  --lost SLOT     the leg to repair\n"
+  "  --helpers LIST  the d helpers, the same for all (default: the first d\n"
+  "                  other legs that are in sync)\n",
+  "repair-send --lost 2 --helpers 0,1,3,4 /dev/sdb > from-0\n" },
+{ "repair-receive", cmd_repair_receive, "write a leg from the helpers' streams",
+  "repair-receive [--force] [--generation N] DEV STREAM...\n",
+  "Each STREAM is a file or a pipe, in any order. DEV then assembles in sync.\n\n"
+  "  --force         wipe whatever DEV holds\n"
+  "  --generation N  refuse streams of any other generation\n",
+  "repair-receive /dev/sdb from-0 from-1 from-3 from-4\n"
+  "repair-receive /dev/sdb <(ssh a regenctl repair-send --lost 2 /dev/sdb) ...\n" },
+{ "code", cmd_code, "show what a code costs and survives",
+  "code SPEC [--json] [--matrix]\n",
+  "  --json    one object\n"
+  "  --matrix  add the generator matrix and the repair plans\n",
+  "code piggyback:k=5,a=2,tau=1,b=3\n" },
+{ "plan", cmd_plan, "list the codes worth choosing for some disks",
+  "plan --legs N [--tolerate F] [--json]\n",
+  "  --legs N      the number of disks\n"
+  "  --tolerate F  the failures that must be survived\n"
+  "  --json        one object\n",
+  "plan --legs 10 --tolerate 3\n" },
+};
+/* clang-format on */
+
+#define for_each_command(command) \
+	for ((command) = commands; (command) < commands + ARRAY_SIZE(commands); \
+	     (command)++)
+
+static void print_overview(FILE *stream)
+{
+	const struct command *command;
+
+	fputs("Usage: regenctl COMMAND [ARGUMENT...]\n\n"
+	      "Manages dm-regen volumes: erasure codes that are cheap to repair.\n\n",
+	      stream);
+	for_each_command(command)
+		if (command->run)
+		fprintf(stream, "  %-15s %s\n", command->name,
+			command->summary);
+	fputs("\n'regenctl COMMAND --help' gives options and examples; so does regenctl(8).\n",
+	      stream);
+}
+
+static void print_invocations(const char *heading, const char *lines)
+{
+	printf("%s:\n", heading);
+	for (; *lines; lines = strchr(lines, '\n') + 1)
+		printf("  regenctl %.*s\n", (int)strcspn(lines, "\n"), lines);
+}
+
+static void print_help(const struct command *command)
+{
+	printf("regenctl %s: %s\n\n", command->name, command->summary);
+	print_invocations("Usage", command->usage);
+	printf("\n%s\n", command->details);
+	print_invocations("Examples", command->examples);
+}
+
+static bool is_help(const char *word)
+{
+	return !strcmp(word, "--help") || !strcmp(word, "-h");
+}
+
+static int run_command(int argc, char **argv, bool help)
+{
+	const struct command *command;
+	int i;
+
+	for (i = 1; i < argc && strcmp(argv[i], "--"); i++)
+		help |= is_help(argv[i]);
+	for_each_command(command) {
+		if (!command->run || strcmp(command->name, argv[0]))
+			continue;
+		cli_command = command->name;
+		if (!help)
+			return command->run(argc, argv);
+		print_help(command);
+		return 0;
+	}
+	return cli_usage("unknown command '%s'", argv[0]);
+}
+
+static int run(int argc, char **argv)
+{
+	if (argc < 2) {
+		print_overview(stderr);
+		return EXIT_USAGE;
+	}
+	if (!strcmp(argv[1], "--version")) {
+		printf("regenctl %s (on-disk format %u)\n", REGENCTL_VERSION,
+		       RG_FORMAT_VERSION);
+		return 0;
+	}
+	if (!is_help(argv[1]) && strcmp(argv[1], "help"))
+		return run_command(argc - 1, argv + 1, false);
+	if (argc > 2)
+		return run_command(argc - 2, argv + 2, true);
+	print_overview(stdout);
+	return 0;
+}
+
+int main(int argc, char **argv)
+{
+	int status = run(argc, argv);
+
+	if ((fflush(stdout) || ferror(stdout)) && !status)
+		return cli_fail("cannot write to standard output: %m");
+	return status;
+}
