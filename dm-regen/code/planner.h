@@ -29,7 +29,7 @@ struct rg_update {
 	struct rg_symbols needed;
 	u16 uses[RG_MAX_SYMBOLS];
 	/* The symbols whose new values are in hand. */
-	struct rg_symbols current;
+	struct rg_symbols in_hand;
 	/* For each changed symbol, a temporary with old plus new, or 0. */
 	u16 delta[RG_MAX_SYMBOLS];
 };

@@ -176,7 +176,7 @@ static const struct rg_check *find_shortcut(const struct request *request,
 		for (word = 0; word < RG_BIT_WORDS(code->symbols); word++)
 			missing +=
 				hweight64(check->members.bits[word] &
-					  ~request->state->current.bits[word]);
+					  ~request->state->in_hand.bits[word]);
 		if (missing == 1)
 			best = check;
 	}
@@ -239,7 +239,7 @@ static void draft_parity(const struct request *request, unsigned int parity)
 	else
 		gather_data(request, parity, by_delta);
 	rg_draft_assign(draft, rg_new_value(draft, parity));
-	rg_bit_set(request->state->current.bits, parity);
+	rg_bit_set(request->state->in_hand.bits, parity);
 }
 
 static void draft_parities(const struct request *request)
@@ -250,7 +250,7 @@ static void draft_parities(const struct request *request)
 	unsigned int symbol, word, row;
 
 	for (word = 0; word < RG_BIT_WORDS(code->symbols); word++)
-		state->current.bits[word] = (state->needed.bits[word] &
+		state->in_hand.bits[word] = (state->needed.bits[word] &
 					     ~state->affected.bits[word]) |
 					    request->changed->bits[word];
 	rg_for_each_bit(symbol, request->changed->bits, code->symbols) {
