@@ -15,7 +15,8 @@ TOOL_PACKAGES = devmapper blkid uuid json-c
 TOOL_CFLAGS = $(shell $(PKG_CONFIG) --cflags $(TOOL_PACKAGES))
 TOOL_LIBS = $(shell $(PKG_CONFIG) --libs $(TOOL_PACKAGES))
 
-LIB_SOURCES := $(wildcard $(patsubst %,dm-regen/%/*.c,gf code format))
+LIB_DIRS := $(addprefix dm-regen/,gf code format)
+LIB_SOURCES := $(wildcard $(LIB_DIRS:=/*.c))
 TOOL_SOURCES := $(wildcard userspace-tool/*.c)
 
 # Every source can be compiled plain, into obj/, and sanitized, into san/.
@@ -55,10 +56,11 @@ $(BUILD)/obj/%.o: %.c
 $(BUILD)/san/%.o: %.c
 	$(COMPILE) $(SANITIZE)
 
-$(LIB): $(call objects,$(LIB_SOURCES))
+# Archives depend on their directories, to notice a source that is deleted.
+$(LIB): $(call objects,$(LIB_SOURCES)) $(LIB_DIRS)
 	$(ARCHIVE)
 
-$(SAN_LIB): $(call sanitized,$(LIB_SOURCES))
+$(SAN_LIB): $(call sanitized,$(LIB_SOURCES)) $(LIB_DIRS)
 	$(ARCHIVE)
 
 clean: ## remove the build directory

@@ -42,5 +42,7 @@ lock() {
 
 	mkdir -p "$(dirname "$1")"
 	exec {held}>"$1"
+	flock -w 10 "$held" && return
+	say "Waiting for the build that holds $1"
 	flock "$held"
 }

@@ -19,10 +19,11 @@ $(NATIVE_TESTS): $(BUILD)/tests/%: $(BUILD)/san/tests/native/%.o $(SAN_SUPPORT) 
 		 $$(call with_tool,$$*,$(SAN_TOOL)) $(SAN_LIB)
 	$(LINK) $(SANITIZE) $(call with_tool,$*,$(TOOL_LIBS))
 
-$(SAN_SUPPORT): $(call sanitized,$(NATIVE_SUPPORT))
+$(SAN_SUPPORT): $(call sanitized,$(NATIVE_SUPPORT)) tests/native
 	$(ARCHIVE)
 
-$(SAN_TOOL): $(call sanitized,$(filter-out %/main.c,$(TOOL_SOURCES)))
+$(SAN_TOOL): $(call sanitized,$(filter-out %/main.c,$(TOOL_SOURCES))) \
+	     userspace-tool
 	$(ARCHIVE)
 
 $(BUILD)/san/regenctl: $(call sanitized,$(TOOL_SOURCES)) $(SAN_LIB)
