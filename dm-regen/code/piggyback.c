@@ -49,6 +49,16 @@ static void class_a_parity(struct rg_code *code, unsigned int node,
 			1;
 }
 
+unsigned int rg_class_b_reads(const struct rg_spec *spec, const u8 *parity,
+			      unsigned int column)
+{
+	unsigned int reads = 0, data;
+
+	for (data = 0; data < spec->k * spec->k; data++)
+		reads += parity[data] && data / spec->k != column;
+	return reads;
+}
+
 /* Equation (4). */
 void rg_class_b_formula_node(struct rg_code *code, unsigned int node)
 {
@@ -76,10 +86,19 @@ static int piggyback_generate(struct rg_code *code, struct rg_error *error)
 		for (row = 0; row < k; row++)
 			class_a_parity(code, node, row);
 
-	if (spec->class_b != RG_CLASS_B_FORMULA)
-		return rg_refuse(error, -EINVAL, "class_b must be formula");
-	for (node = 0; node < spec->b; node++)
-		rg_class_b_formula_node(code, node);
+	switch (spec->class_b) {
+	case RG_CLASS_B_FORMULA:
+		for (node = 0; node < spec->b; node++)
+			rg_class_b_formula_node(code, node);
+		break;
+	case RG_CLASS_B_HEURISTIC:
+		return rg_class_b_heuristic(code);
+	case RG_CLASS_B_GREEDY:
+		rg_class_b_greedy(code);
+		break;
+	case RG_CLASS_B_SEARCHED:
+		return rg_class_b_searched(code, error);
+	}
 	return 0;
 }
 

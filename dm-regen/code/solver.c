@@ -158,12 +158,14 @@ static bool add_cheapest(struct rg_solver *solver, unsigned int penalty)
 {
 	const struct rg_matrix *table = &solver->table;
 	unsigned int best_row = 0, best_slot = 0, row, slot;
+	bool best_drags = false;
 	u64 best = U64_MAX;
 
 	for (row = table->width; row < table->height; row++) {
 		const struct rg_check *check = candidate(solver, row);
 		const u8 *cells = rg_matrix_row(table, row);
 		unsigned int target = UINT_MAX;
+		bool drags = false;
 		u64 cost = count_outside(solver, &check->members,
 					 &solver->covered);
 
@@ -171,19 +173,23 @@ static bool add_cheapest(struct rg_solver *solver, unsigned int penalty)
 		for (slot = 0; slot < table->width && cost < best; slot++) {
 			if (!cells[slot] || solver->basis[slot])
 				continue;
-			if (solver->used[slot])
+			if (solver->used[slot]) {
 				target = slot;
-			else
+			} else {
 				cost += penalty << 16;
+				drags = true;
+			}
 		}
 		if (target != UINT_MAX && cost < best) {
 			best = cost;
 			best_row = row;
 			best_slot = target;
+			best_drags = drags;
 		}
 	}
 	if (best == U64_MAX)
 		return false;
+	solver->dragged |= best_drags;
 	pivot(solver, best_row, best_slot);
 	return true;
 }
@@ -255,6 +261,7 @@ static bool exchange(struct rg_solver *solver)
 static int attempt(struct rg_solver *solver, unsigned int penalty)
 {
 	start_table(solver);
+	solver->dragged = false;
 	while (!take_stock(solver))
 		if (!add_cheapest(solver, penalty))
 			return -EIO;
@@ -263,24 +270,49 @@ static int attempt(struct rg_solver *solver, unsigned int penalty)
 	return count_outside(solver, &solver->covered, &solver->unknown);
 }
 
+/* An unwanted unknown may cost one more read or a whole row of them. */
+static int attempt_both_ways(struct rg_solver *solver)
+{
+	const struct rg_code *code = solver->code;
+	int bold = attempt(solver, 1), wary;
+
+	if (bold < 0 || !solver->dragged)
+		return bold;
+	wary = attempt(solver, DIV_ROUND_UP(code->data_symbols, code->rows));
+	return wary <= bold ? wary : attempt(solver, 1);
+}
+
+/* Gives up all but the wanted reads and an independent set of the others. */
+static void shed_redundant_reads(struct rg_solver *solver)
+{
+	struct rg_symbols *unread = &solver->shared;
+	struct rg_symbols redundant = { 0 };
+	unsigned int word;
+
+	for (word = 0; word < solver->words; word++)
+		unread->bits[word] = ~solver->covered.bits[word] |
+				     solver->unknown.bits[word];
+	rg_solver_rank(solver, unread, &redundant);
+	for (word = 0; word < solver->words; word++)
+		solver->unknown.bits[word] |=
+			(unread->bits[word] | redundant.bits[word]) &
+			~solver->wanted.bits[word];
+}
+
 int rg_solve(struct rg_solver *solver, const struct rg_symbols *wanted,
 	     const struct rg_symbols *unavailable)
 {
-	const struct rg_code *code = solver->code;
-	unsigned int dear = DIV_ROUND_UP(code->data_symbols, code->rows);
-	int wary, bold;
+	int certain = count_outside(solver, wanted, unavailable), reads;
 
 	solver->wanted = *wanted;
 	solver->unknown = *unavailable;
-	if (!count_outside(solver, unavailable, wanted))
-		return attempt(solver, 0);
+	reads = attempt_both_ways(solver);
+	if (reads <= certain || reads <= (int)solver->code->data_symbols)
+		return reads;
 
-	/* An unwanted unknown may cost one more read or a whole row of them. */
-	bold = attempt(solver, 1);
-	if (bold < 0)
-		return bold;
-	wary = attempt(solver, dear);
-	return wary <= bold ? wary : attempt(solver, 1);
+	/* Many short checks can add up to more than decoding everything. */
+	shed_redundant_reads(solver);
+	return attempt_both_ways(solver);
 }
 
 void rg_solver_reach(struct rg_solver *solver,

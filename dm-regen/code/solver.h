@@ -35,6 +35,8 @@ struct rg_solver {
 	/* The members of the used checks, and those of more than one. */
 	struct rg_symbols covered;
 	struct rg_symbols shared;
+	/* Whether a chosen check brought in an unknown that was not needed. */
+	bool dragged;
 
 	u8 vector[RG_MAX_SYMBOLS];
 	u16 leads[RG_MAX_SYMBOLS];

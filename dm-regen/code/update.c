@@ -141,9 +141,19 @@ static void choose_ways(const struct request *request, enum start start)
 static void weigh(const struct request *request, int *best)
 {
 	struct rg_update *state = request->state;
-	int reads = rg_solve(&request->planner->solver, &state->needed,
-			     request->unavailable);
+	unsigned int word;
+	int reads = 0;
 
+	for (word = 0; word < RG_BIT_WORDS(request->code->symbols); word++)
+		reads += hweight64(state->needed.bits[word] &
+				   ~request->unavailable->bits[word]);
+	if (reads >= *best)
+		return;
+	if (*best != INT_MAX && !memcmp(&state->by_delta, &state->best_by_delta,
+					sizeof(state->by_delta)))
+		return;
+	reads = rg_solve(&request->planner->solver, &state->needed,
+			 request->unavailable);
 	if (reads >= 0 && reads < *best) {
 		*best = reads;
 		state->best_by_delta = state->by_delta;
