@@ -154,7 +154,10 @@ static const struct command commands[] = {
   "wipe /dev/sd[b-k]\n" },
 { "extract", cmd_extract, "read a volume out of its legs, without the module",
   "extract --output FILE [--force] DEV...\n",
-  "Works on devices or image files, degraded or crashed, and writes to no leg.\n",
+  "Works on devices or image files, degraded or crashed, and writes to no leg.\n"
+  "Ranges that cannot be read are listed, come out as zeros and fail the run.\n\n"
+  "  --output FILE  a file (made sparse), a device, or - for standard output\n"
+  "  --force        go on with too many legs lost, or with ranges in doubt\n",
   "extract --output vol.img leg*.img\n" },
 { "repair-send", cmd_repair_send, "compute one helper's share of an mbr repair",
   "repair-send --lost SLOT [--helpers SLOT,...] DEV\n",
@@ -172,16 +175,30 @@ static const struct command commands[] = {
   "repair-receive /dev/sdb from-0 from-1 from-3 from-4\n"
   "repair-receive /dev/sdb <(ssh a regenctl repair-send --lost 2 /dev/sdb) ...\n" },
 { "code", cmd_code, "show what a code costs and survives",
-  "code SPEC [--json] [--matrix]\n",
-  "  --json    one object\n"
-  "  --matrix  add the generator matrix and the repair plans\n",
+  "code SPEC [--column N] [--json] [--matrix]\n",
+  "SPEC is one of\n"
+  "  rs:k=,m=          lrc1:k=,r=,t=     mbr:n=,k=,d=\n"
+  "  rbt:n=,k=         lrc2:k=,r=,t=\n"
+  "  piggyback:k=,a=,tau=,b=[,class_b=formula|heuristic|greedy|searched]\n\n"
+  "  --column N  draw the repair of this column (default 0)\n"
+  "  --json      one object\n"
+  "  --matrix    add the generator matrix and the repair plans\n",
   "code piggyback:k=5,a=2,tau=1,b=3\n" },
 { "plan", cmd_plan, "list the codes worth choosing for some disks",
-  "plan --legs N [--tolerate F] [--json]\n",
-  "  --legs N      the number of disks\n"
-  "  --tolerate F  the failures that must be survived\n"
-  "  --json        one object\n",
-  "plan --legs 10 --tolerate 3\n" },
+  "plan --legs N [OPTION...]\n",
+  "  --legs N           the number of disks, 2 to 128\n"
+  "  --tolerate F       the failures that must be survived (default: 2, but\n"
+  "                     1 below 4 legs and 3 above 16)\n"
+  "  --spares N         plan a declustered pool with this much spare space\n"
+  "                     (default 1 above 32 legs)\n"
+  "  --code SPEC        list this code too\n"
+  "  --disk-size SIZE   with --disk-speed, estimate the time of a rebuild\n"
+  "  --disk-speed SIZE  bytes per second of one disk\n"
+  "  --link-speed SIZE  bytes per second of a link that all disks share\n"
+  "  --all              also list codes that are close to a listed one\n"
+  "  --json             one object, with all codes\n",
+  "plan --legs 10 --tolerate 3\n"
+  "plan --legs 24 --spares 2 --disk-size 16T --disk-speed 200M\n" },
 };
 /* clang-format on */
 
