@@ -108,7 +108,7 @@ struct work analysis_encode(struct analysis *analysis)
 u64 analysis_affordable(const struct rg_code *code, unsigned int losses,
 			double seconds)
 {
-	/* Fitted to rg_survives() on one 3 GHz x86 core. */
+	/* Fitted to rg_survives() on one x86-64 core. */
 	double unknowns = min(losses * code->rows, code->data_symbols);
 	double nanoseconds = 300 + 12 * code->symbols + 3 * unknowns * unknowns;
 
