@@ -123,6 +123,19 @@ TEST(updates_read_no_more_than_delta_or_encoding)
 	}
 }
 
+TEST(a_read_and_a_write_of_one_symbol_are_remembered_apart)
+{
+	struct rg_symbols first = only(0);
+	struct stripe stripe;
+
+	stripe_open(&stripe, "rs:k=6,m=2");
+	for (int round = 0; round < 2; round++) {
+		CHECK_EQ(stripe_recover(&stripe, &first, &first)->nr_out, 1);
+		CHECK_EQ(stripe_update(&stripe, &first, &first)->nr_out, 2);
+	}
+	stripe_close(&stripe);
+}
+
 TEST(a_parity_cannot_be_given)
 {
 	struct rg_symbols parity = only(7);
