@@ -94,6 +94,23 @@ bool device_holder(dev_t number, dev_t *holder)
 	return found;
 }
 
+unsigned int device_count_below(dev_t number)
+{
+	unsigned int count = 0;
+	struct dirent *entry;
+	char path[PATH_MAX];
+	DIR *below;
+
+	sprintf(path, SYSFS "/slaves", major(number), minor(number));
+	below = opendir(path);
+	if (!below)
+		return 0;
+	while ((entry = readdir(below)))
+		count += entry->d_name[0] != '.';
+	closedir(below);
+	return count;
+}
+
 static int explain_open(const struct device *device, int error,
 			struct rg_error *why)
 {
@@ -202,8 +219,9 @@ static int transfer(const struct device *device, bool write, u64 block,
 	if (block > device->blocks || count > device->blocks - block)
 		return -EIO;
 	while (left) {
-		ssize_t moved = write ? pwrite(device->fd, buffer, left, offset) :
-					pread(device->fd, buffer, left, offset);
+		ssize_t moved =
+			write ? pwrite(device->fd, buffer, left, offset) :
+				pread(device->fd, buffer, left, offset);
 
 		if (moved < 0 && errno == EINTR)
 			continue;

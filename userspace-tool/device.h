@@ -54,6 +54,8 @@ struct device_path device_path_of(dev_t number);
 
 /* Finds a device that is stacked on @number; false if there is none. */
 bool device_holder(dev_t number, dev_t *holder);
+/* How many devices @number is directly stacked on. */
+unsigned int device_count_below(dev_t number);
 
 /* Reads "major:minor". */
 bool device_parse_number(const char *text, dev_t *number);

@@ -100,8 +100,9 @@ static int name_outsider(const struct candidate *candidate,
 			 path, candidate->super.name,
 			 cli_uuid(candidate->label.uuid).text);
 	else if (leg == RG_NO_LEG)
-		cli_note("%s was leg %u, but has been replaced or dropped; left alone",
-			 path, candidate->label.slot);
+		cli_note(
+			"%s was leg %u, but has been replaced or dropped; left alone",
+			path, candidate->label.slot);
 	else if (device_same(candidate->device, chosen[leg]->device))
 		return 0;
 	else if (age_rank(candidate) < age_rank(chosen[leg]))

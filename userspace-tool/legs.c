@@ -4,6 +4,8 @@
 
 #include <sys/random.h>
 
+#include "signature.h"
+
 static struct legs *legs_of(struct rg_disks *disks)
 {
 	return (struct legs *)((char *)disks - offsetof(struct legs, disks));
@@ -94,6 +96,56 @@ int legs_probe(struct legs *legs, struct rg_error *error)
 	return rg_store_probe(legs->store, &legs->request, error);
 }
 
+static bool has_magic_at(const struct device *device, u64 block)
+{
+	u8 buffer[RG_BLOCK_SIZE];
+
+	return !device_read(device, block, 1, buffer) &&
+	       rg_has_magic(buffer, RG_SUPER_MAGIC);
+}
+
+bool device_has_superblock(const struct device *device)
+{
+	return has_magic_at(device, RG_SUPER_A) ||
+	       has_magic_at(device, RG_SUPER_B);
+}
+
+int super_geometry(const char *source, const struct rg_super *super,
+		   struct rg_code **code, struct rg_geometry *geo)
+{
+	struct rg_shape shape = super->shape;
+	struct rg_error error = {
+		"the volume's generator matrix is not the one that its spec gives"
+	};
+	struct rg_error why;
+
+	if (rg_code_create(code, &shape.spec, &super->terms, &why))
+		return cli_fail("%s: %s", source, why.text);
+	if ((*code)->checksum == super->code_checksum &&
+	    !rg_shape_settle(&shape, *code, &error) &&
+	    !rg_geometry_init(geo, &shape, &super->extents, *code, &error))
+		return 0;
+	rg_code_destroy(*code);
+	*code = NULL;
+	return cli_fail("%s: %s", source, error.text);
+}
+
+/*
+ * Other tools do not know our superblocks, so copy B often outlives a mkfs or
+ * a new partition table. Taking such a disk for a leg would destroy them.
+ */
+static void check_for_reuse(struct candidate *candidate)
+{
+	struct cli_text signature;
+
+	if (candidate->label.kind == RG_LABEL_MEMBER &&
+	    !candidate->label.generation_a &&
+	    signature_find(candidate->device, &signature))
+		candidate->label.kind = rg_refuse(
+			&candidate->why, RG_LABEL_FOREIGN,
+			"was a leg once, but now holds %s", signature.text);
+}
+
 struct candidate *candidate_read(struct device *device)
 {
 	struct candidate *candidate = cli_need(calloc(1, sizeof(*candidate)));
@@ -110,6 +162,7 @@ struct candidate *candidate_read(struct device *device)
 		snprintf(candidate->why.text, sizeof(candidate->why.text),
 			 "is too new: %.200s", cause.text);
 	}
+	check_for_reuse(candidate);
 	free(alone);
 	free(buffer);
 	return candidate;

@@ -49,6 +49,13 @@ struct candidate {
 	struct rg_error why;
 };
 
+/* A quick look for the magic number, intact or not. */
+bool device_has_superblock(const struct device *device);
+
+/* The code and geometry of one superblock, from @source, checked as untrusted. */
+int super_geometry(const char *source, const struct rg_super *super,
+		   struct rg_code **code, struct rg_geometry *geo);
+
 /* Takes over @device. */
 struct candidate *candidate_read(struct device *device);
 void candidate_free(struct candidate *candidate);

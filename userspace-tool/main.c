@@ -8,27 +8,6 @@
 #define REGENCTL_VERSION "0.1.0"
 #endif
 
-#pragma weak cmd_create
-#pragma weak cmd_table
-#pragma weak cmd_assemble
-#pragma weak cmd_stop
-#pragma weak cmd_status
-#pragma weak cmd_fail
-#pragma weak cmd_replace
-#pragma weak cmd_readd
-#pragma weak cmd_scrub
-#pragma weak cmd_wait
-#pragma weak cmd_grow
-#pragma weak cmd_shrink
-#pragma weak cmd_monitor
-#pragma weak cmd_examine
-#pragma weak cmd_wipe
-#pragma weak cmd_extract
-#pragma weak cmd_repair_send
-#pragma weak cmd_repair_receive
-#pragma weak cmd_code
-#pragma weak cmd_plan
-
 struct command {
 	const char *name;
 	int (*run)(int argc, char **argv);
@@ -39,7 +18,7 @@ struct command {
 	const char *examples;
 };
 
-#define TUNING_HELP                                                          \
+#define TUNING_HELP                                                                \
 	"  --timeout SECONDS  fail a leg that is silent this long (30; 0 never)\n" \
 	"  --reads MODE       direct, or copy so that a hung leg holds no read\n"
 
@@ -199,12 +178,9 @@ static const struct command commands[] = {
   "  --json             one object, with all codes\n",
   "plan --legs 10 --tolerate 3\n"
   "plan --legs 24 --spares 2 --disk-size 16T --disk-speed 200M\n" },
+{},
 };
 /* clang-format on */
-
-#define for_each_command(command) \
-	for ((command) = commands; (command) < commands + ARRAY_SIZE(commands); \
-	     (command)++)
 
 static void print_overview(FILE *stream)
 {
@@ -213,8 +189,7 @@ static void print_overview(FILE *stream)
 	fputs("Usage: regenctl COMMAND [ARGUMENT...]\n\n"
 	      "Manages dm-regen volumes: erasure codes that are cheap to repair.\n\n",
 	      stream);
-	for_each_command(command)
-		if (command->run)
+	for (command = commands; command->name; command++)
 		fprintf(stream, "  %-15s %s\n", command->name,
 			command->summary);
 	fputs("\n'regenctl COMMAND --help' gives options and examples; so does regenctl(8).\n",
@@ -248,8 +223,8 @@ static int run_command(int argc, char **argv, bool help)
 
 	for (i = 1; i < argc && strcmp(argv[i], "--"); i++)
 		help |= is_help(argv[i]);
-	for_each_command(command) {
-		if (!command->run || strcmp(command->name, argv[0]))
+	for (command = commands; command->name; command++) {
+		if (strcmp(command->name, argv[0]))
 			continue;
 		cli_command = command->name;
 		if (!help)

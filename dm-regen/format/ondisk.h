@@ -80,6 +80,7 @@ struct rg_disk_bad_range {
 #define RG_DISK_FORMATTING BIT(1)
 #define RG_DISK_FORCED BIT(2)
 #define RG_DISK_DEDICATED BIT(3)
+#define RG_DISK_REPAIRED BIT(4)
 
 struct rg_disk_super {
 	struct rg_disk_seal seal;

@@ -3,7 +3,7 @@
 
 #define KNOWN_FLAGS                                             \
 	(RG_DISK_ACTIVE | RG_DISK_FORMATTING | RG_DISK_FORCED | \
-	 RG_DISK_DEDICATED)
+	 RG_DISK_DEDICATED | RG_DISK_REPAIRED)
 /* Far beyond any real count, and leaves room to add to. */
 #define MAX_GENERATION BIT_ULL(62)
 
@@ -249,6 +249,7 @@ int rg_super_decode(struct rg_super *super, const struct rg_disk_super *disk,
 	memcpy(super->name, disk->name, sizeof(super->name));
 	super->own_id = le64_to_cpu(disk->own_id);
 	super->own_slot = le32_to_cpu(disk->own_slot);
+	super->own_repaired = flags & RG_DISK_REPAIRED;
 	super->generation = le64_to_cpu(disk->generation);
 	super->compatible_features = le64_to_cpu(disk->compatible_features);
 	super->formatting = flags & RG_DISK_FORMATTING;

@@ -39,6 +39,11 @@ struct rg_super {
 	char name[RG_NAME_BYTES];
 	u64 own_id;
 	u32 own_slot;
+	/*
+	 * regenctl repair-receive made this leg complete as of this generation,
+	 * whatever the roster says. Never encoded, so any commit clears it.
+	 */
+	bool own_repaired;
 	u64 generation;
 	u64 compatible_features;
 	/* Nothing has been stored yet, so the legs may be formatted again. */

@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash
+# Bash completion for regenctl. Commands and options come from its own help.
+
+# Offers the lines of standard input that start with the word being completed.
+# They never pass through compgen -W, which would expand them.
+_regenctl_offer() {
+	local word
+
+	while IFS= read -r word; do
+		[[ $word != "$current"* ]] || COMPREPLY+=("$word")
+	done
+}
+
+# The volumes that regenctl has started; sysfs needs no root.
+_regenctl_volumes() {
+	local dm
+
+	for dm in /sys/block/dm-*/dm; do
+		[[ -r $dm/uuid && $(<"$dm/uuid") == REGEN-* ]] && cat "$dm/name"
+	done
+}
+
+_regenctl() {
+	local current=${COMP_WORDS[COMP_CWORD]} command=${COMP_WORDS[1]}
+	local operands=0 i choices=()
+	local valued='^--(code|chunk|layout|spares|consistency|timeout|reads|lost|helpers|generation|degraded|legs|tolerate)$'
+
+	COMPREPLY=()
+	if ((COMP_CWORD == 1)) || [[ $command == help ]]; then
+		_regenctl_offer < <("$1" --help | sed -n 's/^  \([a-z-]*\) .*/\1/p'
+			printf '%s\n' --help --version)
+		return
+	fi
+	for ((i = 2; i < COMP_CWORD; i++)); do
+		[[ ${COMP_WORDS[i]} == -* || ${COMP_WORDS[i - 1]} =~ $valued ]] ||
+			operands=$((operands + 1))
+	done
+
+	case ${COMP_WORDS[COMP_CWORD - 1]} in
+	--layout) choices=(rotate fixed declustered) ;;
+	--consistency) choices=(journal bitmap) ;;
+	--reads) choices=(direct copy) ;;
+	--chunk) choices=(4K 8K 16K 32K 64K 128K 256K 512K 1M) ;;
+	--code | code) choices=(rs: piggyback: lrc1: lrc2: mbr: rbt:) ;;
+	esac
+	if [[ $current == -* ]]; then
+		[[ $command != table ]] || command=create
+		_regenctl_offer < <({ "$1" "$command" --help 2>/dev/null; echo --help; } |
+			sed -n '/^Usage/,/^$/p; /^ *--/s/^ *\([^ ]*\).*/\1/p' |
+			grep -o -- '--[a-z-]*' | sort -u)
+	elif ((${#choices[@]})); then
+		_regenctl_offer < <(printf '%s\n' "${choices[@]}")
+		[[ ${COMPREPLY[0]-} != *: ]] || compopt -o nospace
+	elif [[ ${COMP_WORDS[COMP_CWORD - 1]} =~ $valued ]]; then
+		return
+	elif ((operands == 0)) &&
+		[[ $command =~ ^(stop|status|fail|replace|readd|scrub|wait|grow|shrink)$ ]]; then
+		_regenctl_offer < <(_regenctl_volumes)
+	else
+		compopt -o default
+	fi
+}
+
+complete -F _regenctl regenctl
