@@ -73,6 +73,9 @@ typedef __s64 s64;
 #define __aligned(bytes) __attribute__((aligned(bytes)))
 #define __printf(text, first) __attribute__((format(printf, text, first)))
 
+#define likely(condition) __builtin_expect(!!(condition), 1)
+#define unlikely(condition) __builtin_expect(!!(condition), 0)
+
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define BIT(bit) (1UL << (bit))
 #define BIT_ULL(bit) (1ULL << (bit))

@@ -158,7 +158,8 @@ void rg_mbr_repair_send(const struct rg_code *code, u32 helpers,
 			const u8 *packets, size_t stride, size_t length,
 			u8 *message)
 {
-	long window = shift_of(helper, rg_mbr_repair_row(code, helpers, helper));
+	long window =
+		shift_of(helper, rg_mbr_repair_row(code, helpers, helper));
 	struct rg_gf_shifted terms[RG_GF_MAX_SHIFTED];
 	unsigned int r;
 

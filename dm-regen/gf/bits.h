@@ -37,7 +37,7 @@ static inline u32 rg_bit_next(const u64 *words, u32 from, u32 end)
 	return end;
 }
 
-#define rg_for_each_bit(bit, words, end)                         \
+#define rg_for_each_bit(bit, words, end)                        \
 	for ((bit) = rg_bit_next(words, 0, end); (bit) < (end); \
 	     (bit) = rg_bit_next(words, (bit) + 1, end))
 

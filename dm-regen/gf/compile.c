@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Fuses sums into steps. The first sum not yet placed leads a step, and later
- * ones join it if they multiply only the leader's inputs and need no result
- * that is still to come. A buffer is never assigned after it has been read, so
- * nothing else can keep a sum from moving up.
+ * Fuses sums into steps. One sum leads a group, and others join it if they
+ * multiply only the leader's inputs and need no result that is still to come. A
+ * buffer is never assigned after it has been read, so nothing else can keep a
+ * sum from moving up.
  */
 #include "gf/bits.h"
-#include "gf/step.h"
+#include "gf/kernel.h"
 
 /* These bound the stack and the time taken, and cost only missed fusions. */
 #define BATCH_SUMS 512
@@ -14,39 +14,30 @@
 #define PENDING_BITS 1024
 
 struct group {
-	const struct rg_gf_sum *sums[RG_STEP_ROWS];
+	const struct rg_gf_sum *leader;
 	unsigned int rows;
-	/* What each follower multiplies each of the leader's inputs by. */
-	u8 coefs[RG_STEP_ROWS - 1][MAX_FUSED_TERMS];
+	u16 dst[RG_SWEEP_ROWS];
+	u16 own[RG_SWEEP_ROWS];
+	/* What each follower multiplies each of the leader's terms by. */
+	u8 coefs[RG_SWEEP_ROWS - 1][MAX_FUSED_TERMS];
 };
 
-enum role { COMMON, SHARED, OWN };
+struct batch {
+	const struct rg_gf_sum *sums;
+	unsigned int count;
+	/* The sums not yet in a group. */
+	u64 left[RG_BIT_WORDS(BATCH_SUMS)];
+};
 
 static u8 coef_of(const struct group *group, unsigned int row,
-		  unsigned int input)
+		  unsigned int term)
 {
 	if (row)
-		return group->coefs[row - 1][input];
-	return group->sums[0]->terms[input].coef;
+		return group->coefs[row - 1][term];
+	return group->leader->terms[term].coef;
 }
 
-static enum role role_of(const struct group *group, unsigned int input)
-{
-	enum role role = COMMON;
-	unsigned int row;
-
-	for (row = 0; row < group->rows; row++) {
-		u8 coef = coef_of(group, row, input);
-
-		if (coef > 1)
-			return SHARED;
-		if (!coef)
-			role = OWN;
-	}
-	return role;
-}
-
-static int find_input(const struct rg_gf_sum *sum, u16 buffer)
+static int find_term(const struct rg_gf_sum *sum, u16 buffer)
 {
 	int t;
 
@@ -66,154 +57,237 @@ static bool is_plain(const struct rg_gf_sum *sum)
 	return true;
 }
 
-static bool try_join(struct group *group, const struct rg_gf_sum *sum,
-		     const u64 *pending)
+/* @pending is hashed, so it may hold a sum back for nothing. */
+static bool must_wait(const struct rg_gf_sum *sum, const u64 *pending)
 {
-	const struct rg_gf_sum *leader = group->sums[0];
+	unsigned int t;
+
+	for (t = 0; t < sum->nr_terms; t++)
+		if (rg_bit_test(pending, sum->terms[t].buffer % PENDING_BITS))
+			return true;
+	return false;
+}
+
+/*
+ * Where a product costs no more than a load, a plain sum over some of a leader's
+ * inputs is better off as a row of zeros and ones than in a sweep of its own.
+ */
+static bool absorbs(const struct rg_gf_sum *leader, const struct rg_gf_sum *sum)
+{
+	unsigned int t;
+
+	if (!rg_gf_active->cheap_products || sum->nr_terms < 2 ||
+	    leader->nr_terms > RG_SWEEP_INPUTS + 1)
+		return false;
+	for (t = 0; t < sum->nr_terms; t++)
+		if (find_term(leader, sum->terms[t].buffer) < 0)
+			return false;
+	return true;
+}
+
+static bool try_join(struct group *group, const struct rg_gf_sum *sum)
+{
 	u8 *coefs = group->coefs[group->rows - 1];
 	unsigned int t, matches = 0;
+	u16 own = RG_NO_BUFFER;
 
-	if (sum->nr_terms > MAX_FUSED_TERMS || is_plain(sum))
-		return false;
-	memset(coefs, 0, MAX_FUSED_TERMS);
+	memset(coefs, 0, group->leader->nr_terms);
 	for (t = 0; t < sum->nr_terms; t++) {
 		const struct rg_gf_term *term = &sum->terms[t];
-		int input = find_input(leader, term->buffer);
+		int match = find_term(group->leader, term->buffer);
 
-		if (rg_bit_test(pending, term->buffer % PENDING_BITS))
-			return false;
-		if (input >= 0) {
-			coefs[input] ^= term->coef;
+		if (match >= 0) {
+			coefs[match] ^= term->coef;
 			matches++;
-		} else if (term->coef > 1) {
+		} else if (term->coef == 1 && own == RG_NO_BUFFER) {
+			own = term->buffer;
+		} else {
 			return false;
 		}
 	}
 	/* Too many products with zero would cost more than the loads saved. */
-	if (2 * matches <= leader->nr_terms)
+	if (is_plain(sum) ? !absorbs(group->leader, sum) :
+			    2 * matches < group->leader->nr_terms)
 		return false;
-	group->sums[group->rows++] = sum;
+	group->dst[group->rows] = sum->dst;
+	group->own[group->rows++] = own;
 	return true;
 }
 
-static void gather(struct group *group, const struct rg_gf_sum *sums,
-		   unsigned int first, unsigned int end, u64 *placed)
+/* Adds followers that are @plain, or else that are not. */
+static void recruit(struct group *group, struct batch *batch, bool plain)
 {
 	u64 pending[RG_BIT_WORDS(PENDING_BITS)] = { 0 };
 	unsigned int s;
 
-	group->sums[0] = &sums[first];
+	for (s = 0; s < group->rows; s++)
+		rg_bit_set(pending, group->dst[s] % PENDING_BITS);
+	rg_for_each_bit(s, batch->left, batch->count) {
+		const struct rg_gf_sum *sum = &batch->sums[s];
+
+		if (group->rows == RG_SWEEP_ROWS)
+			return;
+		if (is_plain(sum) == plain && !must_wait(sum, pending) &&
+		    try_join(group, sum))
+			rg_bit_clear(batch->left, s);
+		rg_bit_set(pending, sum->dst % PENDING_BITS);
+	}
+}
+
+/* The first sum, or the next that multiplies if that would absorb it. */
+static unsigned int choose_leader(const struct batch *batch)
+{
+	unsigned int s, first = rg_bit_next(batch->left, 0, batch->count);
+	const struct rg_gf_sum *early = &batch->sums[first];
+	u64 pending[RG_BIT_WORDS(PENDING_BITS)] = { 0 };
+
+	rg_for_each_bit(s, batch->left, batch->count) {
+		const struct rg_gf_sum *sum = &batch->sums[s];
+
+		if (!is_plain(sum)) {
+			if (sum->nr_terms >= early->nr_terms + 2 &&
+			    absorbs(sum, early) && !must_wait(sum, pending))
+				return s;
+			break;
+		}
+		rg_bit_set(pending, sum->dst % PENDING_BITS);
+	}
+	return first;
+}
+
+static noinline void gather(struct group *group, struct batch *batch)
+{
+	unsigned int index = choose_leader(batch);
+	const struct rg_gf_sum *leader = &batch->sums[index];
+
+	rg_bit_clear(batch->left, index);
+	group->leader = leader;
 	group->rows = 1;
-	if (sums[first].nr_terms > MAX_FUSED_TERMS)
+	group->dst[0] = leader->dst;
+	group->own[0] = RG_NO_BUFFER;
+	if (leader->nr_terms > MAX_FUSED_TERMS)
 		return;
-	for (s = first; s < end && group->rows < RG_STEP_ROWS; s++) {
-		if (rg_bit_test(placed, s))
-			continue;
-		if (s > first && try_join(group, &sums[s], pending))
-			rg_bit_set(placed, s);
-		rg_bit_set(pending, sums[s].dst % PENDING_BITS);
-	}
-}
-
-static u16 emit_inputs(u16 *words, const struct group *group, enum role role)
-{
-	const struct rg_gf_sum *leader = group->sums[0];
-	unsigned int t, count = 0;
-
-	for (t = 0; t < leader->nr_terms; t++)
-		if (role_of(group, t) == role)
-			words[count++] = leader->terms[t].buffer;
-	return count;
-}
-
-static u16 *emit_coefs(u16 *words, const struct group *group,
-		       unsigned int first_row)
-{
-	unsigned int t, row, count = 0;
-	u8 *coefs = (u8 *)words;
-
-	for (t = 0; t < group->sums[0]->nr_terms; t++)
-		if (role_of(group, t) == SHARED)
-			for (row = first_row; row < group->rows; row++)
-				coefs[count++] = coef_of(group, row, t);
-	if (count % 2)
-		coefs[count++] = 0;
-	return words + count / 2;
-}
-
-static u16 *emit_row(u16 *words, const struct group *group, unsigned int row)
-{
-	const struct rg_gf_sum *leader = group->sums[0];
-	const struct rg_gf_sum *sum = group->sums[row];
-	struct rg_gf_row *out = (void *)words;
-	unsigned int t, count = 0;
-
-	for (t = 0; t < leader->nr_terms; t++)
-		if (role_of(group, t) == OWN && coef_of(group, row, t))
-			out->own[count++] = leader->terms[t].buffer;
-	for (t = 0; row && t < sum->nr_terms; t++)
-		if (sum->terms[t].coef &&
-		    find_input(leader, sum->terms[t].buffer) < 0)
-			out->own[count++] = sum->terms[t].buffer;
-	out->dst = sum->dst;
-	out->nr_own = count;
-	return out->own + count;
-}
-
-static size_t emit_step(struct rg_gf_step *step, const struct group *group)
-{
-	u16 *words = step->words;
-	unsigned int row;
-
-	step->nr_plain = is_plain(group->sums[0]);
-	step->nr_scaled = group->rows - step->nr_plain;
-	step->nr_common = emit_inputs(words, group, COMMON);
-	words += step->nr_common;
-	step->nr_shared = emit_inputs(words, group, SHARED);
-	words = emit_coefs(words + step->nr_shared, group, step->nr_plain);
-	step->work = 0;
-	for (row = 0; row < group->rows; row++) {
-		words = emit_row(words, group, row);
-		step->work += group->sums[row]->nr_terms + 1;
-	}
-	step->bytes = ALIGN((size_t)((u8 *)words - (u8 *)step), 4);
-	return step->bytes;
+	recruit(group, batch, false);
+	if (group->rows > 1 || !is_plain(leader))
+		recruit(group, batch, true);
 }
 
 /*
- * A leader's term takes a word and a coefficient. A follower's takes a word, and
- * stands for fewer than two of the leader's inputs, at a coefficient each.
+ * A term, other than @taken, that the leader adds as it is and that every
+ * follower multiplies by @coef; or -1.
+ */
+static int find_unscaled(const struct group *group, u8 coef, int taken)
+{
+	unsigned int row;
+	int t;
+
+	for (t = 0; t < group->leader->nr_terms; t++) {
+		for (row = 0; row < group->rows; row++)
+			if (coef_of(group, row, t) != (row ? coef : 1))
+				break;
+		if (row == group->rows && t != taken)
+			return t;
+	}
+	return -1;
+}
+
+/* Completes @step, whose inputs are the leader's @terms. */
+static void emit_step(struct rg_gf_step *step, const struct group *group,
+		      const u16 *terms)
+{
+	unsigned int i, row, count = 0;
+	u16 *word = step->words;
+	u8 *coefs;
+
+	for (i = 0; i < step->nr_inputs; i++)
+		*word++ = group->leader->terms[terms[i]].buffer;
+	for (row = 0; row < group->rows; row++) {
+		*word++ = group->dst[row];
+		*word++ = group->own[row];
+	}
+	coefs = (u8 *)word;
+	for (i = 0; i < step->nr_inputs; i++)
+		for (row = step->nr_plain; row < group->rows; row++)
+			coefs[count++] = coef_of(group, row, terms[i]);
+	if (count % 2)
+		coefs[count++] = 0;
+	step->bytes = coefs + count - (u8 *)step;
+}
+
+/* Appends steps at @end, and returns the new end. */
+static u8 *emit_group(struct rg_gf_program *program, u8 *end,
+		      struct group *group)
+{
+	const struct rg_gf_sum *leader = group->leader;
+	int common = find_unscaled(group, 1, -1);
+	int own = find_unscaled(group, 0, common);
+	bool plain = is_plain(leader);
+	int t = 0;
+
+	/* Kernels are laid out for rows that have no own input. */
+	if (plain && group->rows == 1)
+		own = -1;
+	if (own >= 0)
+		group->own[0] = leader->terms[own].buffer;
+	do {
+		struct rg_gf_step *step = (void *)end;
+		u16 terms[RG_SWEEP_INPUTS] = { 0 };
+
+		step->nr_inputs = 0;
+		step->nr_plain = plain;
+		step->nr_scaled = group->rows - plain;
+		step->common = RG_NO_BUFFER;
+		if (!t && common >= 0)
+			step->common = leader->terms[common].buffer;
+		for (; t < leader->nr_terms; t++) {
+			if (t == common || t == own)
+				continue;
+			if (step->nr_inputs == RG_SWEEP_INPUTS)
+				break;
+			terms[step->nr_inputs++] = t;
+		}
+		emit_step(step, group, terms);
+		end += step->bytes;
+		program->nr_steps++;
+		memcpy(group->own, group->dst, sizeof(group->own));
+	} while (t < leader->nr_terms);
+	return end;
+}
+
+/*
+ * A group takes a step for every RG_SWEEP_INPUTS of its leader's terms, and one
+ * more. Of a step, 7 bytes are header and padding, 4 go to each row, 2 to each
+ * input and 1 to each coefficient. A follower has at least half as many terms as
+ * its leader, or else two terms and a leader of two steps at most. So no sum
+ * takes more than 11 bytes and 5 for each term.
  */
 size_t rg_gf_program_bound(unsigned int nr_sums, size_t nr_terms)
 {
-	size_t per_sum = sizeof(struct rg_gf_step) + sizeof(struct rg_gf_row) + 4;
-
-	return ALIGN(sizeof(struct rg_gf_program) + nr_sums * per_sum +
-			     nr_terms * 4,
+	return ALIGN(sizeof(struct rg_gf_program) + 11 * (size_t)nr_sums +
+			     5 * nr_terms,
 		     8);
 }
 
 size_t rg_gf_compile(struct rg_gf_program *program,
 		     const struct rg_gf_sum *sums, unsigned int nr_sums)
 {
-	size_t bytes = sizeof(*program);
-	u64 placed[RG_BIT_WORDS(BATCH_SUMS)];
-	unsigned int batch, s;
+	u8 *end = (u8 *)(program + 1);
+	unsigned int first, s;
 	struct group group;
 
 	program->nr_steps = 0;
-	for (batch = 0; batch < nr_sums; batch += BATCH_SUMS) {
-		unsigned int end = min_t(u32, nr_sums - batch, BATCH_SUMS);
+	for (first = 0; first < nr_sums; first += BATCH_SUMS) {
+		struct batch batch = {
+			.sums = sums + first,
+			.count = min_t(u32, nr_sums - first, BATCH_SUMS),
+		};
 
-		memset(placed, 0, sizeof(placed));
-		for (s = 0; s < end; s++) {
-			if (rg_bit_test(placed, s))
-				continue;
-			gather(&group, sums + batch, s, end, placed);
-			bytes += emit_step((void *)((u8 *)program + bytes),
-					   &group);
-			program->nr_steps++;
+		for (s = 0; s < batch.count; s++)
+			rg_bit_set(batch.left, s);
+		while (rg_bit_next(batch.left, 0, batch.count) < batch.count) {
+			gather(&group, &batch);
+			end = emit_group(program, end, &group);
 		}
 	}
-	return ALIGN(bytes, 8);
+	return ALIGN((size_t)(end - (u8 *)program), 8);
 }

@@ -7,7 +7,11 @@
 #include "gf/gf.h"
 #include "gf/race.h"
 
-enum copier { BY_WORDS, BY_MEMCPY, NR_COPIERS };
+enum copier {
+	BY_WORDS,
+	BY_MEMCPY,
+	NR_COPIERS
+};
 
 static enum copier copier = BY_MEMCPY;
 

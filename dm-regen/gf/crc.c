@@ -9,7 +9,11 @@
 
 #define POLYNOMIAL 0x82f63b78U
 
-enum method { BY_TABLES, BY_PLATFORM, NR_METHODS };
+enum method {
+	BY_TABLES,
+	BY_PLATFORM,
+	NR_METHODS
+};
 
 static enum method method = BY_PLATFORM;
 

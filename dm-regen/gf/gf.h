@@ -42,6 +42,7 @@ struct rg_gf_term {
 /*
  * buffer[dst] = the sum of the terms, or zeros if there are none. In a list of
  * sums each buffer is assigned at most once, and never after it has been read.
+ * Buffer numbers are below U16_MAX.
  */
 struct rg_gf_sum {
 	u16 dst;

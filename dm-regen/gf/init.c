@@ -9,19 +9,17 @@ const struct rg_gf_kernel *rg_gf_active = &rg_gf_portable;
 static const struct rg_gf_kernel *const kernels[] = {
 	&rg_gf_portable,
 #ifdef RG_X86
-	&rg_gf_ssse3,
-	&rg_gf_avx2,
-	&rg_gf_avx512,
-	&rg_gf_avx2_gfni,
-	&rg_gf_avx512_gfni,
+	&rg_gf_ssse3,	  &rg_gf_avx2,	      &rg_gf_avx512,
+	&rg_gf_avx2_gfni, &rg_gf_avx512_gfni,
 #endif
 #ifdef RG_NEON
 	&rg_gf_neon,
 #endif
 };
 
-#define INPUTS 6
-#define BUFFERS (INPUTS + RG_STEP_ROWS)
+#define INPUTS (RG_SWEEP_INPUTS + 1)
+#define RACE_INPUTS 6
+#define BUFFERS (INPUTS + RG_SWEEP_ROWS)
 /* The widest tile and a remainder. */
 #define CHECK_BYTES (9 * RG_GF_LANE)
 
@@ -29,8 +27,8 @@ struct trial {
 	u8 memory[BUFFERS][RG_RACE_BYTES];
 	u8 expected[BUFFERS][CHECK_BYTES];
 	u8 *buffers[BUFFERS];
-	struct rg_gf_term terms[RG_STEP_ROWS][INPUTS];
-	struct rg_gf_sum sums[RG_STEP_ROWS];
+	struct rg_gf_term terms[RG_SWEEP_ROWS][INPUTS];
+	struct rg_gf_sum sums[RG_SWEEP_ROWS];
 	struct rg_gf_system system;
 	u64 program[];
 };
@@ -89,20 +87,20 @@ static void fill_tables(void)
 
 /* Rows @first to @end - 1 of a matrix with ones in its first row and column. */
 static void compile_rows(struct trial *trial, unsigned int first,
-			 unsigned int end)
+			 unsigned int end, unsigned int inputs)
 {
 	unsigned int row, t;
 
 	for (row = first; row < end; row++) {
 		struct rg_gf_term *terms = trial->terms[row - first];
 
-		for (t = 0; t < INPUTS; t++)
+		for (t = 0; t < inputs; t++)
 			terms[t] = (struct rg_gf_term){
 				t, rg_gf_pow(2, 41 * row * t)
 			};
-		trial->sums[row - first] = (struct rg_gf_sum){
-			INPUTS + row - first, INPUTS, terms
-		};
+		trial->sums[row - first] =
+			(struct rg_gf_sum){ INPUTS + row - first, inputs,
+					    terms };
 	}
 	rg_gf_compile((void *)trial->program, trial->sums, end - first);
 }
@@ -130,7 +128,7 @@ check_rows(struct trial *trial, unsigned int first, unsigned int end)
 	const struct rg_gf_kernel *kernel;
 	unsigned int k, b;
 
-	compile_rows(trial, first, end);
+	compile_rows(trial, first, end, INPUTS);
 	run_check(trial, &rg_gf_portable);
 	for (b = 0; b < BUFFERS; b++)
 		memcpy(trial->expected[b], trial->memory[b], CHECK_BYTES);
@@ -157,12 +155,13 @@ static int check_kernels(struct trial *trial, struct rg_error *error)
 		trial->system.slopes[u] = trial->system.count - u;
 	}
 	for (first = 0; first < 2; first++)
-		for (rows = 1; rows <= RG_STEP_ROWS && !wrong; rows++)
+		for (rows = 1; rows <= RG_SWEEP_ROWS && !wrong; rows++)
 			wrong = check_rows(trial, first, first + rows);
 	if (wrong)
-		return rg_refuse(error, -EIO,
-				 "the %s kernel disagrees with the portable one",
-				 wrong->name);
+		return rg_refuse(
+			error, -EIO,
+			"the %s kernel disagrees with the portable one",
+			wrong->name);
 	return 0;
 }
 
@@ -181,7 +180,7 @@ static const struct rg_gf_kernel *fastest_kernel(struct trial *trial)
 
 	while (usable_kernel(count))
 		count++;
-	compile_rows(trial, 0, 2);
+	compile_rows(trial, 0, 2, RACE_INPUTS);
 	return usable_kernel(rg_race(count, run_kernel, trial));
 }
 
@@ -216,9 +215,9 @@ int rg_gf_init(const char *name, struct rg_error *error)
 		if (err)
 			return err;
 	}
-	memory = rg_zalloc(RG_GF_LANE + sizeof(*trial) +
-			   rg_gf_program_bound(RG_STEP_ROWS,
-					       RG_STEP_ROWS * INPUTS));
+	memory = rg_zalloc(
+		RG_GF_LANE + sizeof(*trial) +
+		rg_gf_program_bound(RG_SWEEP_ROWS, RG_SWEEP_ROWS * INPUTS));
 	if (!memory)
 		return rg_refuse(error, -ENOMEM,
 				 "no memory to check the vector kernels");

@@ -11,9 +11,10 @@ struct rg_gf_kernel {
 	const char *name;
 	/* NULL for the portable kernel, which uses no vector registers. */
 	bool (*usable)(void);
-	/* Computes bytes [from, to) of the step's rows. */
-	void (*sweep)(const struct rg_gf_step *step, u8 *const *buffers,
-		      size_t from, size_t to);
+	/* Whether a product takes one instruction. */
+	bool cheap_products;
+	/* Computes bytes [from, to) of each row. */
+	void (*sweep)(const struct rg_gf_sweep *sweep, size_t from, size_t to);
 	/* Ticks [from, to) of the schedule in gf/zigzag.h. */
 	void (*zigzag)(const struct rg_gf_system *system, size_t from,
 		       size_t to);
@@ -73,15 +74,15 @@ static inline void rg_section_charge(struct rg_section *section, size_t bytes)
 }
 
 static inline void rg_section_sweep(struct rg_section *section,
-				    const struct rg_gf_step *step,
-				    u8 *const *buffers, size_t bytes)
+				    const struct rg_gf_sweep *sweep,
+				    size_t from, size_t end)
 {
-	size_t from, to;
+	size_t to, terms = (sweep->nr_inputs + 2) * rg_sweep_rows(sweep);
 
-	for (from = 0; from < bytes; from = to) {
-		to = min_t(size_t, from + RG_BLOCK_BYTES, bytes);
-		rg_section_charge(section, step->work * (to - from));
-		section->kernel->sweep(step, buffers, from, to);
+	for (; from < end; from = to) {
+		to = min_t(size_t, from + RG_BLOCK_BYTES, end);
+		rg_section_charge(section, terms * (to - from));
+		section->kernel->sweep(sweep, from, to);
 	}
 }
 

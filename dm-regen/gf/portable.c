@@ -4,7 +4,7 @@
  *
  * A sum is evaluated by Horner's rule over the bits of its coefficients, from
  * the top: double what there is, then add the inputs that have this bit. So it
- * takes seven doublings at most, however many terms it has.
+ * takes seven doublings at most for all its terms together.
  */
 #include "gf/kernel.h"
 
@@ -25,20 +25,8 @@ static RG_INLINE void store(u8 *to, vec word)
 
 #include "gf/zigzag.h"
 
-/* A longer sum takes several passes, to bound the stack. */
-#define PASS_TERMS 24
-#define PASS_BITS 64
-
-struct pass {
-	u8 *dst;
-	size_t from, to;
-	unsigned int nr_terms;
-	/* The bits set in the coefficients, and which ones occur at all. */
-	unsigned int nr_bits;
-	u8 bits;
-	u8 coefs[PASS_TERMS];
-	const u8 *inputs[PASS_TERMS];
-};
+/* Every bit of every coefficient, common and own, and the doublings. */
+#define MAX_ACTIONS (8 * RG_SWEEP_INPUTS + 2 + 7)
 
 static RG_INLINE u64 times_two(u64 word)
 {
@@ -79,85 +67,39 @@ static void evaluate(u8 *dst, const u8 *const *actions, const u8 *const *end,
 	}
 }
 
-static void finish_pass(struct pass *pass)
+static void sweep_row(const struct rg_gf_sweep *sweep, unsigned int row,
+		      size_t from, size_t to)
 {
-	const u8 *actions[PASS_BITS + 7] RG_UNCLEARED;
-	unsigned int bit = 0x80, t, count = 0;
+	const u8 *actions[MAX_ACTIONS] RG_UNCLEARED;
+	unsigned int bit = row < sweep->nr_plain ? 1 : 0x80, t, count = 0;
 
-	if (!pass->bits) {
-		memset(pass->dst + pass->from, 0, pass->to - pass->from);
-		return;
-	}
-	while (bit > pass->bits)
-		bit >>= 1;
 	for (; bit; bit >>= 1) {
-		for (t = 0; t < pass->nr_terms; t++)
-			if (pass->coefs[t] & bit)
-				actions[count++] = pass->inputs[t];
-		if (bit > 1)
+		if (count)
 			actions[count++] = NULL;
+		for (t = 0; t < sweep->nr_inputs; t++)
+			if (rg_sweep_coef(sweep, t, row) & bit)
+				actions[count++] = sweep->inputs[t];
 	}
-	evaluate(pass->dst, actions, actions + count, pass->from, pass->to);
+	if (sweep->common)
+		actions[count++] = sweep->common;
+	if (sweep->own[row])
+		actions[count++] = sweep->own[row];
+	if (count)
+		evaluate(sweep->dst[row], actions, actions + count, from, to);
+	else
+		memset(sweep->dst[row] + from, 0, to - from);
 }
 
-static void start_pass(struct pass *pass)
+static void run_sweep(const struct rg_gf_sweep *sweep, size_t from, size_t to)
 {
-	pass->nr_terms = 0;
-	pass->nr_bits = 0;
-	pass->bits = 0;
-}
+	unsigned int row;
 
-static void append(struct pass *pass, const u8 *input, u8 coef)
-{
-	pass->inputs[pass->nr_terms] = input;
-	pass->coefs[pass->nr_terms++] = coef;
-	pass->nr_bits += hweight32(coef);
-	pass->bits |= coef;
-}
-
-/*
- * If the result is an input too, it comes first: see rg_gf_mul_add() and
- * rg_gf_shift_sum(). So no later pass looks for its old value.
- */
-static void add_term(struct pass *pass, const u8 *input, u8 coef)
-{
-	if (!coef)
-		return;
-	if (pass->nr_terms == PASS_TERMS ||
-	    pass->nr_bits + hweight32(coef) > PASS_BITS) {
-		finish_pass(pass);
-		start_pass(pass);
-		append(pass, pass->dst, 1);
-	}
-	append(pass, input, coef);
-}
-
-static void sweep(const struct rg_gf_step *step, u8 *const *buffers,
-		  size_t from, size_t to)
-{
-	unsigned int r, t, rows = step->nr_plain + step->nr_scaled;
-	const struct rg_gf_row *row = rg_row_first(step);
-	const u16 *shared = rg_step_shared(step);
-	struct pass pass RG_UNCLEARED;
-
-	pass.from = from;
-	pass.to = to;
-	for (r = 0; r < rows; r++, row = rg_row_next(row)) {
-		pass.dst = buffers[row->dst];
-		start_pass(&pass);
-		for (t = 0; t < step->nr_common; t++)
-			add_term(&pass, buffers[step->words[t]], 1);
-		for (t = 0; t < step->nr_shared; t++)
-			add_term(&pass, buffers[shared[t]],
-				 rg_step_coef(step, r, t));
-		for (t = 0; t < row->nr_own; t++)
-			add_term(&pass, buffers[row->own[t]], 1);
-		finish_pass(&pass);
-	}
+	for (row = 0; row < rg_sweep_rows(sweep); row++)
+		sweep_row(sweep, row, from, to);
 }
 
 const struct rg_gf_kernel rg_gf_portable = {
 	.name = "portable",
-	.sweep = sweep,
+	.sweep = run_sweep,
 	.zigzag = zigzag,
 };

@@ -2,22 +2,47 @@
 /* Runs compiled programs on the active kernel. */
 #include "gf/kernel.h"
 
+static const u8 *optional(u8 *const *buffers, u16 number)
+{
+	return number == RG_NO_BUFFER ? NULL : buffers[number];
+}
+
+static void bind(struct rg_gf_sweep *sweep, const struct rg_gf_step *step,
+		 u8 *const *buffers)
+{
+	const u16 *word = step->words;
+	unsigned int i;
+
+	sweep->nr_inputs = step->nr_inputs;
+	sweep->nr_plain = step->nr_plain;
+	sweep->nr_scaled = step->nr_scaled;
+	sweep->common = optional(buffers, step->common);
+	for (i = 0; i < step->nr_inputs; i++)
+		sweep->inputs[i] = buffers[*word++];
+	for (i = 0; i < rg_sweep_rows(sweep); i++) {
+		sweep->dst[i] = buffers[*word++];
+		sweep->own[i] = optional(buffers, *word++);
+	}
+	sweep->coefs = (const u8 *)word;
+}
+
 /* Going block by block keeps what one step read in the cache for the next. */
 void rg_gf_run(const struct rg_gf_program *program, u8 *const *buffers,
 	       size_t bytes)
 {
 	struct rg_section section = rg_section_open();
+	struct rg_gf_sweep sweep RG_UNCLEARED;
 	size_t from, to;
 
 	for (from = 0; from < bytes; from = to) {
-		const struct rg_gf_step *step = rg_step_first(program);
+		const struct rg_gf_step *step = (const void *)(program + 1);
 		unsigned int left;
 
 		to = min_t(size_t, from + RG_BLOCK_BYTES, bytes);
 		for (left = program->nr_steps; left; left--) {
-			rg_section_charge(&section, step->work * (to - from));
-			section.kernel->sweep(step, buffers, from, to);
-			step = rg_step_next(step);
+			bind(&sweep, step, buffers);
+			rg_section_sweep(&section, &sweep, from, to);
+			step = (const void *)((const u8 *)step + step->bytes);
 		}
 	}
 	rg_section_close(&section);
@@ -25,28 +50,21 @@ void rg_gf_run(const struct rg_gf_program *program, u8 *const *buffers,
 
 void rg_gf_mul_add(u8 *dst, const u8 *src, u8 coef, size_t bytes)
 {
-	enum { DST, SRC };
-	u8 *const buffers[] = { [DST] = dst, [SRC] = (u8 *)src };
-	RG_STEP_STORAGE(5) storage;
-	struct rg_gf_step *step = &storage.step;
+	struct rg_gf_sweep sweep RG_UNCLEARED;
 	struct rg_section section;
-	struct rg_gf_row *row;
 
 	if (!coef)
 		return;
-	step->work = 3;
-	step->nr_common = 1;
-	step->nr_shared = 1;
-	step->nr_plain = coef == 1;
-	step->nr_scaled = coef != 1;
-	step->words[0] = DST;
-	step->words[1] = SRC;
-	*(u8 *)rg_step_coefs(step) = coef;
-	row = (struct rg_gf_row *)rg_row_first(step);
-	row->dst = DST;
-	row->nr_own = 0;
+	sweep.nr_inputs = 1;
+	sweep.nr_plain = coef == 1;
+	sweep.nr_scaled = coef != 1;
+	sweep.common = NULL;
+	sweep.inputs[0] = src;
+	sweep.coefs = &coef;
+	sweep.own[0] = dst;
+	sweep.dst[0] = dst;
 
 	section = rg_section_open();
-	rg_section_sweep(&section, step, buffers, bytes);
+	rg_section_sweep(&section, &sweep, 0, bytes);
 	rg_section_close(&section);
 }

@@ -1,45 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "gf/kernel.h"
 
-/*
- * Lists where the terms that cover byte @at of the sum have it, and lowers *@end
- * to where that list next changes.
- */
-static unsigned int covering(const struct rg_gf_shifted *terms,
-			     unsigned int count, long length, long at,
-			     long *end, u8 **inputs)
+/* Where after byte @at of the sum a term next begins or ends, or else @end. */
+static long next_edge(const struct rg_gf_shifted *terms, unsigned int count,
+		      long length, long at, long end)
 {
-	unsigned int t, found = 0;
+	unsigned int t;
 
 	for (t = 0; t < count; t++) {
 		long shift = terms[t].shift;
+		long edge = at < shift ? shift : shift + length;
 
-		if (at < shift) {
-			*end = min(*end, shift);
-		} else if (at < shift + length) {
-			*end = min(*end, shift + length);
-			inputs[found++] = (u8 *)terms[t].sequence + (at - shift);
-		}
+		if (at < edge && edge < end)
+			end = edge;
 	}
-	return found;
-}
-
-/* Makes @step add buffers 0 to @count - 1 into buffer @count. */
-static void make_xor_step(struct rg_gf_step *step, unsigned int count)
-{
-	struct rg_gf_row *row;
-	unsigned int t;
-
-	step->work = count + 1;
-	step->nr_common = count;
-	step->nr_shared = 0;
-	step->nr_plain = 1;
-	step->nr_scaled = 0;
-	for (t = 0; t < count; t++)
-		step->words[t] = t;
-	row = (struct rg_gf_row *)rg_row_first(step);
-	row->dst = count;
-	row->nr_own = 0;
+	return end;
 }
 
 void rg_gf_shift_sum(u8 *dst, size_t dst_bytes,
@@ -47,18 +22,36 @@ void rg_gf_shift_sum(u8 *dst, size_t dst_bytes,
 		     size_t length)
 {
 	struct rg_section section = rg_section_open();
-	RG_STEP_STORAGE(RG_GF_MAX_SHIFTED + 2) storage RG_UNCLEARED;
-	u8 *buffers[RG_GF_MAX_SHIFTED + 1] RG_UNCLEARED;
+	struct rg_gf_sweep sweep RG_UNCLEARED;
+	unsigned int t;
 	long at, end;
 
+	sweep.nr_plain = 1;
+	sweep.nr_scaled = 0;
+	sweep.common = NULL;
 	for (at = 0; at < (long)dst_bytes; at = end) {
-		unsigned int found;
+		end = next_edge(terms, count, length, at, dst_bytes);
+		sweep.nr_inputs = 0;
+		sweep.own[0] = NULL;
+		sweep.dst[0] = dst + at;
+		for (t = 0; t < count; t++) {
+			/* Wraps round to beyond the length if negative. */
+			size_t offset = at - terms[t].shift;
 
-		end = dst_bytes;
-		found = covering(terms, count, length, at, &end, buffers);
-		buffers[found] = dst + at;
-		make_xor_step(&storage.step, found);
-		rg_section_sweep(&section, &storage.step, buffers, end - at);
+			if (offset >= length)
+				continue;
+			if (sweep.nr_inputs == RG_SWEEP_INPUTS) {
+				rg_section_sweep(&section, &sweep, 0, end - at);
+				sweep.nr_inputs = 0;
+				sweep.own[0] = sweep.dst[0];
+			}
+			if (!t)
+				sweep.own[0] = terms[t].sequence + offset;
+			else
+				sweep.inputs[sweep.nr_inputs++] =
+					terms[t].sequence + offset;
+		}
+		rg_section_sweep(&section, &sweep, 0, end - at);
 	}
 	rg_section_close(&section);
 }

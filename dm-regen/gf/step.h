@@ -5,96 +5,62 @@
 
 #include "gf/gf.h"
 
-#define RG_STEP_ROWS 6
+/* As many as leave the pointers and the sums of a sweep in registers. */
+#define RG_SWEEP_INPUTS 8
+#define RG_SWEEP_ROWS 6
 
 /*
- * Up to RG_STEP_ROWS independent sums, computed in one sweep over their inputs:
+ * What a kernel computes in one pass over its inputs: for each row,
  *
- *	row = common inputs + coefficients * shared inputs + its own inputs
+ *	dst = common + coefficients * inputs + own
  *
- * A plain row has no coefficients and adds the shared inputs as they are; only
- * the first row can be plain. A sweep reads each position of every input before
- * it writes that position, so the result of a lone row may be one of its inputs.
- *
- * @words holds, with buffers given by their numbers:
- *
- *	u16 common[nr_common];
- *	u16 shared[nr_shared];
- *	u8 coefs[nr_shared][nr_scaled];		padded to a whole word
- *	struct rg_gf_row rows[nr_plain + nr_scaled];
+ * where common and own may be NULL. A plain row has no coefficients and adds the
+ * inputs as they are; only the first row can be plain. A row's own may be its
+ * dst, which is how longer sums accumulate. Nothing else overlaps a dst.
  */
-struct rg_gf_step {
-	/* From here to the next step. */
-	u32 bytes;
-	/* The terms of all rows, as a measure of the time that a sweep takes. */
-	u32 work;
-	u16 nr_common;
-	u16 nr_shared;
-	u16 nr_plain;
-	u16 nr_scaled;
-	u16 words[];
+struct rg_gf_sweep {
+	unsigned int nr_inputs;
+	unsigned int nr_plain;
+	unsigned int nr_scaled;
+	const u8 *common;
+	const u8 *inputs[RG_SWEEP_INPUTS];
+	/* coefs[input * nr_scaled + row - nr_plain] */
+	const u8 *coefs;
+	const u8 *own[RG_SWEEP_ROWS];
+	u8 *dst[RG_SWEEP_ROWS];
 };
 
-struct rg_gf_row {
-	u16 dst;
-	u16 nr_own;
-	u16 own[];
+static inline unsigned int rg_sweep_rows(const struct rg_gf_sweep *sweep)
+{
+	return sweep->nr_plain + sweep->nr_scaled;
+}
+
+static inline u8 rg_sweep_coef(const struct rg_gf_sweep *sweep,
+			       unsigned int input, unsigned int row)
+{
+	if (row < sweep->nr_plain)
+		return 1;
+	return sweep->coefs[input * sweep->nr_scaled + row - sweep->nr_plain];
+}
+
+#define RG_NO_BUFFER U16_MAX
+
+/*
+ * A sweep with buffer numbers for its pointers. @words holds the inputs, then
+ * dst and own for each row, then the coefficients, padded to a whole word.
+ */
+struct rg_gf_step {
+	u8 nr_inputs;
+	u8 nr_plain;
+	u8 nr_scaled;
+	u8 bytes;
+	u16 common;
+	u16 words[];
 };
 
 /* The steps follow. */
 struct rg_gf_program {
 	u32 nr_steps;
 };
-
-static inline const struct rg_gf_step *
-rg_step_first(const struct rg_gf_program *program)
-{
-	return (const void *)(program + 1);
-}
-
-static inline const struct rg_gf_step *
-rg_step_next(const struct rg_gf_step *step)
-{
-	return (const void *)((const u8 *)step + step->bytes);
-}
-
-static inline const u16 *rg_step_shared(const struct rg_gf_step *step)
-{
-	return step->words + step->nr_common;
-}
-
-static inline const u8 *rg_step_coefs(const struct rg_gf_step *step)
-{
-	return (const u8 *)(rg_step_shared(step) + step->nr_shared);
-}
-
-static inline u8 rg_step_coef(const struct rg_gf_step *step, unsigned int row,
-			      unsigned int input)
-{
-	if (row < step->nr_plain)
-		return 1;
-	row -= step->nr_plain;
-	return rg_step_coefs(step)[input * step->nr_scaled + row];
-}
-
-static inline const struct rg_gf_row *
-rg_row_first(const struct rg_gf_step *step)
-{
-	unsigned int coefs = step->nr_shared * step->nr_scaled;
-
-	return (const void *)(rg_step_coefs(step) + ALIGN(coefs, 2));
-}
-
-static inline const struct rg_gf_row *rg_row_next(const struct rg_gf_row *row)
-{
-	return (const void *)(row->own + row->nr_own);
-}
-
-/* Room on the stack for a step of @nr_words words. */
-#define RG_STEP_STORAGE(nr_words)                                      \
-	union {                                                        \
-		struct rg_gf_step step;                                \
-		u16 room[sizeof(struct rg_gf_step) / 2 + (nr_words)]; \
-	}
 
 #endif

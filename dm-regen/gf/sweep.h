@@ -3,8 +3,8 @@
  * Template: a whole vector kernel, for an includer that has described its
  * instruction set as gf/vector.h asks.
  *
- * A tile is a few vectors of every row of a step. Its shape is a constant in
- * each copy of the loops, so that the sums stay in registers.
+ * A sweep goes tile by tile, a few vectors of every row at a time. The number of
+ * rows is a constant in each copy of the loop, so the sums stay in registers.
  */
 #ifndef RG_GF_SWEEP_H
 #define RG_GF_SWEEP_H
@@ -12,139 +12,199 @@
 #include "gf/vector.h"
 #include "gf/zigzag.h"
 
-#define MAX_WIDTH 4
+#define MAX_WIDTH 8
 
-#define TILE_FITS(rows, width) \
+#define FITS(rows, width)                                            \
 	((width) * ((rows) + OPERAND_REGISTERS) + SPARE_REGISTERS <= \
 	 VECTOR_REGISTERS)
-#define TILE_WIDTH(rows) (TILE_FITS(rows, 4) ? 4 : TILE_FITS(rows, 2) ? 2 : 1)
-
-#define for_each_vector(i, width) RG_UNROLLED for ((i) = 0; (i) < (width); (i)++)
+#define TILE_WIDTH(rows) \
+	(FITS(rows, 8) ? 8 : FITS(rows, 4) ? 4 : FITS(rows, 2) ? 2 : 1)
 
 /*
- * The tile at byte @at, for @plain + @scaled rows of which @row is the first.
- * @coefs points to the coefficient of the first scaled one.
+ * With load instructions of its own, each input has a stride that the CPU can
+ * prefetch by, and a pointer that stays in a register. The address sanitizer
+ * would take minutes to compile that much code.
  */
-static RG_INLINE VECTOR_FUNCTION void
-tile(const struct rg_gf_step *step, const struct rg_gf_row *row,
-     const u8 *coefs, u8 *const *buffers, size_t at, const int plain,
-     const int scaled, const int width)
+#ifdef __SANITIZE_ADDRESS__
+#define UNROLLED_INPUTS
+#else
+#define UNROLLED_INPUTS RG_UNROLLED
+#endif
+
+static RG_INLINE VECTOR_FUNCTION void add_tile(vec *sum, const u8 *bytes,
+					       const int width)
 {
-	const u16 *input = step->words, *end = rg_step_shared(step);
-	vec sums[RG_STEP_ROWS][MAX_WIDTH] RG_UNCLEARED;
-	u8 *bytes;
+	int i;
+
+	RG_UNROLLED
+	for (i = 0; i < width; i++)
+		sum[i] ^= load(bytes + i * VECTOR_BYTES);
+}
+
+/* Adds one input to every row. @keys are for the scaled rows' coefficients. */
+static RG_INLINE VECTOR_FUNCTION void
+add_input(vec (*sums)[MAX_WIDTH], const u8 *bytes, const factor_key *keys,
+	  const int plain, const int scaled, const int width)
+{
+	struct operand operands[MAX_WIDTH] RG_UNCLEARED;
 	int r, i;
 
-	for_each_vector(i, width)
-		sums[0][i] = (vec){ 0 };
-	for (; input != end; input++) {
-		bytes = buffers[*input] + at;
-		for_each_vector(i, width)
-			sums[0][i] ^= load(bytes + i * VECTOR_BYTES);
+	RG_UNROLLED
+	for (i = 0; i < width; i++) {
+		vec value = load(bytes + i * VECTOR_BYTES);
+
+		if (plain)
+			sums[0][i] = settled(sums[0][i] ^ value);
+		operands[i] = operand_of(value);
 	}
 	RG_UNROLLED
-	for (r = 1; r < plain + scaled; r++)
-		for_each_vector(i, width)
-			sums[r][i] = sums[0][i];
+	for (r = 0; r < scaled; r++) {
+		struct factor factor = factor_of(&keys[r]);
+		vec *sum = sums[plain + r];
 
-	for (end += step->nr_shared; input != end; input++) {
-		struct operand operands[MAX_WIDTH] RG_UNCLEARED;
+		RG_UNROLLED
+		for (i = 0; i < width; i++)
+			sum[i] =
+				settled(sum[i] ^ multiply(operands[i], factor));
+	}
+}
 
-		bytes = buffers[*input] + at;
-		for_each_vector(i, width) {
-			vec value = load(bytes + i * VECTOR_BYTES);
+/* Computes as many whole tiles as lie in [at, to), and returns where they end. */
+static RG_INLINE VECTOR_FUNCTION size_t
+sweep_tiles(const struct rg_gf_sweep *sweep, size_t at, size_t to,
+	    const int plain, const int scaled, const int width)
+{
+	/* Copies, because the compiler must assume that stores change @sweep. */
+	factor_key keys[RG_SWEEP_INPUTS][RG_SWEEP_ROWS] RG_UNCLEARED;
+	const u8 *inputs[RG_SWEEP_INPUTS] RG_UNCLEARED;
+	const u8 *own[RG_SWEEP_ROWS] RG_UNCLEARED;
+	u8 *dst[RG_SWEEP_ROWS] RG_UNCLEARED;
+	const u8 *common = sweep->common;
+	const int count = sweep->nr_inputs, rows = plain + scaled;
+	int t, r, i;
 
-			if (plain)
-				sums[0][i] ^= value;
-			operands[i] = operand_of(value);
+	RG_UNROLLED
+	for (t = 0; t < RG_SWEEP_INPUTS; t++)
+		inputs[t] = t < count ? sweep->inputs[t] : NULL;
+	for (t = 0; t < count; t++) {
+		RG_UNROLLED
+		for (r = 0; r < scaled; r++)
+			keys[t][r] = key_of(sweep->coefs[t * scaled + r]);
+	}
+	RG_UNROLLED
+	for (r = 0; r < rows; r++) {
+		own[r] = sweep->own[r];
+		dst[r] = sweep->dst[r];
+	}
+
+	for (; at + width * VECTOR_BYTES <= to; at += width * VECTOR_BYTES) {
+		vec sums[RG_SWEEP_ROWS][MAX_WIDTH] RG_UNCLEARED;
+
+		/* Or the compiler keeps a second copy of them on the stack. */
+		if (scaled)
+			__asm__("" : "+m"(keys));
+		RG_UNROLLED
+		for (i = 0; i < width; i++)
+			sums[0][i] = (vec){ 0 };
+		if (likely(common))
+			add_tile(sums[0], common + at, width);
+		RG_UNROLLED
+		for (r = 1; r < rows; r++) {
+			RG_UNROLLED
+			for (i = 0; i < width; i++)
+				sums[r][i] = sums[0][i];
+		}
+		UNROLLED_INPUTS
+		for (t = 0; t < RG_SWEEP_INPUTS; t++) {
+			if (unlikely(t == count))
+				break;
+			add_input(sums, inputs[t] + at, keys[t], plain, scaled,
+				  width);
 		}
 		RG_UNROLLED
-		for (r = 0; r < scaled; r++) {
-			struct factor factor = factor_of(coefs[r]);
-
-			for_each_vector(i, width)
-				sums[plain + r][i] ^=
-					multiply(operands[i], factor);
+		for (r = 0; r < rows; r++)
+			if (unlikely(own[r]))
+				add_tile(sums[r], own[r] + at, width);
+		RG_UNROLLED
+		for (r = 0; r < rows; r++) {
+			RG_UNROLLED
+			for (i = 0; i < width; i++)
+				store(dst[r] + at + i * VECTOR_BYTES,
+				      sums[r][i]);
 		}
-		coefs += step->nr_scaled;
 	}
-
-	RG_UNROLLED
-	for (r = 0; r < plain + scaled; r++) {
-		end = row->own + row->nr_own;
-		for (input = row->own; input != end; input++) {
-			bytes = buffers[*input] + at;
-			for_each_vector(i, width)
-				sums[r][i] ^= load(bytes + i * VECTOR_BYTES);
-		}
-		bytes = buffers[row->dst] + at;
-		for_each_vector(i, width)
-			store(bytes + i * VECTOR_BYTES, sums[r][i]);
-		row = (const void *)end;
-	}
+	return at;
 }
 
 /* What is too short for a tile goes by single vectors of single rows. */
-static VECTOR_FUNCTION void sweep_rest(const struct rg_gf_step *step,
-				       u8 *const *buffers, size_t at, size_t to)
+static VECTOR_FUNCTION void sweep_rest(const struct rg_gf_sweep *sweep,
+				       size_t at, size_t to)
 {
-	for (; at < to; at += VECTOR_BYTES) {
-		const struct rg_gf_row *row = rg_row_first(step);
-		const u8 *coefs = rg_step_coefs(step);
-		unsigned int r;
+	unsigned int r, t;
 
-		if (step->nr_plain) {
-			tile(step, row, coefs, buffers, at, 1, 0, 1);
-			row = rg_row_next(row);
+	for (; at < to; at += VECTOR_BYTES) {
+		for (r = 0; r < rg_sweep_rows(sweep); r++) {
+			vec sum = { 0 };
+
+			if (sweep->common)
+				sum = load(sweep->common + at);
+			if (sweep->own[r])
+				sum ^= load(sweep->own[r] + at);
+			for (t = 0; t < sweep->nr_inputs; t++) {
+				vec value = load(sweep->inputs[t] + at);
+				factor_key key;
+
+				if (r >= sweep->nr_plain) {
+					key = key_of(
+						rg_sweep_coef(sweep, t, r));
+					value = multiply(operand_of(value),
+							 factor_of(&key));
+				}
+				sum ^= value;
+			}
+			store(sweep->dst[r] + at, sum);
 		}
-		for (r = 0; r < step->nr_scaled; r++, row = rg_row_next(row))
-			tile(step, row, coefs + r, buffers, at, 0, 1, 1);
 	}
 }
 
-#define DEFINE_SWEEP(plain, scaled)                                           \
-	static noinline VECTOR_FUNCTION void             \
-	sweep_##plain##_##scaled(const struct rg_gf_step *step,               \
-				 u8 *const *buffers, size_t at, size_t to)    \
-	{                                                                     \
-		enum { WIDTH = TILE_WIDTH(plain + scaled) };                  \
-		const struct rg_gf_row *row = rg_row_first(step);             \
-		const u8 *coefs = rg_step_coefs(step);                        \
-                                                                              \
-		for (; at + WIDTH * VECTOR_BYTES <= to;                       \
-		     at += WIDTH * VECTOR_BYTES)                              \
-			tile(step, row, coefs, buffers, at, plain, scaled,    \
-			     WIDTH);                                          \
-		if (at < to)                                                  \
-			sweep_rest(step, buffers, at, to);                    \
-	}
-
-#define FOR_EACH_SHAPE(action)                                            \
+/* clang-format off */
+#define FOR_EACH_SHAPE(action)                                           \
 	action(1, 0) action(1, 1) action(1, 2) action(1, 3) action(1, 4) \
 	action(1, 5) action(0, 1) action(0, 2) action(0, 3) action(0, 4) \
 	action(0, 5) action(0, 6)
+/* clang-format on */
 
-FOR_EACH_SHAPE(DEFINE_SWEEP)
+#define DEFINE_SHAPE(plain, scaled)                                      \
+	static noinline VECTOR_FUNCTION size_t sweep_##plain##_##scaled( \
+		const struct rg_gf_sweep *sweep, size_t at, size_t to)   \
+	{                                                                \
+		return sweep_tiles(sweep, at, to, plain, scaled,         \
+				   TILE_WIDTH((plain) + (scaled)));      \
+	}
 
-#define CALL_SWEEP(plain, scaled)                                  \
-	case 2 * (scaled) + (plain):                               \
-		sweep_##plain##_##scaled(step, buffers, from, to); \
+FOR_EACH_SHAPE(DEFINE_SHAPE)
+
+#define CALL_SHAPE(plain, scaled)                             \
+	case 2 * (scaled) + (plain):                          \
+		at = sweep_##plain##_##scaled(sweep, at, to); \
 		break;
 
-static void sweep(const struct rg_gf_step *step, u8 *const *buffers,
-		  size_t from, size_t to)
+static void run_sweep(const struct rg_gf_sweep *sweep, size_t at, size_t to)
 {
-	switch (2 * step->nr_scaled + step->nr_plain) {
-		FOR_EACH_SHAPE(CALL_SWEEP)
+	switch (2 * sweep->nr_scaled + sweep->nr_plain) {
+		FOR_EACH_SHAPE(CALL_SHAPE)
 	}
+	if (at < to)
+		sweep_rest(sweep, at, to);
 }
 
-#define DEFINE_KERNEL(symbol, text)                \
-	const struct rg_gf_kernel symbol = {       \
-		.name = text,                      \
-		.usable = usable,                  \
-		.sweep = sweep,                    \
-		.zigzag = zigzag,                  \
+#define DEFINE_KERNEL(symbol, text)               \
+	const struct rg_gf_kernel symbol = {      \
+		.name = text,                     \
+		.usable = usable,                 \
+		.cheap_products = CHEAP_PRODUCTS, \
+		.sweep = run_sweep,               \
+		.zigzag = zigzag,                 \
 	}
 
 #endif

@@ -28,8 +28,23 @@ static RG_INLINE VECTOR_FUNCTION void store(u8 *to, vec value)
 	*(loose_vec *)to = value;
 }
 
+/*
+ * Makes the compiler finish @sum here. Left alone it puts off the additions, and
+ * spills the products that wait for them.
+ */
+static RG_INLINE VECTOR_FUNCTION vec settled(vec sum)
+{
+#ifdef RG_NEON
+	__asm__ volatile("" : "+w"(sum));
+#else
+	__asm__ volatile("" : "+v"(sum));
+#endif
+	return sum;
+}
+
 #ifdef VECTOR_GFNI
 
+#define CHEAP_PRODUCTS true
 #define OPERAND_REGISTERS 1
 #define SPARE_REGISTERS 2
 
@@ -46,13 +61,19 @@ static RG_INLINE VECTOR_FUNCTION struct operand operand_of(vec value)
 	return (struct operand){ value };
 }
 
-static RG_INLINE VECTOR_FUNCTION struct factor factor_of(u8 coef)
+/* What a sweep keeps for each coefficient, to load its factor from. */
+typedef u64 factor_key;
+
+static RG_INLINE factor_key key_of(u8 coef)
+{
+	return rg_gf_tables.matrices[coef];
+}
+
+static RG_INLINE VECTOR_FUNCTION struct factor factor_of(const factor_key *key)
 {
 	vec matrix;
 
-	__asm__("vpbroadcastq %1, %0"
-		: "=v"(matrix)
-		: "m"(rg_gf_tables.matrices[coef]));
+	__asm__("vpbroadcastq %1, %0" : "=v"(matrix) : "m"(*key));
 	return (struct factor){ matrix };
 }
 
@@ -68,6 +89,7 @@ static RG_INLINE VECTOR_FUNCTION vec multiply(struct operand x, struct factor c)
 
 #else /* Each nibble looks up its product in a table of 16 bytes. */
 
+#define CHEAP_PRODUCTS false
 #define OPERAND_REGISTERS 2
 #define SPARE_REGISTERS 5
 
@@ -116,12 +138,16 @@ static RG_INLINE VECTOR_FUNCTION struct operand operand_of(vec value)
 	return (struct operand){ value & mask, value >> 4 & mask };
 }
 
-static RG_INLINE VECTOR_FUNCTION struct factor factor_of(u8 coef)
-{
-	const struct rg_gf_tables *tables = &rg_gf_tables;
+typedef const u8 (*factor_key)[16];
 
-	return (struct factor){ load_table(&tables->nibbles[coef][0]),
-				load_table(&tables->nibbles[coef][1]) };
+static RG_INLINE factor_key key_of(u8 coef)
+{
+	return (factor_key)rg_gf_tables.nibbles[coef];
+}
+
+static RG_INLINE VECTOR_FUNCTION struct factor factor_of(const factor_key *key)
+{
+	return (struct factor){ load_table(*key), load_table(*key + 1) };
 }
 
 static RG_INLINE VECTOR_FUNCTION vec multiply(struct operand x, struct factor c)

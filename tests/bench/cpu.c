@@ -303,9 +303,8 @@ int main(int argc, char **argv)
 	}
 	if (!json_object_array_length(results))
 		die("no case matches \"%s\"", options.only);
-	if (options.json &&
-	    json_object_to_file_ext(options.json, report,
-				    JSON_C_TO_STRING_PRETTY))
+	if (options.json && json_object_to_file_ext(options.json, report,
+						    JSON_C_TO_STRING_PRETTY))
 		die("cannot write %s: %s", options.json, strerror(errno));
 	json_object_put(report);
 	return 0;

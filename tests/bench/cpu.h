@@ -21,8 +21,16 @@ struct isal {
 /* @where is the library, a directory that holds it, or NULL for the system's. */
 void isal_load(struct isal *isal, const char *where);
 
-enum operation { ENCODE, REPAIR, RECOVER };
-enum side { OURS, PEER, NR_SIDES };
+enum operation {
+	ENCODE,
+	REPAIR,
+	RECOVER
+};
+enum side {
+	OURS,
+	PEER,
+	NR_SIDES
+};
 
 /* One call of rg_gf_run(). */
 struct our_job {

@@ -14,7 +14,8 @@ static void *open_library(const char *where)
 	size_t i;
 
 	for (i = 0; where && i < ARRAY_SIZE(places); i++) {
-		snprintf(path, sizeof(path), "%s/%s/" LIBRARY, where, places[i]);
+		snprintf(path, sizeof(path), "%s/%s/" LIBRARY, where,
+			 places[i]);
 		library = dlopen(path, RTLD_NOW);
 		if (library)
 			return library;

@@ -84,8 +84,9 @@ static void peer_encoding(const struct workload *load, struct peer_job *job)
 
 	for (parity = 0; parity < 2; parity++)
 		for (column = 0; column < code->columns; column++)
-			if (parity == (code->data_of_symbol[column * code->rows] ==
-				       RG_NOT_DATA))
+			if (parity ==
+			    (code->data_of_symbol[column * code->rows] ==
+			     RG_NOT_DATA))
 				job->columns[count++] = column;
 	job->nr_in = k;
 	job->nr_out = code->columns - k;
@@ -108,7 +109,8 @@ static void check_encoding(const struct workload *load)
 			for (d = 0; d < code->data_symbols; d++)
 				sum ^= rg_gf_mul(
 					coefs[d],
-					symbol(load, code->symbol_of_data[d])[at]);
+					symbol(load,
+					       code->symbol_of_data[d])[at]);
 			if (sum)
 				die("symbol %u was encoded wrongly", s);
 		}
@@ -175,8 +177,9 @@ void prepare_linear(struct workload *load)
 	load->planner = rg_planner_create(code);
 	if (!load->planner)
 		die("out of memory");
-	load->memory = allocate_noise(
-		(code->symbols + rg_plan_max_buffers(code)) * load->symbol_bytes);
+	load->memory =
+		allocate_noise((code->symbols + rg_plan_max_buffers(code)) *
+			       load->symbol_bytes);
 	load->run[OURS] = run_ours;
 	load->run[PEER] = run_peer;
 

@@ -62,8 +62,7 @@ TEST(init_takes_a_usable_kernel_and_refuses_others)
 	CHECK(strstr(error.text, "abacus"));
 	CHECK(strstr(error.text, chosen));
 	CHECK(!strcmp(rg_gf_kernel_name(), chosen));
-	for_each_kernel(k)
-		printf("# kernel %s\n", rg_gf_kernel_name());
+	for_each_kernel(k) printf("# kernel %s\n", rg_gf_kernel_name());
 #ifdef __aarch64__
 	CHECK_EQ(rg_gf_init("neon", &error), 0);
 #endif
@@ -77,7 +76,8 @@ TEST(mul_add_is_right_for_every_coefficient)
 
 	for (i = 0; i < sizeof(src); i++)
 		src[i] = i;
-	for_each_kernel(k) {
+	for_each_kernel(k)
+	{
 		for (coef = 0; coef < 256; coef++) {
 			test_fill(dst, sizeof(dst));
 			memcpy(want, dst, sizeof(dst));
@@ -179,7 +179,8 @@ static void check_random_sums(unsigned int rounds, unsigned int max_inputs,
 	static struct sums sums;
 	unsigned int k, round;
 
-	for_each_kernel(k) {
+	for_each_kernel(k)
+	{
 		for (round = 0; round < rounds; round++) {
 			make_random_sums(&sums, 1 + test_below(max_inputs),
 					 max_sums - test_below(max_sums));
@@ -211,7 +212,7 @@ TEST(programs_over_many_blocks_match_the_definition)
 
 TEST(rows_of_a_dense_matrix_share_one_step)
 {
-	static struct sums sums = { .nr_inputs = 8, .count = RG_STEP_ROWS };
+	static struct sums sums = { .nr_inputs = 8, .count = RG_SWEEP_ROWS };
 	struct rg_gf_program *program;
 	unsigned int s, t;
 

@@ -152,7 +152,10 @@ TEST(packets_are_those_of_the_papers_example)
 	static const unsigned int x[4][4] = {
 		{ 1, 2, 4, 7 }, { 2, 3, 5, 8 }, { 4, 5, 6, 9 }, { 7, 8, 9, 0 }
 	};
-	enum { LANES = 7, STRIDE = (LANES + 5 * 3 + 2) * RG_GF_LANE };
+	enum {
+		LANES = 7,
+		STRIDE = (LANES + 5 * 3 + 2) * RG_GF_LANE
+	};
 	u8 got[4][STRIDE], want[4][STRIDE];
 	unsigned int column, r, u, i;
 	struct stripe stripe;
@@ -189,7 +192,8 @@ TEST(every_kernel_recovers_and_repairs)
 {
 	unsigned int kernel;
 
-	for_each_kernel(kernel) {
+	for_each_kernel(kernel)
+	{
 		check_every_subset(6, 3, 4, 1);
 		check_every_subset(6, 3, 4, 64);
 		check_every_subset(4, 3, 3, 2051);
@@ -203,7 +207,8 @@ TEST(wide_codes_work_when_the_overhang_exceeds_the_length)
 	};
 	unsigned int kernel, i;
 
-	for_each_kernel(kernel) {
+	for_each_kernel(kernel)
+	{
 		for (i = 0; i < ARRAY_SIZE(shapes); i++) {
 			unsigned int n = shapes[i][0], lost = test_below(n);
 			struct stripe stripe;
@@ -213,7 +218,8 @@ TEST(wide_codes_work_when_the_overhang_exceeds_the_length)
 			      stripe.length);
 			check_recovery(&stripe, random_subset(n, stripe.k, 0));
 			check_repair(&stripe,
-				     random_subset(n, stripe.d, BIT(lost)), lost);
+				     random_subset(n, stripe.d, BIT(lost)),
+				     lost);
 			free_stripe(&stripe);
 		}
 	}
@@ -221,7 +227,11 @@ TEST(wide_codes_work_when_the_overhang_exceeds_the_length)
 
 TEST(repair_pads_with_zeros_as_encoding_does)
 {
-	enum { STRIDE = 8192, HELPERS = 0x2b, LOST = 4 };
+	enum {
+		STRIDE = 8192,
+		HELPERS = 0x2b,
+		LOST = 4
+	};
 	static u8 got[4][STRIDE], want[4][STRIDE];
 	struct stripe stripe;
 	unsigned int helper;
