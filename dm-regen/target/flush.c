@@ -1,0 +1,148 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "target/discard.h"
+#include "target/sync.h"
+#include "target/write.h"
+
+/* Writes along with the writers, which spares a small flush their wake-up. */
+static void drain(struct rg_worker *worker)
+{
+	struct rg_volume *volume = worker->volume;
+
+	rg_cache_begin_drain(volume);
+	while (!rg_cache_drained(volume) && rg_write_batch(worker))
+		cond_resched();
+	rg_cache_age(volume);
+	wait_event_idle(volume->cache.drained, rg_cache_drained(volume));
+}
+
+static int flush(struct rg_worker *worker, enum rg_sync_level level)
+{
+	struct rg_volume *volume = worker->volume;
+	int result;
+
+	atomic_cmpxchg(&volume->unflushed, RG_UNFLUSHED, RG_FLUSHING);
+	drain(worker);
+	result = rg_close_regions(worker) ?: rg_sync(volume, level);
+	if (!result)
+		atomic_cmpxchg(&volume->unflushed, RG_FLUSHING, RG_FLUSHED);
+	return result;
+}
+
+static void serve_flushes(struct rg_worker *worker, struct bio_list *bios)
+{
+	bool failed = flush(worker, RG_SYNC_WRITES);
+	struct bio *bio;
+
+	failed |= atomic_xchg(&worker->volume->lost_writes, 0);
+	while ((bio = bio_list_pop(bios))) {
+		bio->bi_status = failed ? BLK_STS_IOERR : BLK_STS_OK;
+		bio_endio(bio);
+	}
+}
+
+static void keep_house(struct rg_worker *worker)
+{
+	struct rg_volume *volume = worker->volume;
+	struct rg_flusher *flusher = &volume->flusher;
+
+	if (READ_ONCE(volume->stopping))
+		return;
+	rg_record(volume);
+	if (test_and_clear_bit(RG_CHORE_SETTLE, &flusher->chores)) {
+		flush(worker, RG_SYNC_RETIRE);
+		WRITE_ONCE(flusher->nr_settled, flusher->nr_settled + 1);
+		wake_up_all(&flusher->settled);
+	}
+	if (READ_ONCE(volume->journal.half_full))
+		rg_sync(volume, RG_SYNC_RETIRE);
+	if (test_and_clear_bit(RG_CHORE_TIDY, &flusher->chores)) {
+		rg_save_progress(volume);
+		rg_sync(volume, RG_SYNC_RETIRE);
+		rg_sweep(volume);
+	}
+}
+
+static bool serve(struct rg_worker *worker)
+{
+	struct rg_flusher *flusher = &worker->volume->flusher;
+	struct bio_list flushes = BIO_EMPTY_LIST, discards = BIO_EMPTY_LIST;
+
+	spin_lock(&flusher->lock);
+	swap(flushes, flusher->flushes);
+	swap(discards, flusher->discards);
+	spin_unlock(&flusher->lock);
+
+	if (!bio_list_empty(&discards)) {
+		drain(worker);
+		rg_serve_discards(worker, &discards, &flushes);
+	}
+	if (!bio_list_empty(&flushes))
+		serve_flushes(worker, &flushes);
+	keep_house(worker);
+	return false;
+}
+
+int rg_flusher_init(struct rg_volume *volume)
+{
+	struct rg_flusher *flusher = &volume->flusher;
+
+	spin_lock_init(&flusher->lock);
+	init_waitqueue_head(&flusher->settled);
+	return rg_crew_init(&flusher->crew, volume, "flush", 1, serve);
+}
+
+void rg_flusher_kick(struct rg_volume *volume)
+{
+	if (!volume->readonly && !READ_ONCE(volume->stopping))
+		rg_crew_call(&volume->flusher.crew, false);
+}
+
+void rg_flusher_ask(struct rg_volume *volume, enum rg_chore chore)
+{
+	set_bit(chore, &volume->flusher.chores);
+	rg_flusher_kick(volume);
+}
+
+static void queue(struct rg_flusher *flusher, struct bio_list *list,
+		  struct bio *bio)
+{
+	spin_lock(&flusher->lock);
+	bio_list_add(list, bio);
+	spin_unlock(&flusher->lock);
+	rg_crew_call(&flusher->crew, false);
+}
+
+void rg_queue_flush(struct rg_volume *volume, struct bio *bio)
+{
+	queue(&volume->flusher, &volume->flusher.flushes, bio);
+}
+
+void rg_queue_discard(struct rg_volume *volume, struct bio *bio)
+{
+	queue(&volume->flusher, &volume->flusher.discards, bio);
+}
+
+void rg_try_to_settle(struct rg_volume *volume, unsigned long timeout)
+{
+	struct rg_flusher *flusher = &volume->flusher;
+	unsigned int before = READ_ONCE(flusher->nr_settled);
+
+	rg_flusher_ask(volume, RG_CHORE_SETTLE);
+	wait_event_timeout(flusher->settled,
+			   READ_ONCE(flusher->nr_settled) != before, timeout);
+}
+
+int rg_flush_for_stop(struct rg_volume *volume)
+{
+	struct rg_crew *crew = &volume->flusher.crew;
+	int result;
+
+	flush_workqueue(crew->queue);
+	result = flush(crew->hands[0].worker, RG_SYNC_RETIRE);
+	/* The first sweep finds every group active, and the second none. */
+	return result				?:
+		       rg_save_progress(volume) ?:
+		       rg_sweep(volume)		?:
+		       rg_sweep(volume)		?:
+						  rg_deactivate(volume);
+}

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The store's access to the legs. Used under the volume's meta_lock. */
+#ifndef RG_TARGET_META_IO_H
+#define RG_TARGET_META_IO_H
+
+#include "format/disks.h"
+#include "target/io.h"
+
+struct rg_meta_io {
+	struct rg_disks disks;
+	struct rg_io io;
+	u32 used_blocks;
+	/* Writes that have failed since the last wait. */
+	struct rg_legs failed;
+	/* Legs that have hung once are not waited for again. */
+	struct rg_legs hung;
+};
+
+int rg_meta_io_init(struct rg_meta_io *meta, struct rg_volume *volume);
+
+#endif

@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "target/lifecycle.h"
+#include "target/worker.h"
+
+#define TICK_JIFFIES (HZ / 4)
+#define SLOW_JIFFIES (2 * HZ)
+/* For a leg that has been failed to finish what it has. */
+#define GRACE_JIFFIES HZ
+#define IDLE_JIFFIES HZ
+#define TIDY_SECONDS 5
+#define SCRUB_SAVE_SECONDS 30
+#define FORGIVE_SECONDS 3600
+
+bool rg_still_waiting(struct rg_volume *volume, unsigned int leg,
+		      unsigned long waited)
+{
+	atomic_long_t *longest =
+		&READ_ONCE(volume->legs[leg])->pace.longest_wait;
+	unsigned long timeout = volume->options.timeout * HZ;
+	struct rg_legs live;
+
+	if (!rg_running(volume))
+		return !timeout || waited < timeout;
+	rg_live_legs(volume, &live);
+	if (!rg_bit_test(live.bits, leg))
+		return waited < GRACE_JIFFIES;
+	if (atomic_long_read(longest) < (long)waited)
+		atomic_long_set(longest, waited);
+	return true;
+}
+
+/* How long the leg has kept somebody waiting. */
+static unsigned long stall_of(struct rg_leg_pace *pace)
+{
+	unsigned long wait = atomic_long_xchg(&pace->longest_wait, 0);
+	unsigned long stall = max(wait, pace->earlier_wait);
+	int ended = atomic_read(&pace->reads_ended);
+
+	/* Threads report once a tick, but not in step with us. */
+	pace->earlier_wait = wait;
+	if (ended != pace->last_ended ||
+	    ended == atomic_read(&pace->reads_started))
+		pace->last_progress = jiffies;
+	pace->last_ended = ended;
+	return max(stall, jiffies - pace->last_progress);
+}
+
+static void look_for_hangs(struct rg_volume *volume)
+{
+	unsigned long timeout = volume->options.timeout * HZ;
+	struct rg_legs live, slow = {}, suspects = {}, hung = {};
+	unsigned int leg;
+
+	rg_live_legs(volume, &live);
+	rg_for_each_leg(leg, &live) {
+		unsigned long stall =
+			stall_of(&READ_ONCE(volume->legs[leg])->pace);
+
+		if (stall >= SLOW_JIFFIES)
+			rg_bit_set(slow.bits, leg);
+		if (stall >= timeout / 2)
+			rg_bit_set(suspects.bits, leg);
+		if (stall >= timeout)
+			rg_bit_set(hung.bits, leg);
+	}
+	WRITE_ONCE(volume->watchdog.slow_legs,
+		   timeout && !rg_legs_empty(&slow));
+	/* If too many stall together the fault is in their path: wait it out. */
+	if (timeout && !rg_legs_empty(&hung) && rg_can_spare(volume, &suspects))
+		rg_fail_legs(volume, &hung, "it does not answer");
+}
+
+static void note_progress(struct rg_volume *volume)
+{
+	struct rg_watchdog *watchdog = &volume->watchdog;
+	u32 speed;
+	u64 kib;
+
+	spin_lock(&volume->lock);
+	kib = volume->background.total_kib;
+	watchdog->scrub_seconds =
+		volume->scrub_unsaved ? watchdog->scrub_seconds + 1 : 0;
+	if (watchdog->scrub_seconds >= SCRUB_SAVE_SECONDS)
+		rg_save_scrub(volume);
+	spin_unlock(&volume->lock);
+
+	speed = div_u64((kib - watchdog->last_kib) * HZ,
+			jiffies - watchdog->last_second);
+	WRITE_ONCE(watchdog->speed,
+		   watchdog->speed ? (2ULL * watchdog->speed + speed) / 3 :
+				     speed);
+	watchdog->last_kib = kib;
+}
+
+static void each_second(struct rg_volume *volume)
+{
+	struct rg_watchdog *watchdog = &volume->watchdog;
+
+	note_progress(volume);
+	watchdog->last_second = jiffies;
+	if (++watchdog->seconds % FORGIVE_SECONDS == 0)
+		rg_forgive_errors(volume);
+	if (volume->readonly)
+		return;
+	if (!rg_running(volume)) {
+		if (time_after(jiffies, READ_ONCE(watchdog->next_revival)))
+			queue_work(watchdog->queue, &watchdog->revival);
+		return;
+	}
+	WRITE_ONCE(watchdog->next_revival, jiffies);
+	if (atomic_read(&volume->unflushed) != RG_FLUSHED &&
+	    time_after(jiffies, READ_ONCE(volume->last_write) + IDLE_JIFFIES))
+		rg_flusher_ask(volume, RG_CHORE_SETTLE);
+	if (watchdog->seconds % TIDY_SECONDS == 0)
+		rg_flusher_ask(volume, RG_CHORE_TIDY);
+	rg_flusher_kick(volume);
+	rg_background_kick(volume);
+}
+
+static void tick(struct work_struct *work)
+{
+	struct rg_volume *volume =
+		container_of(work, struct rg_volume, watchdog.tick.work);
+	struct rg_watchdog *watchdog = &volume->watchdog;
+
+	look_for_hangs(volume);
+	if (!READ_ONCE(volume->stopping)) {
+		rg_cache_age(volume);
+		if (time_after_eq(jiffies, watchdog->last_second + HZ))
+			each_second(volume);
+	}
+	queue_delayed_work(watchdog->queue, &watchdog->tick, TICK_JIFFIES);
+}
+
+static void revive(struct work_struct *work)
+{
+	rg_revive(container_of(work, struct rg_volume, watchdog.revival));
+}
+
+int rg_watchdog_init(struct rg_volume *volume)
+{
+	struct rg_watchdog *watchdog = &volume->watchdog;
+
+	INIT_DELAYED_WORK(&watchdog->tick, tick);
+	INIT_WORK(&watchdog->revival, revive);
+	watchdog->queue = rg_workqueue("watch");
+	return watchdog->queue ? 0 : -ENOMEM;
+}
+
+void rg_watchdog_exit(struct rg_volume *volume)
+{
+	if (volume->watchdog.queue)
+		destroy_workqueue(volume->watchdog.queue);
+}
+
+void rg_watchdog_start(struct rg_volume *volume)
+{
+	struct rg_watchdog *watchdog = &volume->watchdog;
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		volume->leg_pool[leg].pace.last_progress = jiffies;
+	watchdog->last_second = jiffies;
+	watchdog->next_revival = jiffies;
+	queue_delayed_work(watchdog->queue, &watchdog->tick, TICK_JIFFIES);
+}
+
+void rg_watchdog_stop(struct rg_volume *volume)
+{
+	cancel_delayed_work_sync(&volume->watchdog.tick);
+	cancel_work_sync(&volume->watchdog.revival);
+}

@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Stripes of the shift-XOR code, which are read and written whole. A bad sector
+ * costs its column. The stripes must be claimed, and functions that return a
+ * number fail as their counterparts for linear codes do.
+ */
+#ifndef RG_TARGET_WHOLE_H
+#define RG_TARGET_WHOLE_H
+
+#include "target/worker.h"
+
+/* The arena that a worker needs. */
+u32 rg_whole_blocks(const struct rg_volume *volume);
+
+/* Keeps the last decoded stripes, so a sequential reader decodes each once. */
+int rg_decoded_init(struct rg_volume *volume);
+void rg_decoded_exit(struct rg_volume *volume);
+void rg_decoded_forget(struct rg_volume *volume, u64 start, u64 end);
+
+/* Copies blocks of a stripe to @position in @bio, or sets the bio's status. */
+int rg_whole_read(struct rg_worker *worker, u64 stripe, u32 offset, u32 count,
+		  struct bio *bio, u32 position);
+
+/* Writes the worker's batch. */
+int rg_whole_write(struct rg_worker *worker);
+
+/* Adds the runs that build a stripe. Fails with -ENODATA if it is undecodable. */
+int rg_whole_rebuild(struct rg_worker *worker, u64 stripe);
+
+/*
+ * Checks a stripe, and mends it if asked to. Returns an enum rg_verdict, with
+ * the culprit's leg in *@leg.
+ */
+int rg_whole_scrub(struct rg_worker *worker, u64 stripe, bool repair,
+		   unsigned int *leg);
+
+#endif
