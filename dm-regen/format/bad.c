@@ -56,6 +56,19 @@ bool rg_bad_in_stripe(const struct rg_bad_list *list,
 	return false;
 }
 
+bool rg_bad_list_fits(const struct rg_bad_list *list,
+		      const struct rg_geometry *geo)
+{
+	u64 end = geo->extents.stripes * geo->column_blocks;
+	u32 i;
+
+	for (i = 0; i < list->count; i++)
+		if (list->ranges[i].column >= geo->columns ||
+		    range_end(&list->ranges[i]) > end)
+			return false;
+	return true;
+}
+
 /* Replaces ranges [first, end) by @count others, which must fit. */
 static void splice(struct rg_bad_list *list, u32 first, u32 end,
 		   const struct rg_bad_range *others, u32 count)
@@ -157,7 +170,7 @@ u32 rg_bad_describe(const struct rg_bad_range *range, u32 offset,
 		.volume_sector = rg_stripe_sector(geo, stripe),
 		.volume_sectors = geo->stripe_blocks * RG_BLOCK_SECTORS,
 	};
-	if (!code->linear)
+	if (!code->linear || range->column >= code->columns)
 		return offset + blocks;
 
 	data = code->data_of_symbol[range->column * code->rows + block / unit];

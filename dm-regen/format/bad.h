@@ -46,6 +46,10 @@ enum rg_bad_kind rg_bad_find(const struct rg_bad_list *list, u32 column,
 bool rg_bad_in_stripe(const struct rg_bad_list *list,
 		      const struct rg_geometry *geo, u64 stripe);
 
+/* Whether every range lies within the volume. */
+bool rg_bad_list_fits(const struct rg_bad_list *list,
+		      const struct rg_geometry *geo);
+
 #define RG_NO_SECTOR U64_MAX
 
 /* A part of a bad range that lies within one symbol, in 512-byte sectors. */

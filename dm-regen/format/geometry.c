@@ -169,7 +169,7 @@ static bool extents_in_range(const struct rg_extents *extents,
 {
 	return extents->stripes &&
 	       extents->stripes <= RG_MAX_LEG_BLOCKS * RG_MAX_LEGS &&
-	       extents->data_start < RG_MAX_LEG_BLOCKS &&
+	       extents->data_start <= U32_MAX &&
 	       extents->region_shift <= MAX_REGION_SHIFT &&
 	       extents->run_shift <= MAX_RUN_SHIFT &&
 	       (!extents->run_shift || shape->layout == RG_DECLUSTERED) &&

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "format/label.h"
 
+/* More failed commits in a row than this are damage, not history. */
+#define MAX_TORN_LEAD 1024
+
 static enum rg_label_kind judge(struct rg_error *why, enum rg_label_kind kind,
 				const char *text)
 {
@@ -71,6 +74,24 @@ static enum rg_label_kind judge_stranger(struct rg_disks *disks,
 		     "has no intact superblock, only a damaged one");
 }
 
+/*
+ * A sector is written whole, so a torn copy A still shows how far its leg had
+ * come. Without that the leg could pass for an old image of itself, and a
+ * generation that only a missing leg has in copy B could be used twice.
+ */
+static void note_torn_copy(struct rg_disks *disks, unsigned int leg,
+			   struct rg_disk_super *disk, struct rg_label *label)
+{
+	u64 generation;
+
+	if (disks->read(disks, leg, RG_SUPER_A, 1, disk) ||
+	    le64_to_cpu(disk->own_id) != label->id)
+		return;
+	generation = le64_to_cpu(disk->generation);
+	if (generation - label->generation_b <= MAX_TORN_LEAD)
+		label->generation_torn = generation;
+}
+
 void rg_label_read(struct rg_disks *disks, unsigned int leg, u64 blocks,
 		   void *buffer, struct rg_label *label, struct rg_super *super,
 		   struct rg_error *why)
@@ -104,5 +125,7 @@ void rg_label_read(struct rg_disks *disks, unsigned int leg, u64 blocks,
 	} else {
 		note_identity(label, super);
 		label->generation_b = super->generation;
+		if (a == -EBADMSG)
+			note_torn_copy(disks, leg, buffer, label);
 	}
 }

@@ -34,6 +34,8 @@ struct rg_label {
 	/* Of each copy; 0 if it is unusable. */
 	u64 generation_a;
 	u64 generation_b;
+	/* What a torn copy A says, which is what it held or was about to. */
+	u64 generation_torn;
 };
 
 static inline u64 rg_label_generation(const struct rg_label *label)
@@ -43,7 +45,8 @@ static inline u64 rg_label_generation(const struct rg_label *label)
 
 static inline u64 rg_label_newest(const struct rg_label *label)
 {
-	return max(label->generation_a, label->generation_b);
+	return max(label->generation_a ?: label->generation_torn,
+		   label->generation_b);
 }
 
 /*

@@ -279,8 +279,7 @@ int rg_log_scan(struct rg_store *store, rg_redo_fn *redo,
 	scan->store = store;
 	scan->damaged = damaged;
 	rg_roster_live(&state->roster, &live);
-	rg_for_each_leg(leg, &live)
-	{
+	rg_for_each_leg(leg, &live) {
 		reader = &scan->readers[scan->nr_readers++];
 		reader->leg = leg;
 		reader->mark.log_epoch = state->log_epoch;

@@ -130,8 +130,7 @@ int rg_map_load(struct rg_store *store, struct rg_error *error)
 		rg_bit_clear(map->changed, index);
 	}
 	rg_roster_live(&store->super.state.roster, &live);
-	rg_for_each_leg(leg, &live)
-	{
+	rg_for_each_leg(leg, &live) {
 		load_leg(store, leg, first);
 		first = false;
 	}
@@ -209,12 +208,12 @@ static void even_out_slot(struct rg_store *store, u32 index, u64 slot)
 	unsigned int leg;
 
 	rg_roster_live(&store->super.state.roster, &legs);
-	rg_for_each_leg(leg, &legs) if (!disks->read(disks, leg,
-						     slot_block(index, slot), 1,
-						     disk) &&
-					sequence_of(store, index, disk) ==
-						store->map.sequence[index])
-		rg_bit_clear(legs.bits, leg);
+	rg_for_each_leg(leg, &legs)
+		if (!disks->read(disks, leg, slot_block(index, slot), 1,
+				 disk) &&
+		    sequence_of(store, index, disk) ==
+			    store->map.sequence[index])
+			rg_bit_clear(legs.bits, leg);
 	fill(store, index, disk);
 	rg_seal(disk, sizeof(*disk), RG_MAP_MAGIC);
 	write_slot(store, disk, slot, &legs);

@@ -100,8 +100,7 @@ void rg_place_stripe(const struct rg_geometry *geo,
 
 	place->lost = BIT_ULL(geo->columns) - 1;
 	place->unbuilt = 0;
-	rg_for_each_home(home, place)
-	{
+	rg_for_each_home(home, place) {
 		if (home->leg == RG_NO_LEG)
 			continue;
 		home->built |= urgent;

@@ -182,6 +182,11 @@ static int check_sizes(struct probe *probe)
 	return 0;
 }
 
+static int fit_legs(struct probe *probe)
+{
+	return make_geometry(probe) ?: check_sizes(probe);
+}
+
 static int choose_extents(struct probe *probe, unsigned int smallest)
 {
 	struct rg_store *store = probe->store;
@@ -242,9 +247,7 @@ static int probe_new_volume(struct probe *probe)
 	store->super.shape = probe->shape;
 	store->super.code_checksum = store->code->checksum;
 	store->super.terms = store->code->terms;
-	return choose_extents(probe, smallest) ?:
-		       make_geometry(probe)    ?:
-						 check_sizes(probe);
+	return choose_extents(probe, smallest) ?: fit_legs(probe);
 }
 
 static int check_code_unchanged(struct probe *probe)
@@ -427,6 +430,37 @@ static void take_out(struct rg_store *store, unsigned int leg, bool whole)
 	roster->members[leg].whole |= whole;
 }
 
+/*
+ * Helpers repair a leg of a stopped volume without being written themselves.
+ * No data changes without a new generation, so until there is one, that leg is
+ * in sync.
+ */
+static bool was_repaired(struct probe *probe, unsigned int leg)
+{
+	struct rg_store *store = probe->store;
+	const struct rg_state *state = &store->super.state;
+
+	if (state->roster.members[leg].state == RG_IN_SYNC ||
+	    leg == RG_UNDERSTUDY || state->active ||
+	    probe->shape.layout == RG_DECLUSTERED ||
+	    rg_label_generation(&store->labels[leg]) != store->super.generation)
+		return false;
+	read_label(probe, leg, &store->other);
+	return store->labels[leg].kind == RG_LABEL_MEMBER &&
+	       store->other.own_repaired &&
+	       store->other.state.log_epoch == state->log_epoch;
+}
+
+static void put_in_sync(struct rg_store *store, unsigned int leg)
+{
+	struct rg_roster *roster = &store->super.state.roster;
+
+	roster->members[leg].state = RG_IN_SYNC;
+	roster->members[leg].whole = false;
+	roster->progress.cursor[leg] = 0;
+	store->must_commit = true;
+}
+
 static int admit_member(struct probe *probe, unsigned int leg)
 {
 	struct rg_store *store = probe->store;
@@ -435,6 +469,10 @@ static int admit_member(struct probe *probe, unsigned int leg)
 
 	if (result)
 		return result;
+	if (was_repaired(probe, leg)) {
+		put_in_sync(store, leg);
+		return 0;
+	}
 	if (rg_bit_test(store->committed_live.bits, leg)) {
 		if (newest >= store->super.generation)
 			return 0;
@@ -485,8 +523,10 @@ int rg_store_check_losses(struct rg_store *store, struct rg_error *error)
 	if (rg_survives_legs(&store->geo, store->planner, &lost))
 		return 0;
 	list[0] = '\0';
-	rg_for_each_leg(leg, &lost) if (used < sizeof(list) - 5)
-		used += snprintf(list + used, sizeof(list) - used, " %u", leg);
+	rg_for_each_leg(leg, &lost)
+		if (used < sizeof(list) - 5)
+			used += snprintf(list + used, sizeof(list) - used,
+					 " %u", leg);
 	return rg_refuse(
 		error, -ENODEV,
 		"too many legs are missing or out of date, so the data cannot be decoded; they are legs%s",
@@ -534,9 +574,11 @@ static int probe_old_volume(struct probe *probe)
 
 	store->unformatted = false;
 	rg_roster_live(&store->super.state.roster, &store->committed_live);
-	result = match_shape(probe)	      ?:
-			 make_geometry(probe) ?:
-						check_sizes(probe);
+	result = match_shape(probe) ?: fit_legs(probe);
+	if (!result && !rg_bad_list_fits(&store->super.state.bad, &store->geo))
+		return rg_refuse(
+			probe->error, -EBADMSG,
+			"the superblock lists a bad range outside the volume");
 	for (leg = 0; !result && leg < RG_MAX_MEMBERS; leg++)
 		result = admit_leg(probe, leg);
 	if (!result && !(request->force && request->readonly))

@@ -50,9 +50,12 @@ static int format(struct rg_store *store, const struct rg_request *request)
 	rg_store_new_epoch(store, &super->state.log_epoch);
 	rg_roster_live(&super->state.roster, &all);
 
+	/* Copy B goes first: a torn copy A alone would look like foreign data. */
 	super->formatting = true;
-	if (rg_map_copy_to(store, &all) || rg_store_commit(store))
+	super->generation = ++store->newest_generation;
+	if (rg_map_copy_to(store, &all) || rg_store_relabel(store, &all))
 		return -EAGAIN;
+	store->committed_live = all;
 	super->formatting = false;
 	if (rg_store_commit(store))
 		return -EAGAIN;
@@ -131,8 +134,7 @@ static int set_aside_damaged_logs(struct rg_store *store, bool may_lose_data,
 
 		if (result || rg_legs_empty(&damaged))
 			return result;
-		rg_for_each_leg(leg, &damaged)
-		{
+		rg_for_each_leg(leg, &damaged) {
 			rg_roster_leave(&store->super.state.roster, leg);
 			rg_bit_set(store->joining.bits, leg);
 		}
@@ -170,7 +172,8 @@ static void review_map(struct rg_store *store, const struct rg_request *request)
 	u32 region, index, end = 0;
 	struct rg_legs lost;
 
-	if (needs_stale && state->active)
+	/* A resync would pass by a leg that is away. */
+	if (needs_stale)
 		rg_for_each_bit(region, map->intent, store->geo.regions)
 			rg_map_set_stale(map, region);
 	for (index = 0; !needs_stale && index < store->geo.map_blocks; index++)
@@ -200,10 +203,10 @@ static bool needs_writing(const struct rg_store *store,
 	u32 blocks = store->geo.map_blocks;
 	unsigned int leg;
 
-	rg_for_each_leg(leg,
-			live) if (!store->labels[leg].generation_a ||
-				  store->labels[leg].generation_b !=
-					  store->super.generation) return true;
+	rg_for_each_leg(leg, live)
+		if (!store->labels[leg].generation_a ||
+		    store->labels[leg].generation_b != store->super.generation)
+			return true;
 	return store->must_commit || store->super.state.active ||
 	       !rg_legs_empty(&store->joining) ||
 	       rg_bit_next(store->map.uneven, 0, blocks) < blocks ||
@@ -217,6 +220,7 @@ static int mend_labels(struct rg_store *store, const struct rg_legs *live)
 	struct rg_super *super = &store->super;
 	unsigned int leg, source = RG_MAX_MEMBERS;
 	struct rg_error why;
+	u64 block;
 	int result;
 
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
@@ -228,14 +232,15 @@ static int mend_labels(struct rg_store *store, const struct rg_legs *live)
 
 	/* The probe has amended ours, and a generation has only one text. */
 	store->other = *super;
-	result =
-		store->disks->read(store->disks, source, store->labels[source].generation_b ? RG_SUPER_B : RG_SUPER_A, RG_SUPER_BLOCKS, store->buffer) ?:
-			rg_super_decode(super, store->buffer, &why);
-	if (result) {
+	block = store->labels[source].generation_b ? RG_SUPER_B : RG_SUPER_A;
+	if (store->disks->read(store->disks, source, block, RG_SUPER_BLOCKS,
+			       store->buffer) ||
+	    rg_super_decode(super, store->buffer, &why)) {
 		rg_bit_set(store->failed.bits, source);
 		result = -EAGAIN;
+	} else {
+		result = rg_store_relabel(store, live);
 	}
-	result = result ?: rg_store_relabel(store, live);
 	*super = store->other;
 	return result;
 }
@@ -253,21 +258,24 @@ static int recover(struct rg_store *store, const struct rg_request *request,
 		return 0;
 
 	/* What we have read may so far be in the legs' caches only. */
-	result = rg_store_wait(store, &live)			     ?:
-			 set_aside_damaged_logs(store, false, error) ?:
-			 mend_labels(store, &live);
+	if (rg_store_wait(store, &live))
+		return -EAGAIN;
+	result = set_aside_damaged_logs(store, false, error);
 	if (result)
 		return result;
+	if (mend_labels(store, &live))
+		return -EAGAIN;
 
 	/*
 	 * Absent legs are recorded before anything is replayed. Otherwise one
 	 * could return after a second crash, lack a record and have us drop a
 	 * transaction that is half replayed.
 	 */
-	rg_for_each_leg(leg, &store->blank) new_identity(store, leg);
-	result = rg_store_commit(store)		?:
-			 rg_map_even_out(store) ?:
-			 replay(store, redo_in_place, await_redo);
+	rg_for_each_leg(leg, &store->blank)
+		new_identity(store, leg);
+	if (rg_store_commit(store) || rg_map_even_out(store))
+		return -EAGAIN;
+	result = replay(store, redo_in_place, await_redo);
 	if (result)
 		return result;
 
@@ -310,15 +318,17 @@ int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
 	int result;
 
 	rg_overlay_clear(&store->overlay);
-	result = set_aside_damaged_logs(store, request->force, error) ?:
-			 replay(store, redo_in_overlay, NULL);
+	result = set_aside_damaged_logs(store, request->force, error);
+	if (!result)
+		result = replay(store, redo_in_overlay, NULL);
 	if (result)
 		return explain(store, result, error);
 	rg_overlay_finish(&store->overlay);
 	review_map(store, request);
 
 	/* A leg that is merely behind is right wherever nothing is stale. */
-	rg_for_each_leg(leg, &store->joining) if (!roster->members[leg].whole)
-		rg_roster_join(roster, leg);
+	rg_for_each_leg(leg, &store->joining)
+		if (!roster->members[leg].whole)
+			rg_roster_join(roster, leg);
 	return 0;
 }

@@ -44,8 +44,7 @@ static int write_copies(struct rg_store *store, const struct rg_legs *legs,
 {
 	unsigned int leg;
 
-	rg_for_each_leg(leg, legs)
-	{
+	rg_for_each_leg(leg, legs) {
 		rg_super_encode(&store->super, leg, store->buffer);
 		store->disks->write(store->disks, leg, block, RG_SUPER_BLOCKS,
 				    store->buffer, true);
@@ -55,25 +54,23 @@ static int write_copies(struct rg_store *store, const struct rg_legs *legs,
 
 int rg_store_relabel(struct rg_store *store, const struct rg_legs *legs)
 {
-	struct rg_legs a_first = {}, b = {}, a_last = {};
+	struct rg_legs a = {}, b = {};
 	u64 generation = store->super.generation;
 	unsigned int leg;
 
 	/* A leg's only usable copy is never the one that is overwritten. */
-	rg_for_each_leg(leg, legs)
-	{
+	rg_for_each_leg(leg, legs) {
 		const struct rg_label *label = &store->labels[leg];
 
-		if (label->generation_b != generation)
-			rg_bit_set(b.bits, leg);
-		if (label->generation_a >= generation)
+		if (label->generation_b == generation)
 			continue;
-		rg_bit_set(label->generation_b ? a_first.bits : a_last.bits,
-			   leg);
+		rg_bit_set(b.bits, leg);
+		if (label->generation_b && label->generation_a < generation)
+			rg_bit_set(a.bits, leg);
 	}
-	return write_copies(store, &a_first, RG_SUPER_A)   ?:
-		       write_copies(store, &b, RG_SUPER_B) ?:
-		       write_copies(store, &a_last, RG_SUPER_A);
+	if (write_copies(store, &a, RG_SUPER_A))
+		return -EAGAIN;
+	return write_copies(store, &b, RG_SUPER_B);
 }
 
 int rg_store_commit(struct rg_store *store)
@@ -92,8 +89,9 @@ int rg_store_commit(struct rg_store *store)
 		if (is_live != rg_bit_test(store->committed_live.bits, leg))
 			super->since[leg] = is_live ? super->generation : last;
 	}
-	result = write_copies(store, &live, RG_SUPER_A) ?:
-			 write_copies(store, &live, RG_SUPER_B);
+	result = write_copies(store, &live, RG_SUPER_A);
+	if (!result)
+		result = write_copies(store, &live, RG_SUPER_B);
 	if (result)
 		super->generation = last;
 	else

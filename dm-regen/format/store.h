@@ -101,7 +101,7 @@ int rg_store_commit(struct rg_store *store);
 /* Waits for writes, flushes if asked to, and fails as rg_store_commit(). */
 int rg_store_wait(struct rg_store *store, const struct rg_legs *flush);
 
-/* Brings both superblocks of @legs to the current generation. */
+/* Brings copy B of @legs to the current generation, ready for a commit. */
 int rg_store_relabel(struct rg_store *store, const struct rg_legs *legs);
 
 /* Refuses, naming the legs, unless every stripe can be decoded. */

@@ -1,0 +1,355 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Which sets of legs assemble, and what crashes and damage do to that. */
+#include "format/log.h"
+#include "rig.h"
+#include "test.h"
+
+#define LEGS 4
+
+static const struct rig_shape journaled = { .spec = "rs:k=2,m=2",
+					    .layout = RG_ROTATE,
+					    .chunk_blocks = 8 };
+
+#define CHECK_OK(rig, call) CHECK_MSG(!(call), "%s", (rig)->error.text)
+
+static struct rig *filled(void)
+{
+	return rig_create_filled(&journaled, test_random());
+}
+
+static struct rg_member *member(struct rig *rig, unsigned int leg)
+{
+	return &rig->store->super.state.roster.members[leg];
+}
+
+static void offer_only(struct rig *rig, u32 legs)
+{
+	for (unsigned int leg = 0; leg < LEGS; leg++) {
+		rig_withdraw(rig, leg);
+		if (legs & BIT(leg))
+			rig_offer(rig, leg, leg);
+	}
+}
+
+static void check_refused(struct rig *rig, const char *cause)
+{
+	ram_settle(&rig->ram);
+	CHECK(rig_start(rig));
+	CHECK_MSG(strstr(rig->error.text, cause), "%s", rig->error.text);
+	CHECK_EQ(rig->ram.history.count, 0);
+}
+
+static bool holds(struct rig *rig, u64 stripe, u32 version)
+{
+	static u8 data[16 * RG_BLOCK_SIZE];
+
+	rig_pattern(rig, stripe, version, data);
+	return rig_wrong_column(rig, stripe, data) < 0;
+}
+
+/* Starts with @legs alone, writes region 0 and stops. */
+static void run_with(struct rig *rig, u32 legs, u32 version)
+{
+	offer_only(rig, legs);
+	CHECK_OK(rig, rig_start(rig));
+	rig_set_active(rig, true);
+	rig_write(rig, 0, version);
+	rig_set_active(rig, false);
+	offer_only(rig, RIG_ALL);
+}
+
+TEST(a_clean_volume_starts_without_writing)
+{
+	struct rig *rig = filled();
+
+	/* The first start evens out the map's slots. */
+	CHECK_OK(rig, rig_start(rig));
+	ram_settle(&rig->ram);
+	offer_only(rig, 0x5);
+	CHECK_OK(rig, rig_start(rig));
+	offer_only(rig, RIG_ALL);
+	CHECK_OK(rig, rig_start(rig));
+	CHECK_EQ(rig->ram.history.count, 0);
+	CHECK_EQ(member(rig, 1)->state, RG_IN_SYNC);
+	offer_only(rig, 0x4);
+	check_refused(rig, "legs 0 1 3");
+	rig_destroy(rig);
+}
+
+TEST(a_leg_that_is_behind_lacks_only_the_stale_regions)
+{
+	struct rig *rig = filled();
+	struct rg_place place;
+
+	run_with(rig, 0xe, 2);
+	CHECK_OK(rig, rig_start(rig));
+	CHECK(member(rig, 0)->state == RG_REBUILDING && !member(rig, 0)->whole);
+	rig_place(rig->store, 0, &place);
+	CHECK_EQ(place.unbuilt, 1);
+	rig_place(rig->store, 4, &place);
+	CHECK_EQ(place.unbuilt, 0);
+	CHECK(holds(rig, 0, 2) && holds(rig, 4, 1));
+	rig_destroy(rig);
+}
+
+TEST(halves_that_ran_apart_are_not_merged)
+{
+	for (int extra = 0; extra < 3; extra++) {
+		struct rig *rig = filled();
+		u64 generation;
+
+		run_with(rig, 0x3, 2);
+		generation = rig->store->super.generation;
+		run_with(rig, 0xc, 3);
+		CHECK_EQ(rig->store->super.generation, generation);
+		if (extra)
+			run_with(rig, extra == 1 ? 0x3 : 0xc, 4);
+		check_refused(rig, "diverged");
+		rig_destroy(rig);
+	}
+}
+
+TEST(clones_strangers_and_misplaced_legs_are_named)
+{
+	struct rig *rig = filled(), *other = filled();
+	struct ram_device *stranger;
+
+	rig_offer(rig, 2, ram_add_copy(&rig->ram, 1));
+	check_refused(rig, "leg 2 (unnamed) is a duplicate of leg 1");
+	rig_offer(rig, 2, 3);
+	rig_offer(rig, 3, 2);
+	check_refused(rig, "belongs in slot 3");
+
+	offer_only(rig, RIG_ALL);
+	stranger = &rig->ram.devices[0];
+	memcpy(stranger->table, other->ram.devices[0].table,
+	       stranger->blocks * sizeof(*stranger->table));
+	check_refused(rig, "leg 0 (unnamed) belongs to another volume");
+
+	rig_offer(rig, 0, ram_add(&rig->ram, RIG_LEG_BLOCKS, 0));
+	ram_edit(&rig->ram, rig->ram.device_of[0], RG_BLANK_BLOCKS - 1, 1)[9] =
+		1;
+	check_refused(rig, "foreign data");
+	rig_offer(rig, 0, ram_add(&rig->ram, 2000, 0));
+	check_refused(rig, "too small");
+	rig_destroy(rig);
+	rig_destroy(other);
+}
+
+TEST(an_old_image_of_a_leg_is_rebuilt_whole)
+{
+	struct rig *rig = filled();
+	unsigned int image = ram_add_copy(&rig->ram, 0);
+
+	run_with(rig, RIG_ALL, 2);
+	rig_offer(rig, 0, image);
+	CHECK_OK(rig, rig_start(rig));
+	CHECK(member(rig, 0)->state == RG_REBUILDING && member(rig, 0)->whole);
+	CHECK(holds(rig, 0, 2));
+	rig_destroy(rig);
+}
+
+TEST(either_superblock_mends_the_other)
+{
+	struct rig *rig = filled();
+
+	for (int round = 0; round < 4; round++) {
+		for (unsigned int leg = 0; leg < LEGS; leg++)
+			ram_zero(&rig->ram, leg, round % 2 ? RG_SUPER_B : 0,
+				 round % 2 ? 1 : RG_BLANK_BLOCKS);
+		CHECK_OK(rig, rig_start(rig));
+		CHECK(rg_legs_empty(&rig->store->joining) && holds(rig, 0, 1));
+		CHECK(rg_bit_test(rig->store->map.written, 0));
+	}
+	rig_destroy(rig);
+}
+
+TEST(the_map_needs_one_sound_copy)
+{
+	struct rig *rig = filled();
+
+	for (unsigned int leg = 1; leg < LEGS; leg++)
+		ram_zero(&rig->ram, leg, RG_MAP_START, 2);
+	CHECK_OK(rig, rig_start(rig));
+	ram_zero(&rig->ram, 0, RG_MAP_START, 2);
+	CHECK_OK(rig, rig_probe(rig));
+	CHECK(rg_bit_test(rig->store->map.written,
+			  rig->store->geo.regions - 1));
+	for (unsigned int leg = 1; leg < LEGS; leg++)
+		ram_edit(&rig->ram, leg, RG_MAP_START, 1)[2000] ^= 1;
+	for (unsigned int leg = 1; leg < LEGS; leg++)
+		ram_edit(&rig->ram, leg, RG_MAP_START + 1, 1)[30] ^= 1;
+	check_refused(rig, "region map is damaged on every leg");
+	rig_destroy(rig);
+}
+
+TEST(a_bad_range_outside_the_volume_is_refused)
+{
+	struct rig *rig = filled();
+
+	rg_bad_set(&rig->store->super.state.bad, LEGS, 0, 1, RG_INVALID);
+	rig_set_active(rig, false);
+	check_refused(rig, "bad range outside");
+	rig_destroy(rig);
+}
+
+/* Stripes 0 and 1 are in the log of every leg, and stripe 2 in all but leg 3's. */
+static struct rig *crashed(void)
+{
+	struct rig *rig = filled();
+
+	rig_set_active(rig, true);
+	rig_log(rig, 0, 2, 0);
+	rig_log(rig, 1, 2, 0);
+	rig_log(rig, 0, 3, 0);
+	rig_log(rig, 2, 2, BIT(3));
+	ram_settle(&rig->ram);
+	return rig;
+}
+
+static void check_replayed(struct rig *rig)
+{
+	CHECK(holds(rig, 0, 3) && holds(rig, 1, 2) && holds(rig, 3, 1));
+	CHECK(holds(rig, 2, 1) || holds(rig, 2, 2));
+}
+
+TEST(a_transaction_is_replayed_if_all_its_legs_hold_it)
+{
+	for (unsigned int missing = 0; missing <= LEGS; missing++) {
+		struct rig *rig = crashed();
+
+		offer_only(rig, ~BIT(missing));
+		CHECK_OK(rig, rig_inspect(rig));
+		CHECK_EQ(rig->ram.history.count, 0);
+		check_replayed(rig);
+		CHECK_OK(rig, rig_start(rig));
+		CHECK(holds(rig, 2, missing == 3 ? 2 : 1));
+		offer_only(rig, RIG_ALL);
+		CHECK_OK(rig, rig_start(rig));
+		check_replayed(rig);
+		rig_destroy(rig);
+	}
+}
+
+TEST(a_leg_with_a_damaged_log_catches_up)
+{
+	for (unsigned int damaged = 1; damaged <= 3; damaged++) {
+		struct rig *rig = crashed();
+		u64 payload = rg_log_block(&rig->store->geo, 2);
+
+		for (unsigned int leg = 0; leg < damaged; leg++)
+			ram_edit(&rig->ram, leg, payload, 1)[7] ^= 1;
+		if (damaged == 3) {
+			check_refused(rig, "journal of leg 0 is damaged");
+		} else {
+			CHECK_OK(rig, rig_start(rig));
+			CHECK_EQ(member(rig, 0)->state, RG_REBUILDING);
+			check_replayed(rig);
+		}
+		rig_destroy(rig);
+	}
+}
+
+TEST(a_leg_that_fails_during_recovery_is_reported)
+{
+	struct rig *rig = crashed();
+
+	rig->ram.devices[2].fails_writes = true;
+	CHECK_EQ(rig_start(rig), -EAGAIN);
+	CHECK_EQ(rig->store->failed.bits[0], BIT(2));
+	rig_withdraw(rig, 2);
+	CHECK_OK(rig, rig_start(rig));
+	check_replayed(rig);
+	rig_destroy(rig);
+}
+
+TEST(dirty_and_degraded_needs_force)
+{
+	struct rig_shape shape = journaled;
+	struct rig *rig;
+
+	shape.consistency = RG_BITMAP;
+	rig = rig_create_filled(&shape, 1);
+	rig_set_active(rig, true);
+	rg_bit_set(rig->store->map.intent, 1);
+	rig_write(rig, 1, 2);
+	CHECK_OK(rig, rig_start(rig));
+
+	/* It has stopped cleanly, but before the resync. */
+	offer_only(rig, 0xe);
+	check_refused(rig, "sectors 256-511");
+	rig->request.force = true;
+	CHECK_OK(rig, rig_start(rig));
+	CHECK(rg_bit_test(rig->store->map.stale, 1));
+	rig->request.force = false;
+	CHECK_OK(rig, rig_start(rig));
+	rig_destroy(rig);
+}
+
+static void cut_power_somewhere(struct rig *rig)
+{
+	ram_cut_power(&rig->ram, test_below(rig->ram.history.clock + 1));
+}
+
+TEST(a_format_that_is_cut_short_can_be_repeated)
+{
+	int refusals = 0;
+
+	for (int round = 0; round < 300; round++) {
+		struct rig *rig = rig_create(&journaled, test_random());
+		static struct rg_super super;
+		bool labelled = false;
+
+		CHECK_OK(rig, rig_start(rig));
+		cut_power_somewhere(rig);
+		for (unsigned int leg = 0; leg < LEGS; leg++)
+			labelled |= rig_read_super(rig, leg, &super);
+		if (rig_start(rig)) {
+			/* Nothing shows that the torn superblocks are new. */
+			CHECK_MSG(!labelled, "%s", rig->error.text);
+			refusals++;
+		} else {
+			CHECK_OK(rig, rig_probe(rig));
+			CHECK(!rig->store->unformatted);
+			CHECK(rg_legs_empty(&rig->store->joining));
+		}
+		rig_destroy(rig);
+	}
+	CHECK(refusals < 30);
+}
+
+static u32 subset_of(u32 legs)
+{
+	return legs & test_random();
+}
+
+/*
+ * Two legs come and go, or are replaced, while recovery, joining and commits
+ * are cut short again and again. The other two must stay in sync.
+ */
+TEST(crashes_at_any_write_leave_a_volume_that_assembles)
+{
+	struct rig *original = crashed();
+
+	for (int round = 0; round < 600; round++) {
+		struct rig *rig = rig_clone(&original->ram, test_random());
+		u32 first = test_below(LEGS);
+		u32 flaky = BIT(first) |
+			    BIT((first + 1 + test_below(3)) % LEGS);
+
+		rig->request = original->request;
+		for (int crash = 0; crash < 6; crash++) {
+			if (!test_below(12))
+				ram_zero(&rig->ram, first, 0, RG_MAP_START);
+			ram_settle(&rig->ram);
+			offer_only(rig, ~subset_of(flaky));
+			CHECK_OK(rig, rig_start(rig));
+			check_replayed(rig);
+			if (!test_below(3))
+				rig_set_active(rig, true);
+			cut_power_somewhere(rig);
+		}
+		rig_destroy(rig);
+	}
+	rig_destroy(original);
+}

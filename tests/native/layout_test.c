@@ -1,0 +1,242 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The mapping of stripes to legs, and the balance of a pool's rebuild. */
+#include "code/mbr.h"
+#include "format/layout.h"
+#include "rig.h"
+#include "test.h"
+
+#define TIB_BLOCKS BIT_ULL(28)
+
+static struct rg_code *make_code(const char *text)
+{
+	struct rg_error error;
+	struct rg_code *code;
+	struct rg_spec spec;
+
+	CHECK_MSG(!rg_gf_init("portable", &error) &&
+			  !rg_spec_parse(&spec, text, &error) &&
+			  !rg_code_create(&code, &spec, NULL, &error),
+		  "%s", error.text);
+	return code;
+}
+
+static void make_geometry(struct rg_geometry *geo, struct rg_shape shape,
+			  const struct rg_code *code, u64 leg_blocks)
+{
+	struct rg_extents extents = { .seed = test_random() };
+	struct rg_error error;
+
+	shape.spec = code->spec;
+	CHECK_MSG(!rg_shape_settle(&shape, code, &error) &&
+			  !rg_extents_choose(&extents, &shape, code, leg_blocks,
+					     &error) &&
+			  !rg_geometry_init(geo, &shape, &extents, code,
+					    &error),
+		  "%s", error.text);
+	CHECK(geo->leg_blocks < leg_blocks);
+	CHECK(geo->log_start >= RG_MAP_START + 2 * geo->map_blocks);
+}
+
+static struct rg_shape random_shape(const struct rg_code *code)
+{
+	struct rg_shape shape = { .layout = test_below(3),
+				  .consistency = test_below(2),
+				  .chunk_blocks = BIT(test_below(5)),
+				  .legs = code->columns };
+
+	shape.dedicated = shape.layout == RG_ROTATE && code->optional_columns &&
+			  test_below(2);
+	if (shape.layout == RG_DECLUSTERED) {
+		shape.spares = test_below(RG_MAX_SPARES + 1);
+		shape.legs += shape.spares;
+		shape.legs += test_below(RG_MAX_LEGS + 1 - shape.legs);
+	}
+	return shape;
+}
+
+/* Marks a cell as taken, in a window of rows from @first_row on. */
+static void claim(const struct rg_geometry *geo, u64 *taken, u64 first_row,
+		  u32 leg, u64 block)
+{
+	u64 offset = block - geo->extents.data_start;
+	u64 bit = (offset / geo->column_blocks - first_row) * RG_MAX_LEGS + leg;
+
+	CHECK(leg < geo->shape.legs && block >= geo->extents.data_start);
+	CHECK_EQ(offset % geo->column_blocks, 0);
+	CHECK(block + geo->column_blocks + RG_GUARD_BLOCKS <= geo->leg_blocks);
+	CHECK(!rg_bit_test(taken, bit));
+	rg_bit_set(taken, bit);
+}
+
+#define WINDOW_STRIPES 1024
+
+static void check_window(const struct rg_geometry *geo, u64 first)
+{
+	u64 end = min(first + WINDOW_STRIPES, geo->extents.stripes);
+	u64 run = first >> geo->extents.run_shift << geo->extents.run_shift;
+	u64 row =
+		(rg_layout_cell(geo, run, 0).block - geo->extents.data_start) /
+		geo->column_blocks;
+	u64 *taken = calloc(4 * WINDOW_STRIPES, RG_MAX_LEGS / 8);
+
+	for (u64 stripe = first; stripe < end; stripe++) {
+		struct rg_legs met = {};
+
+		for (u32 column = 0; column < geo->columns; column++) {
+			struct rg_cell cell =
+				rg_layout_cell(geo, stripe, column);
+
+			claim(geo, taken, row, cell.leg, cell.block);
+			CHECK(!rg_bit_test(met.bits, cell.leg));
+			rg_bit_set(met.bits, cell.leg);
+		}
+		for (u32 spare = 0; spare < geo->shape.spares; spare++) {
+			u64 block = rg_layout_cell(geo, stripe, 0).block;
+			u32 leg = rg_layout_spare_leg(geo, block, spare);
+
+			CHECK(!rg_bit_test(met.bits, leg));
+			rg_bit_set(met.bits, leg);
+		}
+	}
+	free(taken);
+}
+
+TEST(cells_never_overlap_or_share_a_leg)
+{
+	static const char *const specs[] = {
+		"rs:k=1,m=1",	    "rs:k=28,m=4",
+		"lrc1:k=6,r=3,t=3", "piggyback:k=5,a=2,tau=1,b=3",
+		"mbr:n=6,k=3,d=4",  "rbt:n=6,k=4",
+	};
+
+	for (unsigned int i = 0; i < ARRAY_SIZE(specs); i++) {
+		struct rg_code *code = make_code(specs[i]);
+
+		for (int round = 0; round < 40; round++) {
+			u64 blocks = BIT_ULL(12 + test_below(25));
+			struct rg_geometry geo;
+			u64 stripes;
+
+			make_geometry(&geo, random_shape(code), code,
+				      blocks + test_random() % blocks);
+			stripes = geo.extents.stripes;
+			check_window(&geo, 0);
+			check_window(&geo, test_random() % stripes);
+			check_window(&geo,
+				     stripes - min(stripes, WINDOW_STRIPES));
+			rg_geometry_exit(&geo);
+		}
+		rg_code_destroy(code);
+	}
+}
+
+/* reads[lost][helper], in symbols. */
+static void count_repair_reads(const struct rg_code *code,
+			       u32 reads[][RG_MAX_COLUMNS])
+{
+	struct rg_planner *planner = rg_planner_create(code);
+
+	for (u32 lost = 0; lost < code->columns; lost++) {
+		u32 others = (BIT_ULL(code->columns) - 1) & ~BIT(lost);
+		u32 helpers = code->linear ? 0 : rg_mbr_choose(code, others);
+		struct rg_symbols column = {};
+		const struct rg_plan *plan;
+
+		for (u32 i = 0; !code->linear && i < code->data_symbols; i++)
+			reads[lost][rg_mbr_fetch(code, helpers, i).column]++;
+		if (!code->linear)
+			continue;
+		rg_symbols_add_columns(&column, code, BIT(lost));
+		CHECK(!rg_plan_recover(planner, &column, &column, &plan));
+		for (u32 i = 0; i < plan->nr_read; i++)
+			reads[lost][plan->read[i] / code->rows]++;
+	}
+	rg_planner_destroy(planner);
+}
+
+/* moved[failed][survivor]: symbols read, and written to spare space. */
+__attribute__((no_sanitize("address", "undefined"))) static void
+count_moves(const struct rg_geometry *geo, u32 rows,
+	    u32 reads[][RG_MAX_COLUMNS], u32 moved[][RG_MAX_LEGS])
+{
+	/* All stripes of a run lie alike. */
+	for (u64 stripe = 0; stripe < geo->extents.stripes;
+	     stripe += BIT(geo->extents.run_shift)) {
+		u32 legs[RG_MAX_COLUMNS], spare;
+		struct rg_cell cell = {};
+
+		for (u32 column = 0; column < geo->columns; column++) {
+			cell = rg_layout_cell(geo, stripe, column);
+			legs[column] = cell.leg;
+		}
+		spare = rg_layout_spare_leg(geo, cell.block, 0);
+		for (u32 lost = 0; lost < geo->columns; lost++) {
+			u32 *load = moved[legs[lost]];
+
+			load[spare] += rows;
+			for (u32 helper = 0; helper < geo->columns; helper++)
+				load[legs[helper]] += reads[lost][helper];
+		}
+	}
+}
+
+static double busiest_over_mean(const struct rg_code *code, u32 legs)
+{
+	static u32 moved[RG_MAX_LEGS][RG_MAX_LEGS];
+	u32 reads[RG_MAX_COLUMNS][RG_MAX_COLUMNS] = {};
+	struct rg_shape shape = { .layout = RG_DECLUSTERED,
+				  .chunk_blocks = 16,
+				  .legs = legs };
+	struct rg_geometry geo;
+	u32 spares = 1 + test_below(3);
+	double worst = 0;
+
+	shape.spares = min(legs - code->columns, spares);
+	make_geometry(&geo, shape, code, (1 + test_below(20)) * TIB_BLOCKS);
+	memset(moved, 0, sizeof(moved));
+	count_repair_reads(code, reads);
+	count_moves(&geo, code->rows, reads, moved);
+	for (u32 failed = 0; failed < legs; failed++) {
+		u64 total = 0, most = 0;
+
+		CHECK_EQ(moved[failed][failed], 0);
+		for (u32 leg = 0; leg < legs; leg++) {
+			total += moved[failed][leg];
+			most = max(most, moved[failed][leg]);
+		}
+		worst = max(worst, (double)most * (legs - 1) / total);
+	}
+	rg_geometry_exit(&geo);
+	return worst;
+}
+
+/*
+ * Wide pools take long, so by default two codes get one. POOL_STEP=N in the
+ * environment tries every Nth width with every code.
+ */
+TEST(no_survivor_moves_a_tenth_more_than_the_mean)
+{
+	static const char *const specs[] = {
+		"lrc1:k=6,r=3,t=3", "rbt:n=6,k=4",
+		"rs:k=6,m=2",	    "piggyback:k=6,a=3,tau=2,b=1",
+		"lrc2:k=8,r=4,t=5", "mbr:n=6,k=3,d=4",
+	};
+	const char *asked = getenv("POOL_STEP");
+	u32 step = asked ? max(atoi(asked), 1) : RG_MAX_LEGS;
+
+	for (unsigned int i = 0; i < ARRAY_SIZE(specs); i++) {
+		struct rg_code *code = make_code(specs[i]);
+		u32 last = asked || i < 2 ? RG_MAX_LEGS : 24;
+		double worst = busiest_over_mean(code, last);
+
+		for (u32 legs = max(12, code->columns + 1); legs < last;
+		     legs += step) {
+			double ratio = busiest_over_mean(code, legs);
+
+			worst = max(worst, ratio);
+		}
+		printf("# %s: busiest over mean %.3f\n", specs[i], worst);
+		CHECK(worst <= 1.1);
+		rg_code_destroy(code);
+	}
+}

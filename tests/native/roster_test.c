@@ -1,0 +1,233 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Legs fail, return and are replaced at random while stripes are written and
+ * passes run. The model is the version that each cell really holds.
+ */
+#include "rig.h"
+#include "test.h"
+
+#define MAX_ROWS 256
+#define MAX_STRIPES 1024
+#define STEPS 400
+
+struct content {
+	u32 stripe;
+	u32 column;
+	u32 version;
+};
+
+struct model {
+	struct rig *rig;
+	const struct rg_geometry *geo;
+	struct rg_roster *roster;
+	u32 versions[MAX_STRIPES];
+	struct content cells[RG_MAX_MEMBERS][MAX_ROWS];
+};
+
+static struct content *cell_at(struct model *model, const struct rg_home *home)
+{
+	u64 row = (home->block - model->geo->extents.data_start) /
+		  model->geo->column_blocks;
+
+	CHECK(row < MAX_ROWS);
+	return &model->cells[home->leg][row];
+}
+
+static void store_home(struct model *model, u32 stripe,
+		       const struct rg_home *home)
+{
+	*cell_at(model, home) = (struct content){ stripe, home->column,
+						  model->versions[stripe] };
+}
+
+static void write_stripe(struct model *model, u32 stripe)
+{
+	struct rg_store *store = model->rig->store;
+	struct rg_place place;
+	struct rg_home *home;
+
+	if (rg_roster_needs_stale(model->roster))
+		rg_map_set_stale(&store->map, rg_region_of(model->geo, stripe));
+	model->versions[stripe]++;
+	rig_place(store, stripe, &place);
+	rg_for_each_home(home, &place)
+		if (home->built)
+			store_home(model, stripe, home);
+}
+
+static void check_stripe(struct model *model, u32 stripe, u32 lost_legs)
+{
+	struct rg_legs met = {};
+	struct rg_place place;
+	struct rg_home *home;
+
+	rig_place(model->rig->store, stripe, &place);
+	CHECK(hweight32(place.lost) <= lost_legs);
+	CHECK(rg_survives(model->rig->store->planner, place.lost));
+	for (u32 column = 0; column < model->geo->columns; column++)
+		CHECK_EQ(place.homes[column].built,
+			 !(place.lost & BIT(column)));
+	rg_for_each_home(home, &place) {
+		struct content expected = { stripe, home->column,
+					    model->versions[stripe] };
+
+		if (home->leg == RG_NO_LEG)
+			continue;
+		CHECK(rg_member_live(&model->roster->members[home->leg]));
+		CHECK(!rg_bit_test(met.bits, home->leg));
+		rg_bit_set(met.bits, home->leg);
+		CHECK_MSG(!home->built || !memcmp(cell_at(model, home),
+						  &expected, sizeof(expected)),
+			  "stripe %u column %u on leg %u is not built", stripe,
+			  home->column, home->leg);
+	}
+}
+
+static void fail_leg(struct model *model, unsigned int leg)
+{
+	struct rg_store *store = model->rig->store;
+	struct rg_roster after = *model->roster;
+	struct rg_legs lost;
+
+	if (!rg_member_live(&after.members[leg]))
+		return;
+	rg_roster_leave(&after, leg);
+	rg_roster_lost(&after, &lost);
+	if (rg_survives_legs(model->geo, store->planner, &lost))
+		*model->roster = after;
+}
+
+static void join_blank(struct model *model, unsigned int leg)
+{
+	memset(model->cells[leg], 0xff, sizeof(model->cells[leg]));
+	model->roster->members[leg].whole = true;
+	rg_roster_join(model->roster, leg);
+}
+
+static void bring_back(struct model *model, unsigned int leg)
+{
+	struct rg_roster *roster = model->roster;
+
+	if (roster->members[leg].state == RG_AWAY && test_below(3)) {
+		rg_roster_join(roster, leg);
+	} else if (roster->members[leg].state == RG_AWAY) {
+		join_blank(model, leg);
+	} else if (!rg_member_live(&roster->members[RG_UNDERSTUDY]) &&
+		   !test_below(16)) {
+		roster->understudy_slot = leg;
+		join_blank(model, RG_UNDERSTUDY);
+	}
+}
+
+static void finish(struct model *model)
+{
+	struct rg_map *map = &model->rig->store->map;
+
+	if (rg_roster_finish(model->roster))
+		memcpy(model->cells[model->roster->understudy_slot],
+		       model->cells[RG_UNDERSTUDY], sizeof(model->cells[0]));
+	if (!rg_roster_needs_stale(model->roster))
+		rg_map_clear_block(map, map->stale, 0);
+}
+
+static bool run_pass(struct model *model, u32 stripes)
+{
+	struct rg_store *store = model->rig->store;
+	struct rg_pass pass;
+	u32 stripe;
+
+	if (!rg_roster_next_pass(model->roster, model->geo, &pass))
+		return false;
+	if (pass.start == pass.end) {
+		finish(model);
+		return true;
+	}
+	for (stripe = pass.start; stripe < pass.end && stripes--; stripe++) {
+		u32 region = rg_region_of(model->geo, stripe);
+		struct rg_place place;
+		struct rg_home *home;
+
+		rig_place(store, stripe, &place);
+		if ((!pass.whole && !rg_bit_test(store->map.stale, region)) ||
+		    (pass.level && place.urgency != pass.level))
+			continue;
+		rg_for_each_home(home, &place)
+			if (home->leg != RG_NO_LEG && !home->built)
+				store_home(model, stripe, home);
+	}
+	rg_roster_advance(model->roster, model->geo, &pass, stripe);
+	return true;
+}
+
+static void take_step(struct model *model)
+{
+	u32 stripes = model->geo->extents.stripes;
+	u32 leg = test_below(model->geo->shape.legs), draw = test_below(20);
+	struct rg_legs lost;
+	u32 lost_legs;
+
+	if (draw < 2)
+		fail_leg(model, test_below(8) ? leg : RG_UNDERSTUDY);
+	else if (draw < 6)
+		bring_back(model, leg);
+	else if (draw < 8)
+		rg_roster_assign_spares(model->roster, model->geo);
+	else if (draw < 12)
+		write_stripe(model, test_below(stripes));
+	else
+		run_pass(model, 1 + test_below(stripes));
+	lost_legs = rg_roster_lost(model->roster, &lost);
+	for (u32 stripe = 0; stripe < stripes; stripe++)
+		check_stripe(model, stripe, lost_legs);
+}
+
+static void run_model(struct rig_shape shape)
+{
+	static struct model model;
+	struct rg_legs lost;
+
+	model.rig = rig_create(&shape, test_random());
+	CHECK(!rig_start(model.rig));
+	model.geo = &model.rig->store->geo;
+	model.roster = &model.rig->store->super.state.roster;
+	CHECK(model.geo->extents.stripes <= MAX_STRIPES);
+	for (u32 stripe = 0; stripe < model.geo->extents.stripes; stripe++)
+		write_stripe(&model, stripe);
+	for (int step = 0; step < STEPS; step++)
+		take_step(&model);
+
+	for (u32 leg = 0; leg < model.geo->shape.legs; leg++)
+		if (model.roster->members[leg].state == RG_AWAY)
+			rg_roster_join(model.roster, leg);
+	for (int passes = 0; run_pass(&model, MAX_STRIPES); passes++)
+		CHECK(passes < 32);
+	CHECK_EQ(rg_roster_lost(model.roster, &lost), 0);
+	for (u32 stripe = 0; stripe < model.geo->extents.stripes; stripe++)
+		check_stripe(&model, stripe, 0);
+	rig_destroy(model.rig);
+}
+
+TEST(built_homes_are_up_to_date_on_plain_layouts)
+{
+	for (int round = 0; round < 20; round++)
+		run_model((struct rig_shape){
+			.spec = round % 2 ? "rs:k=3,m=3" : "lrc1:k=4,r=2,t=2",
+			.layout = test_below(2),
+			.chunk_blocks = 4,
+		});
+}
+
+TEST(built_homes_are_up_to_date_through_chains_of_spares)
+{
+	for (int round = 0; round < 60; round++) {
+		u32 spares = test_below(5);
+
+		run_model((struct rig_shape){
+			.spec = "rs:k=2,m=3",
+			.layout = RG_DECLUSTERED,
+			.chunk_blocks = 4,
+			.legs = 5 + spares + test_below(4),
+			.spares = spares,
+		});
+	}
+}
