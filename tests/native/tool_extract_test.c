@@ -1,0 +1,261 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The stripe reader, and `regenctl extract` on image files. */
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "commands.h"
+#include "reader.h"
+#include "rig.h"
+#include "test.h"
+
+#define MAX_STRIPE_BYTES (64 * RG_BLOCK_SIZE)
+
+static const struct rig_shape plain = { .spec = "rs:k=2,m=2",
+					.chunk_blocks = 4 };
+static u8 expected[MAX_STRIPE_BYTES];
+
+/* Returns the number of unreadable blocks; all others must be right. */
+static u32 check_stripe(struct rig *rig, u64 stripe, u32 version)
+{
+	struct reader *reader = reader_create(rig->store);
+	struct stripe_data data = reader_read(reader, stripe);
+	u32 blocks = rig->store->geo.stripe_blocks, block;
+
+	rig_pattern(rig, stripe, version, expected);
+	rg_for_each_bit(block, data.unreadable, blocks)
+		memset(expected + block * RG_BLOCK_SIZE, 0, RG_BLOCK_SIZE);
+	CHECK(!memcmp(data.bytes, expected, blocks * RG_BLOCK_SIZE));
+	reader_destroy(reader);
+	return data.nr_unreadable;
+}
+
+static void lose_some_of_leg(struct rig *rig, unsigned int leg)
+{
+	struct ram_device *device = &rig->ram.devices[leg];
+
+	if (test_below(2)) {
+		rig_withdraw(rig, leg);
+		return;
+	}
+	device->bad_start = rig->store->geo.extents.data_start + test_below(8);
+	device->bad_end = device->bad_start + 1 + test_below(100);
+}
+
+TEST(every_family_reads_around_losses_and_through_the_log)
+{
+	static const struct rig_shape shapes[] = {
+		{ .spec = "rs:k=4,m=2", .layout = RG_ROTATE },
+		{ .spec = "piggyback:k=5,a=2,tau=1,b=3", .chunk_blocks = 2 },
+		{ .spec = "lrc1:k=4,r=2,t=2", .chunk_blocks = 4 },
+		{ .spec = "lrc2:k=4,r=2,t=3", .layout = RG_ROTATE },
+		{ .spec = "mbr:n=6,k=3,d=4", .chunk_blocks = 2 },
+		{ .spec = "rbt:n=5,k=3",
+		  .layout = RG_DECLUSTERED,
+		  .legs = 8,
+		  .spares = 1 },
+	};
+
+	for (unsigned int i = 0; i < 5 * ARRAY_SIZE(shapes); i++) {
+		struct rig *rig = rig_create_filled(
+			&shapes[i % ARRAY_SIZE(shapes)], test_random());
+
+		rig_set_active(rig, true);
+		rig_log(rig, 1, 2, 0);
+		lose_some_of_leg(rig, test_below(rig->request.shape.legs));
+		lose_some_of_leg(rig, test_below(rig->request.shape.legs));
+		CHECK_MSG(!rig_inspect(rig), "%s", rig->error.text);
+		for (u64 stripe = 0; stripe < 16; stripe++)
+			CHECK_EQ(check_stripe(rig, stripe, 1 + (stripe == 1)),
+				 0);
+		rig_destroy(rig);
+	}
+}
+
+TEST(only_what_cannot_be_decoded_is_unreadable)
+{
+	struct rig *rig = rig_create_filled(&plain, 1);
+	u32 start = rig->store->geo.extents.data_start;
+
+	/* The invalid block holds garbage that reads without an error. */
+	rg_bad_set(&rig->store->super.state.bad, 0, 1, 2, RG_INVALID);
+	ram_edit(&rig->ram, 0, start + 1, 1)[0] ^= 1;
+	rig_set_active(rig, false);
+	rig_withdraw(rig, 2);
+	rig->ram.devices[3].bad_start = start + 2;
+	rig->ram.devices[3].bad_end = start + 4;
+	CHECK(!rig_inspect(rig));
+	CHECK_EQ(check_stripe(rig, 0, 1), 1);
+	CHECK_EQ(check_stripe(rig, 1, 1), 0);
+	rig_destroy(rig);
+}
+
+static struct rig *in_doubt(void)
+{
+	struct rig_shape shape = plain;
+	struct rig *rig;
+
+	shape.consistency = RG_BITMAP;
+	rig = rig_create_filled(&shape, 1);
+	rig_set_active(rig, true);
+	rg_bit_set(rig->store->map.intent, 0);
+	rig_write(rig, 0, 1);
+	return rig;
+}
+
+TEST(parity_in_doubt_is_used_only_by_force)
+{
+	struct rig *rig = in_doubt();
+
+	rig->ram.devices[0].bad_start = rig->store->geo.extents.data_start;
+	rig->ram.devices[0].bad_end = RIG_LEG_BLOCKS;
+	CHECK(!rig_inspect(rig));
+	CHECK_EQ(check_stripe(rig, 0, 1), 4);
+	CHECK_EQ(check_stripe(rig, 4, 1), 0);
+	rig_withdraw(rig, 0);
+	rig->request.force = true;
+	CHECK(!rig_inspect(rig));
+	CHECK_EQ(check_stripe(rig, 0, 1), 0);
+	rig_destroy(rig);
+}
+
+static char directory[] = "/tmp/extract-test.XXXXXX";
+static char messages[4096];
+
+static void remove_directory(void)
+{
+	static const char *const names[] = { "0",   "1",      "2",    "3",
+					     "out", "stderr", "alias" };
+
+	for (unsigned int i = 0; i < ARRAY_SIZE(names); i++)
+		unlink(names[i]);
+	rmdir(directory);
+}
+
+/* Leg N becomes the file "N" of a new working directory. */
+static void save_images(const struct rig *rig)
+{
+	CHECK(mkdtemp(directory) && !chdir(directory));
+	atexit(remove_directory);
+	for (unsigned int i = 0; i < rig->ram.nr_devices; i++) {
+		FILE *image = fopen((char[]){ '0' + i, '\0' }, "w");
+
+		for (u32 block = 0; block < RIG_LEG_BLOCKS; block++)
+			CHECK(fwrite(rig->ram.devices[i].table[block],
+				     RG_BLOCK_SIZE, 1, image));
+		CHECK(!fclose(image));
+	}
+}
+
+static int extract(const char *arguments)
+{
+	int log = open("stderr", O_RDWR | O_CREAT | O_TRUNC, 0600);
+	int saved = dup(STDERR_FILENO), argc = 1, status;
+	char *words = strdup(arguments), *argv[16] = { "extract" };
+
+	for (char *word = strtok(words, " "); word; word = strtok(NULL, " "))
+		argv[argc++] = word;
+	dup2(log, STDERR_FILENO);
+	status = cmd_extract(argc, argv);
+	dup2(saved, STDERR_FILENO);
+	memset(messages, 0, sizeof(messages));
+	CHECK(pread(log, messages, sizeof(messages) - 1, 0) >= 0);
+	close(log);
+	close(saved);
+	free(words);
+	return status;
+}
+
+#define CHECK_EXTRACT(arguments, status, text)                              \
+	CHECK_MSG(extract(arguments) == (status) && strstr(messages, text), \
+		  "extract %s said: %s", arguments, messages)
+
+/* Region 1 alone is written, and the first @lost blocks of its stripes are zero. */
+static void check_output(const struct rig *rig, u32 lost)
+{
+	const struct rg_geometry *geo = &rig->store->geo;
+	size_t bytes = geo->stripe_blocks * RG_BLOCK_SIZE;
+	static u8 found[MAX_STRIPE_BYTES];
+	FILE *output = fopen("out", "r");
+
+	for (u64 stripe = 0; stripe < geo->extents.stripes; stripe++) {
+		rig_pattern(rig, stripe, rg_region_of(geo, stripe) == 1,
+			    expected);
+		memset(expected, 0, lost * RG_BLOCK_SIZE);
+		CHECK(fread(found, bytes, 1, output));
+		CHECK(!memcmp(found, expected, bytes));
+	}
+	CHECK_EQ(fgetc(output), EOF);
+	fclose(output);
+}
+
+static struct rig *saved_volume(void)
+{
+	struct rig *rig = rig_create(&plain, 1);
+
+	CHECK(!rig_start(rig));
+	rig_write(rig, 1, 1);
+	save_images(rig);
+	return rig;
+}
+
+TEST(the_output_is_exact_and_sparse)
+{
+	struct rig *rig = saved_volume();
+	struct stat status;
+
+	CHECK_EXTRACT("--output out 3 2", 0, "");
+	check_output(rig, 0);
+	CHECK(!stat("out", &status) &&
+	      status.st_blocks * 512 < status.st_size / 4);
+	rig_destroy(rig);
+}
+
+TEST(standard_output_gets_the_zeros_too)
+{
+	struct rig *rig = saved_volume();
+	int saved = dup(STDOUT_FILENO), status;
+
+	dup2(open("out", O_WRONLY | O_CREAT | O_APPEND, 0600), STDOUT_FILENO);
+	status = extract("--output - 1 2 0");
+	dup2(saved, STDOUT_FILENO);
+	CHECK_EQ(status, 0);
+	check_output(rig, 0);
+	rig_destroy(rig);
+}
+
+TEST(force_extracts_what_is_left_and_lists_the_rest)
+{
+	struct rig *rig = saved_volume();
+
+	CHECK_EXTRACT("--output out 1", 1, "--force");
+	CHECK(access("out", F_OK));
+	CHECK_EXTRACT("--force --output out 1", 1, "sectors 256-287 cannot");
+	CHECK(strstr(messages, "sectors 448-479 cannot"));
+	check_output(rig, plain.chunk_blocks);
+	rig_destroy(rig);
+}
+
+TEST(ranges_in_doubt_need_force_and_are_listed)
+{
+	struct rig *rig = in_doubt();
+
+	save_images(rig);
+	CHECK_EXTRACT("--output out 0 1 2 3", 0, "");
+	CHECK_EXTRACT("--output out 1 2 3", 1, "dirty and degraded");
+	CHECK_EXTRACT("--force --output out 1 2 3", 0, "0-255 are in doubt");
+	rig_destroy(rig);
+}
+
+TEST(no_leg_is_written_over)
+{
+	struct rig *rig = saved_volume();
+
+	CHECK(!link("1", "alias"));
+	CHECK_EXTRACT("--output alias 0 1 2", 1, "one of the legs");
+	CHECK_EXTRACT("--output 3 0 1 2", 1, "is a leg of a volume");
+	CHECK_EXTRACT("--output /dev/full 0 1", 1, "No space left");
+	CHECK_EXTRACT("--output out 1 3", 0, "");
+	check_output(rig, 0);
+	rig_destroy(rig);
+}

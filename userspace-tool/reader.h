@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Reads a volume's data from its legs, a stripe at a time, and writes nothing.
+ * What is lost, recorded as invalid or fails to read is decoded from the rest.
+ */
+#ifndef REGENCTL_READER_H
+#define REGENCTL_READER_H
+
+#include "format/store.h"
+
+struct reader;
+
+struct stripe_data {
+	/* geo.stripe_blocks blocks, with zeros for those that are unreadable. */
+	const u8 *bytes;
+	/* One bit a block. */
+	const u64 *unreadable;
+	u32 nr_unreadable;
+};
+
+/* @store has been inspected or started. NULL if memory is short. */
+struct reader *reader_create(struct rg_store *store);
+void reader_destroy(struct reader *reader);
+
+/* The result lasts until the next call. */
+struct stripe_data reader_read(struct reader *reader, u64 stripe);
+
+#endif
