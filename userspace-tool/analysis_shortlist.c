@@ -130,7 +130,8 @@ static void consider_class_b(struct survey *survey, struct rg_spec spec)
 					    .tolerance;
 		if (tolerance < survey->disks->tolerate)
 			return;
-		for (int improved = 0; improved <= !!spec.b; improved++) {
+		for (int improved = 0; improved < (spec.b ? 2 : 1);
+		     improved++) {
 			struct rg_spec variant = spec;
 			struct costs costs;
 
@@ -240,7 +241,7 @@ int analysis_recommend(unsigned int legs, unsigned int spares, bool pool,
 		.spares = spares,
 		.pool = pool || spares,
 	};
-	struct shortlist list;
+	struct shortlist list = { 0 };
 	int status = analysis_shortlist(&disks, &list);
 
 	if (status)
