@@ -253,7 +253,6 @@ static void begin_running(struct rg_volume *volume)
 	unsigned int leg;
 
 	rg_regions_reset(volume);
-	rg_decoded_forget(volume, 0, U64_MAX);
 	spin_lock(&volume->lock);
 	volume->state = volume->store->super.state;
 	volume->saved = roster->progress;
@@ -433,6 +432,7 @@ void rg_revive(struct rg_volume *volume)
 	int result = -EAGAIN;
 
 	rg_claim_all(&volume->claims, &volume->revival_claim);
+	rg_decoded_forget(volume, 0, U64_MAX);
 	mutex_lock(&volume->meta_lock);
 	if (!rg_running(volume))
 		result = try_revival(volume, &error);

@@ -161,6 +161,8 @@ static void start_piece(struct walk *walk, struct bio *bio, u32 done)
 
 	bio_advance(piece, rg_bytes(done));
 	piece->bi_iter.bi_size = rg_bytes(walk->blocks);
+	/* The caller polls its own bio, and would never find this one. */
+	bio_clear_polled(piece);
 	piece->bi_end_io = end_piece;
 	piece->bi_private = bio;
 	aim(piece, &container_of(piece, struct piece_bio, bio)->leg, walk);
