@@ -1,16 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The sequences fill a symmetric d by d message matrix whose last d - k rows and
- * columns meet in zeros. For k = 3 and d = 4:
+ * The sequences fill a symmetric d by d message matrix whose last d - k rows
+ * and columns meet in zeros. For k = 3 and d = 4:
  *
  *	0 1 3 6
  *	1 2 4 7
  *	3 4 5 8
  *	6 7 8 -
  *
- * Packet r of column c is the sum over u of entry (u, r), shifted by c * u lanes.
- * Recovery and repair both take their columns in descending order, and from the
- * one in place u the window of a sum in which term u lies whole.
+ * Packet r of column c is the sum over u of entry (u, r), shifted by c * u
+ * lanes. Recovery and repair both take their columns in descending order, and
+ * from the one in place u the window of a sum in which term u lies whole.
  */
 #include "code/mbr.h"
 #include "gf/shift.h"

@@ -69,8 +69,9 @@ static bool must_wait(const struct rg_gf_sum *sum, const u64 *pending)
 }
 
 /*
- * Where a product costs no more than a load, a plain sum over some of a leader's
- * inputs is better off as a row of zeros and ones than in a sweep of its own.
+ * Where a product costs no more than a load, a plain sum over some of a
+ * leader's inputs is better off as a row of zeros and ones than in a sweep of
+ * its own.
  */
 static bool absorbs(const struct rg_gf_sum *leader, const struct rg_gf_sum *sum)
 {
@@ -257,8 +258,8 @@ static u8 *emit_group(struct rg_gf_program *program, u8 *end,
 /*
  * A group takes a step for every RG_SWEEP_INPUTS of its leader's terms, and one
  * more. Of a step, 7 bytes are header and padding, 4 go to each row, 2 to each
- * input and 1 to each coefficient. A follower has at least half as many terms as
- * its leader, or else two terms and a leader of two steps at most. So no sum
+ * input and 1 to each coefficient. A follower has at least half as many terms
+ * as its leader, or else two terms and a leader of two steps at most. So no sum
  * takes more than 11 bytes and 5 for each term.
  */
 size_t rg_gf_program_bound(unsigned int nr_sums, size_t nr_terms)

@@ -12,7 +12,9 @@ u32 rg_crc32c(u32 crc, const void *data, size_t bytes);
 /* Which implementation rg_gf_init() found faster. */
 const char *rg_crc32c_name(void);
 
-/* The one that needs no help from the CPU; in the module, after rg_gf_init(). */
+/*
+ * The one that needs no help from the CPU; in the module, after rg_gf_init().
+ */
 u32 rg_crc32c_by_tables(u32 crc, const void *data, size_t bytes);
 
 #endif

@@ -38,8 +38,9 @@ extern struct rg_gf_tables rg_gf_tables;
 
 /*
  * Vector registers are ours only inside a section, which cannot be preempted.
- * So a section is closed and reopened whenever it has added up RG_SECTION_BYTES,
- * some tens of microseconds' worth, and long loops go RG_BLOCK_BYTES at a time.
+ * So a section is closed and reopened whenever it has added up
+ * RG_SECTION_BYTES, some tens of microseconds' worth, and long loops go
+ * RG_BLOCK_BYTES at a time.
  */
 #define RG_SECTION_BYTES (512 * 1024)
 #define RG_BLOCK_BYTES 4096

@@ -14,9 +14,9 @@
  *
  *	dst = common + coefficients * inputs + own
  *
- * where common and own may be NULL. A plain row has no coefficients and adds the
- * inputs as they are; only the first row can be plain. A row's own may be its
- * dst, which is how longer sums accumulate. Nothing else overlaps a dst.
+ * where common and own may be NULL. A plain row has no coefficients and adds
+ * the inputs as they are; only the first row can be plain. A row's own may be
+ * its dst, which is how longer sums accumulate. Nothing else overlaps a dst.
  */
 struct rg_gf_sweep {
 	unsigned int nr_inputs;

@@ -3,8 +3,9 @@
  * Template: a whole vector kernel, for an includer that has described its
  * instruction set as gf/vector.h asks.
  *
- * A sweep goes tile by tile, a few vectors of every row at a time. The number of
- * rows is a constant in each copy of the loop, so the sums stay in registers.
+ * A sweep goes tile by tile, a few vectors of every row at a time. The number
+ * of rows is a constant in each copy of the loop, so the sums stay in
+ * registers.
  */
 #ifndef RG_GF_SWEEP_H
 #define RG_GF_SWEEP_H
@@ -69,12 +70,16 @@ add_input(vec (*sums)[MAX_WIDTH], const u8 *bytes, const factor_key *keys,
 	}
 }
 
-/* Computes as many whole tiles as lie in [at, to), and returns where they end. */
+/*
+ * Computes as many whole tiles as lie in [at, to), and returns where they end.
+ */
 static RG_INLINE VECTOR_FUNCTION size_t
 sweep_tiles(const struct rg_gf_sweep *sweep, size_t at, size_t to,
 	    const int plain, const int scaled, const int width)
 {
-	/* Copies, because the compiler must assume that stores change @sweep. */
+	/*
+	 * Copies, because the compiler must assume that stores change @sweep.
+	 */
 	factor_key keys[RG_SWEEP_INPUTS][RG_SWEEP_ROWS] RG_UNCLEARED;
 	const u8 *inputs[RG_SWEEP_INPUTS] RG_UNCLEARED;
 	const u8 *own[RG_SWEEP_ROWS] RG_UNCLEARED;

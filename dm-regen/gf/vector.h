@@ -29,8 +29,8 @@ static RG_INLINE VECTOR_FUNCTION void store(u8 *to, vec value)
 }
 
 /*
- * Makes the compiler finish @sum here. Left alone it puts off the additions, and
- * spills the products that wait for them.
+ * Makes the compiler finish @sum here. Left alone it puts off the additions,
+ * and spills the products that wait for them.
  */
 static RG_INLINE VECTOR_FUNCTION vec settled(vec sum)
 {

@@ -18,7 +18,9 @@ struct isal {
 			    u8 **coding);
 };
 
-/* @where is the library, a directory that holds it, or NULL for the system's. */
+/*
+ * @where is the library, a directory that holds it, or NULL for the system's.
+ */
 void isal_load(struct isal *isal, const char *where);
 
 enum operation {

@@ -21,7 +21,9 @@ static void run_encode(const struct workload *load, unsigned int job)
 			      column, packet(load, column, 0), load->stride);
 }
 
-/* Recovery takes the same time whatever the bytes, so it can run on its output. */
+/*
+ * Recovery takes the same time whatever the bytes, so it can run on its output.
+ */
 static void run_recover(const struct workload *load, unsigned int job)
 {
 	rg_mbr_recover(load->code, load->columns[job], load->sequences,
