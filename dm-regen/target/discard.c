@@ -72,12 +72,15 @@ static u64 row_start(const struct rg_geometry *geo, u64 stripe)
 static void pass_down(struct rg_worker *worker, struct rg_span span)
 {
 	const struct rg_geometry *geo = worker->volume->geo;
-	u64 block = row_start(geo, span.start), end = row_start(geo, span.end);
+	u64 run = BIT_ULL(geo->extents.run_shift);
+	u64 block = row_start(geo, ALIGN(span.start, run));
+	u64 end = row_start(geo, span.end);
 	struct rg_legs live;
 	unsigned int leg;
 
+	/* In a pool, earlier stripes may reach into the first row. */
 	if (geo->shape.layout == RG_DECLUSTERED)
-		block += geo->column_blocks << geo->extents.run_shift;
+		block += geo->column_blocks * run;
 	rg_live_legs(worker->volume, &live);
 	for (; block < end; block += LONGEST_LEG_DISCARD)
 		rg_for_each_leg(leg, &live)

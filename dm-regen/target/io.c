@@ -8,15 +8,13 @@
 #include "target/volume.h"
 
 #define POLL_JIFFIES (HZ / 4)
-#define RESERVED_BIOS 256
 
 struct flight_leg {
 	struct rg_flight *flight;
 	atomic_t pending;
 	u64 error_start;
 	u64 error_end;
-	/* Held while the leg has orphans. */
-	struct block_device *bdev;
+	struct rg_link *link;
 };
 
 /* The requests of one wait. Completions touch nothing else. */
@@ -29,6 +27,7 @@ struct rg_flight {
 	struct rg_legs failed;
 	struct rg_legs used;
 
+	/* An orphan holds the links of the legs left in @used, and the arenas. */
 	bool orphaned;
 	struct list_head orphan_link;
 	struct work_struct release;
@@ -37,14 +36,8 @@ struct rg_flight {
 	struct flight_leg legs[RG_MAX_MEMBERS];
 };
 
-struct leg_bio {
-	u64 start;
-	u64 end;
-	struct bio bio;
-};
-
 /* Orphans outlive their volume, so all this belongs to the module. */
-static struct bio_set leg_bios;
+
 static struct workqueue_struct *release_queue;
 static LIST_HEAD(orphans);
 static DEFINE_SPINLOCK(orphans_lock);
@@ -56,8 +49,7 @@ int rg_io_module_init(void)
 	release_queue = alloc_workqueue("regen-orphans", 0, 0);
 	if (!release_queue)
 		return -ENOMEM;
-	result = bioset_init(&leg_bios, RESERVED_BIOS,
-			     offsetof(struct leg_bio, bio), BIOSET_NEED_BVECS);
+	result = rg_link_module_init();
 	if (result)
 		destroy_workqueue(release_queue);
 	return result;
@@ -66,7 +58,7 @@ int rg_io_module_init(void)
 void rg_io_module_exit(void)
 {
 	destroy_workqueue(release_queue);
-	bioset_exit(&leg_bios);
+	rg_link_module_exit();
 }
 
 static void release_orphan(struct work_struct *work)
@@ -78,14 +70,8 @@ static void release_orphan(struct work_struct *work)
 	spin_lock(&orphans_lock);
 	list_del(&flight->orphan_link);
 	spin_unlock(&orphans_lock);
-	rg_for_each_leg(leg, &flight->used) {
-		struct block_device *bdev = flight->legs[leg].bdev;
-
-		if (!bdev)
-			continue;
-		put_device(disk_to_dev(bdev->bd_disk));
-		put_device(&bdev->bd_device);
-	}
+	rg_for_each_leg(leg, &flight->used)
+		rg_link_put(flight->legs[leg].link);
 	rg_arena_put(flight->arenas[0]);
 	rg_arena_put(flight->arenas[1]);
 	kfree(flight);
@@ -151,11 +137,12 @@ static void put_flight(struct rg_flight *flight)
 
 static void end_leg_bio(struct bio *bio)
 {
-	struct leg_bio *request = container_of(bio, struct leg_bio, bio);
+	struct rg_leg_bio *request = rg_leg_bio(bio);
 	struct flight_leg *leg = bio->bi_private;
 
 	if (unlikely(bio->bi_status))
 		note_error(leg, request->start, request->end);
+	rg_link_ended(leg->link, bio);
 	bio_put(bio);
 	/* Whoever sees the leg idle sees its errors too. */
 	atomic_dec_return_release(&leg->pending);
@@ -164,20 +151,17 @@ static void end_leg_bio(struct bio *bio)
 
 static void submit(struct rg_io *io)
 {
-	struct leg_bio *request = container_of(io->bio, struct leg_bio, bio);
 	struct rg_flight *flight = io->flight;
 
 	if (!io->bio)
 		return;
-	request->start = io->bio->bi_iter.bi_sector / RG_BLOCK_SECTORS;
-	request->end = bio_end_sector(io->bio) / RG_BLOCK_SECTORS;
 	rg_bit_set(flight->used.bits, io->leg);
 	atomic_inc(&flight->legs[io->leg].pending);
 	atomic_inc(&flight->pending);
 	if (!io->plugged)
 		blk_start_plug(&io->plug);
 	io->plugged = true;
-	submit_bio(io->bio);
+	rg_link_submit(flight->legs[io->leg].link, io->bio);
 	io->bio = NULL;
 }
 
@@ -185,10 +169,13 @@ static void submit(struct rg_io *io)
 static void begin(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
 		  u32 vectors)
 {
+	struct rg_link *link = rg_link_of(io->volume, leg);
+
 	submit(io);
-	io->bio = bio_alloc_bioset(rg_leg_bdev(io->volume, leg),
+	io->flight->legs[leg].link = link;
+	io->bio = bio_alloc_bioset(link->bdev,
 				   min_t(u32, vectors, BIO_MAX_VECS), op,
-				   GFP_NOIO, &leg_bios);
+				   GFP_NOIO, &link->bios);
 	io->bio->bi_iter.bi_sector = block * RG_BLOCK_SECTORS;
 	io->bio->bi_end_io = end_leg_bio;
 	io->bio->bi_private = &io->flight->legs[leg];
@@ -246,7 +233,7 @@ void rg_io_flush(struct rg_io *io, const struct rg_legs *legs)
 
 void rg_io_discard(struct rg_io *io, unsigned int leg, u64 block, u32 count)
 {
-	if (!bdev_max_discard_sectors(rg_leg_bdev(io->volume, leg)))
+	if (!bdev_max_discard_sectors(rg_link_of(io->volume, leg)->bdev))
 		return;
 	begin(io, REQ_OP_DISCARD, leg, block, 0);
 	io->bio->bi_iter.bi_size = rg_bytes(count);
@@ -272,14 +259,13 @@ static bool abandon(struct rg_io *io)
 	if (!atomic_inc_not_zero(&flight->pending))
 		return false;
 	rg_for_each_leg(leg, &flight->used) {
-		struct block_device *bdev = rg_leg_bdev(io->volume, leg);
-
-		if (!atomic_read_acquire(&flight->legs[leg].pending))
+		if (!atomic_read_acquire(&flight->legs[leg].pending)) {
+			rg_bit_clear(flight->used.bits, leg);
 			continue;
+		}
+		kref_get(&flight->legs[leg].link->ref);
 		note_error(&flight->legs[leg], 0, U64_MAX);
-		get_device(&bdev->bd_device);
-		get_device(disk_to_dev(bdev->bd_disk));
-		flight->legs[leg].bdev = bdev;
+		io->tainted = true;
 	}
 	spin_lock_irq(&flight->lock);
 	collect_errors(io);
@@ -294,7 +280,6 @@ static bool abandon(struct rg_io *io)
 	spin_unlock(&orphans_lock);
 	put_flight(flight);
 
-	io->tainted = true;
 	while (!(io->flight = new_flight(GFP_NOIO | __GFP_NOWARN)))
 		msleep(20);
 	return true;
@@ -351,7 +336,7 @@ void rg_io_renew(struct rg_io *io)
 	io->tainted = false;
 }
 
-bool rg_io_has_orphans(dev_t device)
+bool rg_io_has_orphans(const struct block_device *bdev)
 {
 	struct rg_flight *flight;
 	bool found = false;
@@ -360,8 +345,7 @@ bool rg_io_has_orphans(dev_t device)
 	spin_lock(&orphans_lock);
 	list_for_each_entry(flight, &orphans, orphan_link)
 		rg_for_each_leg(leg, &flight->used)
-			found |= flight->legs[leg].bdev &&
-				 flight->legs[leg].bdev->bd_dev == device &&
+			found |= flight->legs[leg].link->bdev == bdev &&
 				 atomic_read(&flight->legs[leg].pending);
 	spin_unlock(&orphans_lock);
 	return found;

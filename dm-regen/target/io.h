@@ -70,6 +70,6 @@ static inline bool rg_io_failed(const struct rg_io *io, unsigned int leg,
 /* Replaces a tainted arena, whose contents are lost. */
 void rg_io_renew(struct rg_io *io);
 
-bool rg_io_has_orphans(dev_t device);
+bool rg_io_has_orphans(const struct block_device *bdev);
 
 #endif

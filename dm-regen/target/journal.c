@@ -143,6 +143,9 @@ static int begin(struct rg_volume *volume, struct rg_ticket *ticket)
 			result = rg_sync(volume, RG_SYNC_RETIRE);
 		spin_lock(&volume->lock);
 	}
+	/* Tickets that a failure has dropped would pass for committed. */
+	if (volume->mode != RG_RUNNING)
+		result = -EIO;
 	if (!result)
 		take_space(volume, ticket);
 	spin_unlock(&volume->lock);

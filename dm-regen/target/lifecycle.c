@@ -80,9 +80,11 @@ void rg_volume_destroy(struct rg_volume *volume)
 	rg_store_destroy(volume->store);
 	rg_io_exit(&volume->meta_io.io);
 	kfree(volume->meta_block);
-	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		rg_link_put(volume->leg_pool[leg].link);
 		if (volume->leg_pool[leg].dev)
 			dm_put_device(volume->ti, volume->leg_pool[leg].dev);
+	}
 	kvfree(volume);
 }
 
@@ -95,7 +97,7 @@ static void offer_leg(struct rg_volume *volume, unsigned int index)
 	if (!leg->dev || leg->banned || leg->retired)
 		return;
 	/* A write that it still holds could land on top of a newer one. */
-	if (rg_io_has_orphans(leg->dev->bdev->bd_dev))
+	if (rg_io_has_orphans(leg->dev->bdev))
 		rg_log(DMWARN_LIMIT, volume,
 		       "%s still holds I/O from before it failed, and stays out",
 		       leg->name);
@@ -138,9 +140,10 @@ static int probe(struct rg_volume *volume, struct rg_error *error)
 	unsigned int leg;
 	int result;
 
-	memset(&volume->meta_io.hung, 0, sizeof(volume->meta_io.hung));
-	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		volume->legs[leg]->hung = false;
 		offer_leg(volume, leg);
+	}
 	result = rg_store_probe(volume->store, &volume->request, error);
 	return result && !probe_as_replaced(volume) ? result : 0;
 }
@@ -308,7 +311,7 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 	return result;
 }
 
-static void inherit_settings(struct rg_volume *volume)
+static void inherit(struct rg_volume *volume)
 {
 	struct rg_background *background = &volume->background;
 	struct rg_volume *predecessor;
@@ -316,6 +319,8 @@ static void inherit_settings(struct rg_volume *volume)
 	mutex_lock(&volumes_lock);
 	predecessor = find_predecessor(volume);
 	if (predecessor) {
+		atomic_set(&volume->lost_writes,
+			   atomic_read(&predecessor->lost_writes));
 		background->paused = predecessor->background.paused;
 		if (!volume->options.min_rate_given)
 			background->min_rate = predecessor->background.min_rate;
@@ -332,7 +337,7 @@ static int open_volume(struct rg_volume *volume, struct rg_error *error)
 
 	BUILD_BUG_ON(sizeof(volume->request.name) < DM_NAME_LEN);
 	dm_copy_name_and_uuid(device_of(volume), volume->request.name, NULL);
-	inherit_settings(volume);
+	inherit(volume);
 	mutex_lock(&volume->meta_lock);
 	result = probe(volume, error) ?: start(volume, error);
 	mutex_unlock(&volume->meta_lock);

@@ -27,10 +27,12 @@ static int find_leg(struct rg_volume *volume, const char *text)
 		device = MKDEV(major, minor);
 	else if (lookup_bdev(text, &device))
 		return -ENOENT;
-	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		if (READ_ONCE(volume->legs[leg])->dev &&
-		    rg_leg_bdev(volume, leg)->bd_dev == device)
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		struct rg_link *link = rg_link_of(volume, leg);
+
+		if (link && link->bdev->bd_dev == device)
 			return leg;
+	}
 	return -ENOENT;
 }
 

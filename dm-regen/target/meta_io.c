@@ -4,6 +4,7 @@
 #include <linux/random.h>
 
 #include "gf/gf.h"
+#include "target/volume.h"
 
 #define ARENA_BLOCKS (4 * RG_DISKS_MAX_BLOCKS)
 
@@ -20,7 +21,7 @@ static void wait_and_note(struct rg_meta_io *meta, struct rg_legs *failed)
 	rg_for_each_leg(leg, &meta->io.failed) {
 		rg_bit_set(failed->bits, leg);
 		if (meta->io.errors[leg].end == U64_MAX)
-			rg_bit_set(meta->hung.bits, leg);
+			meta->io.volume->legs[leg]->hung = true;
 	}
 	rg_io_renew(&meta->io);
 	meta->used_blocks = 0;
@@ -33,7 +34,7 @@ static int read_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 	struct rg_legs failed = {};
 
 	wait_and_note(meta, &meta->failed);
-	if (rg_bit_test(meta->hung.bits, leg))
+	if (meta->io.volume->legs[leg]->hung)
 		return -ETIMEDOUT;
 	rg_io_add(&meta->io, REQ_OP_READ | REQ_META, leg, block,
 		  meta->io.arena->base, count, 0);
@@ -53,7 +54,7 @@ static void write_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 
 	if (meta->used_blocks + count > ARENA_BLOCKS)
 		wait_and_note(meta, &meta->failed);
-	if (rg_bit_test(meta->hung.bits, leg)) {
+	if (meta->io.volume->legs[leg]->hung) {
 		rg_bit_set(meta->failed.bits, leg);
 		return;
 	}

@@ -12,8 +12,6 @@ struct rg_meta_io {
 	u32 used_blocks;
 	/* Writes that have failed since the last wait. */
 	struct rg_legs failed;
-	/* Legs that have hung once are not waited for again. */
-	struct rg_legs hung;
 };
 
 int rg_meta_io_init(struct rg_meta_io *meta, struct rg_volume *volume);

@@ -5,7 +5,7 @@
 #include "target/volume.h"
 
 struct piece_bio {
-	struct rg_leg *leg;
+	struct rg_link *link;
 	struct bio bio;
 };
 
@@ -60,6 +60,7 @@ struct walk {
 	/* The current piece. */
 	u32 blocks;
 	struct rg_cell cell;
+	struct rg_link *link;
 	bool located;
 	struct rg_site site;
 };
@@ -103,8 +104,13 @@ static enum source next_piece(struct walk *walk)
 	u32 symbol = code->symbol_of_data[walk->offset >> __ffs(chunk)];
 	enum source source = find_column(walk, symbol / code->rows);
 
-	if (source == ON_LEG)
+	if (source == ON_LEG) {
 		walk->cell.block += symbol % code->rows * chunk + slice;
+		walk->link = rg_link_of(walk->volume, walk->cell.leg);
+		/* A replacement has just changed places with a missing leg. */
+		if (unlikely(!walk->link))
+			source = NOT_DIRECT;
+	}
 	walk->blocks = min(walk->left, chunk - slice);
 	walk->left -= walk->blocks;
 	walk->offset += walk->blocks;
@@ -116,11 +122,11 @@ static enum source next_piece(struct walk *walk)
 	return source;
 }
 
-static void aim(struct bio *bio, struct rg_leg **leg, const struct walk *walk)
+static void aim(struct bio *bio, struct rg_link **link, const struct walk *walk)
 {
-	*leg = READ_ONCE(walk->volume->legs[walk->cell.leg]);
-	atomic_inc(&(*leg)->pace.reads_started);
-	bio_set_dev(bio, (*leg)->dev->bdev);
+	*link = walk->link;
+	atomic_inc(&walk->link->direct.started);
+	bio_set_dev(bio, walk->link->bdev);
 	bio->bi_iter.bi_sector = walk->cell.block * RG_BLOCK_SECTORS;
 }
 
@@ -146,8 +152,8 @@ static void end_piece(struct bio *piece)
 {
 	struct bio *bio = piece->bi_private;
 
-	atomic_inc(&container_of(piece, struct piece_bio, bio)
-			    ->leg->pace.reads_ended);
+	atomic_inc(
+		&container_of(piece, struct piece_bio, bio)->link->direct.ended);
 	if (unlikely(piece->bi_status))
 		WRITE_ONCE(read_of(bio)->failed, true);
 	bio_put(piece);
@@ -165,7 +171,7 @@ static void start_piece(struct walk *walk, struct bio *bio, u32 done)
 	bio_clear_polled(piece);
 	piece->bi_end_io = end_piece;
 	piece->bi_private = bio;
-	aim(piece, &container_of(piece, struct piece_bio, bio)->leg, walk);
+	aim(piece, &container_of(piece, struct piece_bio, bio)->link, walk);
 	atomic_inc(&read_of(bio)->pieces);
 	submit_bio_noacct(piece);
 }
@@ -203,7 +209,7 @@ static int read_directly(struct rg_volume *volume, struct bio *bio)
 			rg_fill_bio(bio, done, NULL, walk.blocks);
 		} else if (single) {
 			read->iter = bio->bi_iter;
-			aim(bio, &read->leg, &walk);
+			aim(bio, &read->link, &walk);
 			return DM_MAPIO_REMAPPED;
 		} else {
 			start_piece(&walk, bio, done);
@@ -243,10 +249,10 @@ int rg_end_read(struct bio *bio, blk_status_t status)
 {
 	struct rg_read *read = read_of(bio);
 
-	if (!read->leg)
+	if (!read->link)
 		return DM_ENDIO_DONE;
-	atomic_inc(&read->leg->pace.reads_ended);
-	read->leg = NULL;
+	atomic_inc(&read->link->direct.ended);
+	read->link = NULL;
 	if (likely(!status && !must_redo(read)))
 		return DM_ENDIO_DONE;
 	bio->bi_iter = read->iter;

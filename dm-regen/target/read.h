@@ -10,13 +10,13 @@
 
 #include "target/crew.h"
 
-struct rg_leg;
+struct rg_link;
 
 /* The per-bio data. */
 struct rg_read {
 	struct rg_volume *volume;
 	/* Set while the bio itself, remapped, is with this leg. */
-	struct rg_leg *leg;
+	struct rg_link *link;
 	struct bvec_iter iter;
 	u32 view;
 	atomic_t pieces;

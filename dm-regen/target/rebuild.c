@@ -116,8 +116,8 @@ static int salvage_rebuild(struct rg_worker *worker, const struct rg_op *op,
 			continue;
 		}
 		rg_salvage_write(worker, symbol, RG_BUILD);
-		if (place->lost & column)
-			rg_salvage_mark(worker, symbol, RG_GOOD);
+		if (place->lost & column && rg_salvage_absolve(worker, symbol))
+			return -EIO;
 	}
 	return commit_rebuild(worker);
 }

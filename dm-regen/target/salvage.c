@@ -35,6 +35,13 @@ int rg_salvage_mark(struct rg_worker *worker, u32 symbol, enum rg_bad_kind kind)
 			   1, kind);
 }
 
+int rg_salvage_absolve(struct rg_worker *worker, u32 symbol)
+{
+	return rg_absolve(worker->volume, worker->salvage.site.place.stripe,
+			  column_of(worker, symbol), offset_of(worker, symbol),
+			  1);
+}
+
 void rg_salvage_write(struct rg_worker *worker, u32 symbol,
 		      enum rg_write_kind kind)
 {
@@ -156,7 +163,8 @@ static int absolve(struct rg_worker *worker, const struct rg_symbols *symbols)
 		if (!settled && rg_checkpoint(worker->volume))
 			return -EIO;
 		settled = true;
-		rg_salvage_mark(worker, symbol, RG_GOOD);
+		if (rg_salvage_absolve(worker, symbol))
+			return -EIO;
 		rg_bit_clear(salvage->marked.bits, symbol);
 		rg_bit_clear(salvage->invalid.bits, symbol);
 	}

@@ -32,6 +32,7 @@ void rg_salvage_write(struct rg_worker *worker, u32 symbol,
 		      enum rg_write_kind kind);
 int rg_salvage_mark(struct rg_worker *worker, u32 symbol,
 		    enum rg_bad_kind kind);
+int rg_salvage_absolve(struct rg_worker *worker, u32 symbol);
 
 static inline u8 *rg_salvaged(struct rg_worker *worker, u32 symbol)
 {

@@ -109,6 +109,23 @@ int rg_save_map(struct rg_volume *volume)
 	return result;
 }
 
+int rg_absolve(struct rg_volume *volume, u64 stripe, u32 column, u32 offset,
+	       u32 blocks)
+{
+	/* A leg that is away still holds the invalid contents. */
+	if (rg_find_bad(volume, stripe, column, offset, blocks) == RG_INVALID) {
+		spin_lock(&volume->lock);
+		if (volume->needs_stale)
+			rg_map_set_stale(&volume->store->map,
+					 rg_region_of(volume->geo, stripe));
+		spin_unlock(&volume->lock);
+		if (rg_save_map(volume))
+			return -EIO;
+	}
+	rg_mark_bad(volume, stripe, column, offset, blocks, RG_GOOD);
+	return 0;
+}
+
 static int sync_locked(struct rg_volume *volume, enum rg_sync_level level)
 {
 	bool retire = level >= RG_SYNC_RETIRE && rg_journal_pick_tail(volume);

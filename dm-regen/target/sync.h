@@ -37,6 +37,10 @@ int rg_checkpoint(struct rg_volume *volume);
 
 int rg_save_map(struct rg_volume *volume);
 
+/* Clears the bad ranges of blocks that were rewritten on the live legs. */
+int rg_absolve(struct rg_volume *volume, u64 stripe, u32 column, u32 offset,
+	       u32 blocks);
+
 /* Makes the progress of rebuilding and scrubbing durable. */
 int rg_save_progress(struct rg_volume *volume);
 

@@ -57,6 +57,7 @@ static int open_leg(struct parser *parser, unsigned int index, const char *path)
 {
 	struct rg_leg *leg = parser->volume->legs[index];
 	struct dm_target *ti = parser->volume->ti;
+	struct rg_link *link;
 	int result;
 
 	strscpy(leg->name, path, sizeof(leg->name));
@@ -64,9 +65,14 @@ static int open_leg(struct parser *parser, unsigned int index, const char *path)
 		return 0;
 	result = dm_get_device(ti, path, dm_table_get_mode(ti->table),
 			       &leg->dev);
-	if (!result)
+	if (!result) {
+		link = rg_link_open(leg->dev->bdev);
+		result = PTR_ERR_OR_ZERO(link);
+	}
+	if (!result) {
+		leg->link = link;
 		return check_device(parser, leg);
-	leg->dev = NULL;
+	}
 	if (result == -EBUSY)
 		return rg_refuse(parser->error, result, "%s is in use",
 				 leg->name);

@@ -30,6 +30,7 @@
 #include "target/flush.h"
 #include "target/health.h"
 #include "target/journal.h"
+#include "target/link.h"
 #include "target/meta_io.h"
 #include "target/read.h"
 #include "target/regions.h"
@@ -45,14 +46,17 @@
 #define RG_MAX_BIO_BLOCKS 256
 
 struct rg_leg {
-	/* NULL for a leg that the table lacks. */
+	/* Both NULL for a leg that the table lacks. */
 	struct dm_dev *dev;
+	struct rg_link *link;
 	/* As the table spells it, for messages. */
 	char name[48];
 	/* Failed by a message, so it does not come back by itself. */
 	bool banned;
 	/* Its replacement has taken over. */
 	bool retired;
+	/* Under meta_lock: timed out on metadata, so is not waited for again. */
+	bool hung;
 	struct rg_leg_errors errors;
 	struct rg_leg_pace pace;
 };
@@ -144,10 +148,10 @@ struct rg_volume {
 	struct rg_leg leg_pool[RG_MAX_MEMBERS];
 };
 
-static inline struct block_device *rg_leg_bdev(struct rg_volume *volume,
-					       unsigned int leg)
+static inline struct rg_link *rg_link_of(struct rg_volume *volume,
+					 unsigned int leg)
 {
-	return READ_ONCE(volume->legs[leg])->dev->bdev;
+	return READ_ONCE(volume->legs[leg])->link;
 }
 
 static inline bool rg_running(const struct rg_volume *volume)

@@ -6,6 +6,7 @@
 #define SLOW_JIFFIES (2 * HZ)
 /* For a leg that has been failed to finish what it has. */
 #define GRACE_JIFFIES HZ
+#define BUSY_FACTOR 4
 #define IDLE_JIFFIES HZ
 #define TIDY_SECONDS 5
 #define SCRUB_SAVE_SECONDS 30
@@ -29,44 +30,64 @@ bool rg_still_waiting(struct rg_volume *volume, unsigned int leg,
 	return true;
 }
 
-/* How long the leg has kept somebody waiting. */
-static unsigned long stall_of(struct rg_leg_pace *pace)
+/* How long requests have been in flight with none of them ending. */
+static unsigned long silence(const struct rg_traffic *traffic,
+			     struct rg_last_answer *last)
 {
-	unsigned long wait = atomic_long_xchg(&pace->longest_wait, 0);
-	unsigned long stall = max(wait, pace->earlier_wait);
-	int ended = atomic_read(&pace->reads_ended);
+	int ended = atomic_read(&traffic->ended);
 
+	if (ended != last->ended || ended == atomic_read(&traffic->started))
+		*last = (struct rg_last_answer){ ended, jiffies };
+	return jiffies - last->time;
+}
+
+/* A leg that answers some requests gets more time for the others. */
+static unsigned long stall_of(struct rg_leg *leg)
+{
+	struct rg_leg_pace *pace = &leg->pace;
+	unsigned long wait = atomic_long_xchg(&pace->longest_wait, 0);
 	/* Threads report once a tick, but not in step with us. */
+	unsigned long longest = max(wait, pace->earlier_wait);
+	unsigned long own = silence(&leg->link->own, &pace->own);
+	unsigned long direct = silence(&leg->link->direct, &pace->direct);
+
 	pace->earlier_wait = wait;
-	if (ended != pace->last_ended ||
-	    ended == atomic_read(&pace->reads_started))
-		pace->last_progress = jiffies;
-	pace->last_ended = ended;
-	return max(stall, jiffies - pace->last_progress);
+	return max3(own, direct, longest / BUSY_FACTOR);
 }
 
 static void look_for_hangs(struct rg_volume *volume)
 {
-	unsigned long timeout = volume->options.timeout * HZ;
 	struct rg_legs live, slow = {}, suspects = {}, hung = {};
-	unsigned int leg;
+	unsigned long timeout = volume->options.timeout * HZ;
+	struct rg_watchdog *watchdog = &volume->watchdog;
+	unsigned int index;
 
 	rg_live_legs(volume, &live);
-	rg_for_each_leg(leg, &live) {
-		unsigned long stall =
-			stall_of(&READ_ONCE(volume->legs[leg])->pace);
+	for (index = 0; timeout && index < RG_MAX_MEMBERS; index++) {
+		struct rg_leg *leg = READ_ONCE(volume->legs[index]);
+		unsigned long stall = leg->link ? stall_of(leg) : 0;
 
+		if (!rg_bit_test(live.bits, index))
+			continue;
 		if (stall >= SLOW_JIFFIES)
-			rg_bit_set(slow.bits, leg);
+			rg_bit_set(slow.bits, index);
 		if (stall >= timeout / 2)
-			rg_bit_set(suspects.bits, leg);
+			rg_bit_set(suspects.bits, index);
 		if (stall >= timeout)
-			rg_bit_set(hung.bits, leg);
+			rg_bit_set(hung.bits, index);
 	}
-	WRITE_ONCE(volume->watchdog.slow_legs,
-		   timeout && !rg_legs_empty(&slow));
-	/* If too many stall together the fault is in their path: wait it out. */
-	if (timeout && !rg_legs_empty(&hung) && rg_can_spare(volume, &suspects))
+	WRITE_ONCE(watchdog->slow_legs, !rg_legs_empty(&slow));
+	if (rg_legs_empty(&suspects))
+		return;
+
+	/*
+	 * If too many stall together the fault is in their path. We wait that
+	 * out, and then give the stragglers a full timeout.
+	 */
+	if (!rg_can_spare(volume, &suspects))
+		watchdog->last_outage = jiffies;
+	else if (!rg_legs_empty(&hung) &&
+		 jiffies - watchdog->last_outage >= timeout)
 		rg_fail_legs(volume, &hung, "it does not answer");
 }
 
@@ -158,8 +179,11 @@ void rg_watchdog_start(struct rg_volume *volume)
 	struct rg_watchdog *watchdog = &volume->watchdog;
 	unsigned int leg;
 
-	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		volume->leg_pool[leg].pace.last_progress = jiffies;
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		volume->leg_pool[leg].pace.own.time = jiffies;
+		volume->leg_pool[leg].pace.direct.time = jiffies;
+	}
+	watchdog->last_outage = jiffies;
 	watchdog->last_second = jiffies;
 	watchdog->next_revival = jiffies;
 	queue_delayed_work(watchdog->queue, &watchdog->tick, TICK_JIFFIES);

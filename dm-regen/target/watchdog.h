@@ -11,16 +11,15 @@
 struct rg_volume;
 
 struct rg_leg_pace {
-	/* Direct reads, for which no thread waits. */
-	atomic_t reads_started;
-	atomic_t reads_ended;
 	/* The longest wait that a thread has reported since the last tick. */
 	atomic_long_t longest_wait;
 
 	/* The watchdog's own. */
-	int last_ended;
-	unsigned long last_progress;
 	unsigned long earlier_wait;
+	struct rg_last_answer {
+		int ended;
+		unsigned long time;
+	} own, direct;
 };
 
 struct rg_watchdog {
@@ -32,6 +31,8 @@ struct rg_watchdog {
 	/* Of background work, in KiB a second. */
 	u32 speed;
 
+	/* When too many legs were last stalled together. */
+	unsigned long last_outage;
 	u64 last_kib;
 	unsigned long last_second;
 	unsigned int seconds;

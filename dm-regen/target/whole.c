@@ -114,14 +114,15 @@ static u32 columns_marked(struct rg_worker *worker, enum rg_bad_kind least)
 	return mask;
 }
 
-static void mark_columns(struct rg_worker *worker, u32 mask,
-			 enum rg_bad_kind kind)
+static int absolve_columns(struct rg_worker *worker, u32 mask)
 {
 	u32 column, left;
 
 	for_each_column(column, left, mask)
-		rg_mark_bad(worker->volume, worker->site.place.stripe, column,
-			    0, worker->volume->geo->column_blocks, kind);
+		if (rg_absolve(worker->volume, worker->site.place.stripe,
+			       column, 0, worker->volume->geo->column_blocks))
+			return -EIO;
+	return 0;
 }
 
 /* Locates the stripe afresh, and returns its usable columns in *@usable. */
@@ -153,7 +154,8 @@ static u32 note_errors(struct rg_worker *worker, u32 columns)
 		if (!rg_bit_test(live.bits, place->homes[column].leg))
 			continue;
 		rg_count_errors(worker->volume, place->homes[column].leg, 1, 0);
-		mark_columns(worker, BIT(column), RG_UNREADABLE);
+		rg_mark_bad(worker->volume, place->stripe, column, 0,
+			    worker->volume->geo->column_blocks, RG_UNREADABLE);
 	}
 	return failed;
 }
@@ -237,9 +239,9 @@ static int heal(struct rg_worker *worker, u8 *packets)
 				volume->geo->column_blocks, RG_UNGUARDED);
 		if (!rg_write_directly(worker, REQ_SYNC | REQ_FUA))
 			continue;
-		if (rg_checkpoint(volume))
+		if (rg_checkpoint(volume) ||
+		    absolve_columns(worker, BIT(column)))
 			return -EIO;
-		mark_columns(worker, BIT(column), RG_GOOD);
 	}
 	return 0;
 }
@@ -368,11 +370,11 @@ int rg_whole_rebuild(struct rg_worker *worker, u64 stripe)
 	const struct rg_place *place = &worker->site.place;
 	int result = load_and_heal(worker, stripe);
 
-	if (result)
-		return result;
-	mark_columns(worker, place->unbuilt & place->lost, RG_GOOD);
-	add_columns(worker, place->unbuilt, RG_BUILD);
-	return 0;
+	if (!result)
+		result = absolve_columns(worker, place->unbuilt & place->lost);
+	if (!result)
+		add_columns(worker, place->unbuilt, RG_BUILD);
+	return result;
 }
 
 static u8 *stored_column(struct rg_worker *worker, u8 *stored, u32 column)
