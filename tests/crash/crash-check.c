@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * crash-check [-m] [-f] [-w] [-s FIRST_SEED] -n STATES TRACE
+ *
+ * Builds crash states from a trace and checks that each recovers. A trace and
+ * a seed always give the same state.
+ *
+ *   -m  recover with the module first; in a guest that has the recorder
+ *   -f  force a bitmap volume to start dirty and degraded
+ *   -w  fail unless the trace shows the log ring wrapping
+ */
+#include <err.h>
+#include <malloc.h>
+#include <unistd.h>
+
+#include "state.h"
+
+#define FAILURES_SHOWN 5
+
+static bool in_module, force;
+
+struct tally {
+	u32 degraded, crashed_again, in_doubt, failed;
+};
+
+/* Any time will do, but writes of metadata are few and deserve more. */
+static u32 choose_time(const struct recording *recording, u64 seed)
+{
+	const struct ram_history *legs = &recording->legs;
+	struct ram_disks dice;
+	bool near_metadata;
+
+	ram_init(&dice, ~seed);
+	near_metadata = !ram_below(&dice, 4);
+	for (int tries = 0; near_metadata && tries < 200; tries++) {
+		const struct ram_write *write =
+			&legs->writes[ram_below(&dice, legs->count)];
+
+		if (write->submitted >= recording->start &&
+		    write->block < RG_MAP_START)
+			return write->submitted + ram_below(&dice, 16);
+	}
+	return recording->start +
+	       ram_below(&dice, legs->clock - recording->start + 1);
+}
+
+static void try_state(const struct recording *recording, u64 seed,
+		      struct tally *tally)
+{
+	struct state state = { .recording = recording,
+			       .time = choose_time(recording, seed),
+			       .force = force };
+	int result;
+
+	state.rig = recording_crash(recording, state.time, seed);
+	result = in_module ? state_recover_in_module(&state) : 0;
+	if (!result)
+		result = state_recover(&state);
+	if (result && tally->failed++ < FAILURES_SHOWN)
+		printf("# seed %llu, time %u, lost slots %#llx%s: %s\n", seed,
+		       state.time, state.lost.bits[0],
+		       state.crashed_again ? ", crashed again" : "",
+		       state.rig->error.text);
+	tally->degraded += state.degraded;
+	tally->crashed_again += state.crashed_again;
+	tally->in_doubt += state.in_doubt;
+	rig_destroy(state.rig);
+}
+
+static bool log_wraps(const struct recording *recording)
+{
+	struct rig *rig = recording_crash(recording, recording->start, 0);
+	bool wraps = false;
+
+	if (rig_arrange(rig, RIG_ALL) && !rig_probe(rig))
+		for (u32 i = 0; i < recording->legs.count; i++)
+			wraps |= recording->legs.writes[i].block +
+					 recording->legs.writes[i].count ==
+				 rig->store->geo.extents.data_start;
+	rig_destroy(rig);
+	return wraps;
+}
+
+int main(int argc, char **argv)
+{
+	struct recording *recording;
+	struct tally tally = {};
+	u64 first = 1, states = 0;
+	bool must_wrap = false;
+	int option;
+
+	while ((option = getopt(argc, argv, "mfws:n:")) > 0 && option != '?') {
+		in_module |= option == 'm';
+		force |= option == 'f';
+		must_wrap |= option == 'w';
+		if (option == 's' || option == 'n')
+			*(option == 's' ? &first : &states) = atoll(optarg);
+	}
+	if (option == '?' || !states || optind != argc - 1)
+		errx(2, "usage: crash-check [-mfw] [-s SEED] -n STATES TRACE");
+	/* Every state takes the same memory; keep it, to save page faults. */
+	mallopt(M_MMAP_THRESHOLD, 32 << 20);
+	mallopt(M_TRIM_THRESHOLD, INT_MAX);
+	setvbuf(stdout, NULL, _IOLBF, 0);
+
+	recording = recording_load(argv[optind]);
+	if (must_wrap && !log_wraps(recording))
+		errx(1, "%s: no log came round its ring", argv[optind]);
+	for (u64 seed = first; seed < first + states; seed++)
+		try_state(recording, seed, &tally);
+	printf("# %llu states of %u events: %u with legs taken away, %u crashed again, %u refused as in doubt, %u failed\n",
+	       states, recording->legs.clock, tally.degraded,
+	       tally.crashed_again, tally.in_doubt, tally.failed);
+	recording_free(recording);
+	return !!tally.failed;
+}

@@ -1,0 +1,249 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "state.h"
+
+#include "reader.h"
+
+#define MAX_CRASHES 3
+#define PATTERN_BUDGET 100000
+
+static u32 below(struct state *state, u32 bound)
+{
+	return ram_below(&state->rig->ram, bound);
+}
+
+/* Class B legs may come and go, so they do not count. */
+static u32 tolerance_of(struct rg_spec spec)
+{
+	static struct rg_spec last;
+	static u32 tolerance;
+	struct rg_planner *planner;
+	struct rg_error error;
+	struct rg_code *code;
+	bool exact;
+
+	spec.b = 0;
+	if (!memcmp(&spec, &last, sizeof(spec)))
+		return tolerance;
+	if (rg_code_create(&code, &spec, NULL, &error))
+		abort();
+	planner = rg_planner_create(code);
+	tolerance = rg_tolerance(planner, PATTERN_BUDGET, &exact);
+	last = spec;
+	rg_planner_destroy(planner);
+	rg_code_destroy(code);
+	return tolerance;
+}
+
+/* What each device says; generation 0 if it is no member. */
+static struct rg_super supers[RAM_MAX_DEVICES];
+
+static const struct rg_super *read_supers(struct rig *rig)
+{
+	const struct rg_super *newest = supers;
+
+	for (unsigned int i = 0; i < rig->ram.nr_devices; i++) {
+		if (!rig_read_super(rig, i, &supers[i]))
+			supers[i].generation = 0;
+		if (supers[i].generation > newest->generation)
+			newest = &supers[i];
+	}
+	return newest;
+}
+
+/* While a commit is under way, the losses of both generations count. */
+static void find_lost(struct state *state, const struct rg_super *newest)
+{
+	const struct rg_member *members = newest->state.roster.members;
+	const struct rg_super *end = supers + state->rig->ram.nr_devices;
+	u64 oldest = newest->generation;
+	struct rg_legs lost;
+
+	for (const struct rg_super *super = supers; super < end; super++)
+		if (super->generation &&
+		    rg_member_live(&members[super->own_slot]) &&
+		    members[super->own_slot].id == super->own_id)
+			oldest = min(oldest, super->generation);
+	state->lost = (struct rg_legs){};
+	for (const struct rg_super *super = supers; super < end; super++) {
+		if (super->generation < oldest)
+			continue;
+		rg_roster_lost(&super->state.roster, &lost);
+		state->lost.bits[0] |= lost.bits[0];
+	}
+}
+
+static void take_away(struct state *state, u32 limit)
+{
+	u32 devices = state->rig->ram.nr_devices;
+
+	for (u32 tries = 0; tries < 2 * devices; tries++) {
+		u32 device = below(state, devices);
+		u64 slot = BIT_ULL(supers[device].own_slot);
+		u64 lost = state->lost.bits[0];
+
+		if (!supers[device].generation ||
+		    (lost & slot ? below(state, 3) : hweight64(lost) >= limit))
+			continue;
+		state->lost.bits[0] |= slot;
+		state->present &= ~BIT(device);
+		state->degraded = true;
+	}
+}
+
+int state_choose_legs(struct state *state)
+{
+	struct rig *rig = state->rig;
+	const struct rg_super *newest = read_supers(rig);
+	u32 tolerance, limit;
+	int result;
+
+	if (!newest->generation)
+		return rg_refuse(&rig->error, -ENODEV, "no superblock is left");
+	tolerance = tolerance_of(newest->shape.spec);
+	limit = below(state, 2) ? tolerance : below(state, tolerance + 1);
+	find_lost(state, newest);
+	state->present = RIG_ALL;
+	take_away(state, limit);
+	rig->request.force = state->force;
+	rig_arrange(rig, state->present);
+	result = rig_probe(rig);
+	if (result != -EUCLEAN || newest->shape.consistency != RG_BITMAP)
+		return result;
+
+	/* That refusal is right, and all legs together must be accepted. */
+	state->in_doubt = true;
+	state->present = RIG_ALL;
+	rig_arrange(rig, state->present);
+	return rig_probe(rig);
+}
+
+/* Further legs stop answering, so that their data has to come from parity. */
+static void break_more_legs(struct state *state)
+{
+	struct rig *rig = state->rig;
+	const struct rg_geometry *geo = &rig->store->geo;
+	u64 lost = state->lost.bits[0];
+
+	while (hweight64(lost) < tolerance_of(geo->shape.spec)) {
+		u32 leg = below(state, geo->shape.legs);
+		u32 device = rig->ram.device_of[leg];
+
+		lost |= BIT_ULL(leg);
+		if (device == RG_NO_LEG)
+			continue;
+		rig->ram.devices[device].bad_start = geo->extents.data_start;
+		rig->ram.devices[device].bad_end = U32_MAX;
+	}
+}
+
+static int check_stripe(struct rig *rig, struct reader *reader,
+			const struct oracle *oracle, u64 stripe)
+{
+	const struct rg_geometry *geo = &rig->store->geo;
+	struct stripe_data data = reader_read(reader, stripe);
+	const struct rg_map *map = &rig->store->map;
+	u32 region = rg_region_of(geo, stripe);
+	int column;
+
+	if (data.nr_unreadable)
+		return rg_refuse(&rig->error, -EIO,
+				 "stripe %llu cannot be read", stripe);
+	if (oracle_judge(oracle, stripe * geo->stripe_blocks,
+			 geo->stripe_blocks, data.bytes, &rig->error))
+		return -EIO;
+	if (!rg_bit_test(map->written, region) ||
+	    rg_bit_test(map->intent, region))
+		return 0;
+	/* With all columns in agreement, any later loss decodes alike. */
+	column = rig_wrong_column(rig, stripe, data.bytes);
+	if (column >= 0)
+		return rg_refuse(
+			&rig->error, -EIO,
+			"column %d of stripe %llu disagrees with the others",
+			column, stripe);
+	return 0;
+}
+
+static int check_volume(struct state *state)
+{
+	struct rig *rig = state->rig;
+	const struct rg_geometry *geo = &rig->store->geo;
+	struct reader *reader = reader_create(rig->store);
+	struct oracle oracle;
+	int result = 0;
+
+	oracle_init(&oracle, state->recording, state->time, geo);
+	for (u64 stripe = 0; !result && stripe < geo->extents.stripes; stripe++)
+		result = check_stripe(rig, reader, &oracle, stripe);
+	oracle_exit(&oracle);
+	reader_destroy(reader);
+	return result;
+}
+
+static int put_in_blank_leg(struct state *state)
+{
+	struct rig *rig = state->rig;
+	u32 leg = below(state, rig->request.shape.legs);
+
+	if (rig->request.legs[leg].blocks || state->force)
+		return 0;
+	rig_offer(rig, leg, ram_add(&rig->ram, TRACE_LEG_BLOCKS, 0x7e));
+	return rig_probe(rig);
+}
+
+static int start(struct state *state)
+{
+	struct rig *rig = state->rig;
+	struct rg_legs lost;
+	int result;
+
+	ram_settle(&rig->ram);
+	result = rg_store_start(rig->store, &rig->request, &rig->error);
+	rg_roster_lost(&rig->store->super.state.roster, &lost);
+	if (!result && lost.bits[0] & ~state->lost.bits[0])
+		return rg_refuse(&rig->error, -EIO,
+				 "recovery gave up on leg %u, which is sound",
+				 __ffs64(lost.bits[0] & ~state->lost.bits[0]));
+	return result;
+}
+
+static int inspect(struct state *state)
+{
+	struct rig *rig = state->rig;
+
+	return rg_store_inspect(rig->store, &rig->request, &rig->error);
+}
+
+static int crash_in_recovery(struct state *state)
+{
+	struct ram_disks *ram = &state->rig->ram;
+	int result = state_choose_legs(state);
+
+	if (!result && state->rig->store->geo.extents.log_blocks)
+		result = put_in_blank_leg(state);
+	if (!result)
+		result = start(state);
+	ram_cut_power(ram, below(state, 5) ?
+				   below(state, ram->history.clock + 1) :
+				   ram->history.clock);
+	state->crashed_again = true;
+	return result;
+}
+
+int state_recover(struct state *state)
+{
+	int result = 0;
+
+	for (int i = 0; !result && i < MAX_CRASHES && !below(state, 3); i++)
+		result = crash_in_recovery(state);
+	if (!result)
+		result = state_choose_legs(state);
+	/* A read-only start and extract see the log without replaying it. */
+	if (!result)
+		result = below(state, 5) ? start(state) : inspect(state);
+	if (result)
+		return result;
+	if (state->rig->store->geo.extents.log_blocks && below(state, 2))
+		break_more_legs(state);
+	return check_volume(state);
+}

@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* One crash state on its way through recovery. Errors go to rig->error. */
+#ifndef RG_CRASH_STATE_H
+#define RG_CRASH_STATE_H
+
+#include "recording.h"
+
+struct state {
+	const struct recording *recording;
+	struct rig *rig;
+	u32 time;
+	/* Start a bitmap volume although it is dirty and degraded. */
+	bool force;
+
+	/* The slots that are lost already, or have been taken away. */
+	struct rg_legs lost;
+	u32 present;
+	/* For the summary. */
+	bool degraded;
+	bool crashed_again;
+	bool in_doubt;
+};
+
+/* Takes away up to the tolerated number of legs, and probes the rest. */
+int state_choose_legs(struct state *state);
+
+/* Recovers with format/, through further crashes, and checks every block. */
+int state_recover(struct state *state);
+
+/*
+ * In a guest: has the module recover the state and checks every block. Then
+ * makes the state a crash during or after that recovery.
+ */
+int state_recover_in_module(struct state *state);
+
+#endif
