@@ -14,9 +14,11 @@ test-debug: ## run the guest tests and a soak under KASAN, lockdep and kmemleak
 	@tests/setup test debug
 	@tests/run --kernel debug --slow --step=soak $(if $(T),'$(T)','^guest/' soak)
 
+SOAK_SECONDS ?= 600
 soak: ## run only the random mix of I/O and faults on the debug kernel
-	@vm/run --kernel debug --memory 3G --timeout 3000 \
+	@vm/run --kernel debug --memory 3G --timeout $$(($(SOAK_SECONDS) + 2400)) \
 		--env TIME_SCALE=6 --env SEED=$(or $(SEED),1) \
+		--env SOAK_SECONDS=$(SOAK_SECONDS) \
 		tests/guest/runner tests/guest/soak.sh
 
 lint: ## check formatting, style, types and both kernels' warnings

@@ -99,6 +99,60 @@ leg_blank() {
 	fallocate -p -l $((leg_sectors[$1] * 512)) "${leg_file[$1]}"
 }
 
+# legs_blank: all of them, with one process.
+legs_blank() {
+	truncate -s 0 "${leg_file[@]}"
+	truncate -s $((leg_sectors[0] * 512)) "${leg_file[@]}"
+}
+
+# leg_checksums N: puts dm-integrity into a blank leg. What leg_corrupt changes
+# is then a bad sector, until it is rewritten.
+leg_checksums() {
+	local minor=$((2 * first_leg_minor + $1))
+
+	modprobe dm-integrity
+	truncate -s 4M "$TMP/tags$1.img"
+	attach-loops 512 "$minor" "$TMP/tags$1.img"
+	leg_table "$1" "0 ${leg_sectors[$1]} integrity ${leg_loop[$1]} 0 4 D 4 \
+meta_device:/dev/loop$minor internal_hash:crc32c block_size:4096 \
+journal_sectors:1024"
+	pattern write "${legs[$1]}" 0
+}
+
+# leg_gate N OFFSET: holds all I/O from that byte on, until open_gate.
+leg_gate() {
+	local split=$(($2 / 512)) loop=${leg_loop[$1]}
+
+	dmsetup create gate --table "0 ${leg_sectors[$1]} linear $loop 0"
+	leg_table "$1" "0 $split linear $loop 0
+$split $((leg_sectors[$1] - split)) linear /dev/mapper/gate $split"
+	dmsetup suspend --noflush --nolockfs gate
+}
+
+open_gate() {
+	dmsetup resume gate
+}
+
+# leg_busy N: has I/O that it has not answered.
+leg_busy() {
+	local reads writes
+
+	read -r reads writes <"/sys/block/dm-$((first_leg_minor + $1))/inflight"
+	((reads + writes))
+}
+
+# cut_power: all legs stop, and then fail whatever comes, until leg_restore.
+cut_power() {
+	local leg
+
+	dmsetup suspend --noflush --nolockfs "${legs[@]##*/}"
+	for leg in "${!legs[@]}"; do
+		dmsetup reload "leg$leg" --table \
+			"0 ${leg_sectors[leg]} flakey ${leg_loop[leg]} 0 0 1"
+	done
+	dmsetup resume "${legs[@]##*/}"
+}
+
 # count_io [N...]: sets bytes_read and bytes_written to the legs' totals (by
 # default all legs') since reset_io, by the kernel's counters.
 count_io() {

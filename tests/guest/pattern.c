@@ -1,25 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Writes and flushes, or verifies, bytes that depend on a seed and their
- * offset, by direct I/O. Seed 0 is zeros. It starts far sooner than fio.
+ * Writes or verifies bytes that depend on a seed and their offset, by direct
+ * I/O. Seed 0 is zeros. It starts far sooner than fio.
  */
 #include <err.h>
 #include <fcntl.h>
+#include <linux/aio_abi.h>
+#include <pthread.h>
+#include <stdint.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
-#include "port.h"
+#include "words.h"
 
 #define REQUEST_BYTES (1 << 20)
+#define BLOCK_BYTES 4096
+#define SCATTER_SHARE 16
+/* A prime: stepping by it visits no block twice. */
+#define SCATTER_STEP 1000003
 
-static u64 buffer[REQUEST_BYTES / sizeof(u64)] __aligned(4096);
-
-/* Not linear over GF(2), so a wrong sum of symbols cannot look right. */
-static u64 word_at(u64 seed, u64 offset)
-{
-	u64 bits = (offset + seed * 0x9e3779b97f4a7c15) * 0xbf58476d1ce4e5b9;
-
-	return seed ? (bits ^ (bits >> 29)) * 0x94d049bb133111eb : 0;
-}
+static u64 buffer[REQUEST_BYTES / sizeof(u64)] __aligned(BLOCK_BYTES);
 
 static u64 parse_size(const char *text)
 {
@@ -32,33 +32,110 @@ static u64 parse_size(const char *text)
 	return *end ? number << 10 * (strchr(units, *end) - units + 1) : number;
 }
 
-static void write_run(int fd, u64 seed, u64 offset, size_t bytes)
+static void write_buffer(int fd, u64 offset, size_t bytes)
 {
-	for (size_t i = 0; i < bytes / sizeof(u64); i++)
-		buffer[i] = word_at(seed, offset + i * sizeof(u64));
 	if (pwrite(fd, buffer, bytes, offset) != (ssize_t)bytes)
 		err(1, "cannot write %zu bytes at %llu", bytes, offset);
 }
 
+static void write_run(int fd, u64 seed, u64 offset, size_t bytes)
+{
+	fill_words(buffer, seed, offset, bytes);
+	write_buffer(fd, offset, bytes);
+}
+
 static void verify_run(int fd, u64 seed, u64 offset, size_t bytes)
 {
+	size_t right;
+
 	if (pread(fd, buffer, bytes, offset) != (ssize_t)bytes)
 		err(1, "cannot read %zu bytes at %llu", bytes, offset);
-	for (size_t i = 0; i < bytes / sizeof(u64); i++, offset += sizeof(u64))
-		if (buffer[i] != word_at(seed, offset))
-			errx(3, "wrong data at %llu", offset);
+	right = matching_bytes(buffer, seed, offset, bytes);
+	if (right < bytes)
+		errx(3, "wrong data at %llu", offset + right);
+}
+
+/* The kernel follows a synchronous FUA write with a flush, but not this one. */
+static void fua_run(int fd, u64 seed, u64 offset, size_t bytes)
+{
+	struct iocb request = {
+		.aio_lio_opcode = IOCB_CMD_PWRITE,
+		.aio_rw_flags = RWF_DSYNC,
+		.aio_fildes = fd,
+		.aio_buf = (uintptr_t)buffer,
+		.aio_nbytes = bytes,
+		.aio_offset = offset,
+	};
+	struct iocb *list = &request;
+	static aio_context_t context;
+	struct io_event event;
+
+	fill_words(buffer, seed, offset, bytes);
+	if ((!context && syscall(SYS_io_setup, 1, &context)) ||
+	    syscall(SYS_io_submit, context, 1, &list) != 1 ||
+	    syscall(SYS_io_getevents, context, 1, 1, &event, NULL) != 1)
+		err(1, "cannot submit a write");
+	if (event.res != (s64)bytes)
+		errx(1, "cannot write %zu bytes at %llu", bytes, offset);
+}
+
+static void scatter_run(int fd, u64 seed, u64 offset, size_t bytes)
+{
+	u64 blocks = bytes / BLOCK_BYTES;
+
+	for (u64 i = 0; i < blocks / SCATTER_SHARE; i++)
+		write_run(fd, seed,
+			  offset + i * SCATTER_STEP % blocks * BLOCK_BYTES,
+			  BLOCK_BYTES);
+}
+
+static void *scribble(void *seed)
+{
+	for (u64 round = 0;; round += REQUEST_BYTES)
+		fill_words(buffer, (uintptr_t)seed, round, REQUEST_BYTES);
+	return NULL;
+}
+
+static void restless_run(int fd, u64 seed, u64 offset, size_t bytes)
+{
+	static pthread_t thread;
+
+	if (!thread &&
+	    pthread_create(&thread, NULL, scribble, (void *)(uintptr_t)seed))
+		errx(1, "cannot start a thread");
+	write_buffer(fd, offset, bytes);
+}
+
+static const struct verb {
+	const char *name;
+	void (*run)(int fd, u64 seed, u64 offset, size_t bytes);
+	u64 run_bytes;
+	bool flushes;
+} verbs[] = {
+	{ "write", write_run, REQUEST_BYTES, true },
+	{ "verify", verify_run, REQUEST_BYTES, false },
+	{ "unflushed", write_run, REQUEST_BYTES, false },
+	{ "fua", fua_run, REQUEST_BYTES, false },
+	{ "scatter", scatter_run, BIT_ULL(62), true },
+	{ "restless", restless_run, REQUEST_BYTES, true },
+};
+
+static const struct verb *find_verb(int argc, char **argv)
+{
+	for (size_t i = 0; argc >= 4 && argc <= 6 && i < ARRAY_SIZE(verbs); i++)
+		if (!strcmp(argv[1], verbs[i].name))
+			return &verbs[i];
+	errx(2,
+	     "usage: pattern write|verify|unflushed|fua|scatter|restless DEVICE SEED [OFFSET [LENGTH]]");
 }
 
 int main(int argc, char **argv)
 {
-	bool writing = argc > 1 && !strcmp(argv[1], "write");
+	const struct verb *verb = find_verb(argc, argv);
+	int mode = verb->run == verify_run ? O_RDONLY : O_WRONLY;
+	int fd = open(argv[2], mode | O_DIRECT);
 	u64 seed, offset, end;
-	int fd;
 
-	if (argc < 4 || argc > 6 || (!writing && strcmp(argv[1], "verify")))
-		errx(2,
-		     "usage: pattern write|verify DEVICE SEED [OFFSET [LENGTH]]");
-	fd = open(argv[2], (writing ? O_WRONLY : O_RDONLY) | O_DIRECT);
 	if (fd < 0)
 		err(1, "%s", argv[2]);
 	seed = parse_size(argv[3]);
@@ -68,12 +145,9 @@ int main(int argc, char **argv)
 	if (offset >= end)
 		errx(2, "the range is empty");
 
-	for (; offset < end; offset += REQUEST_BYTES) {
-		size_t bytes = min_t(u64, end - offset, REQUEST_BYTES);
-
-		(writing ? write_run : verify_run)(fd, seed, offset, bytes);
-	}
-	if (writing && fsync(fd))
+	for (; offset < end; offset += verb->run_bytes)
+		verb->run(fd, seed, offset, min(end - offset, verb->run_bytes));
+	if (verb->flushes && fsync(fd))
 		err(1, "cannot flush");
 	return 0;
 }

@@ -1,0 +1,127 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash disable=SC2034,SC2119,SC2120,SC2154
+# Each family as a volume: healthy, degraded to its tolerance and rebuilt.
+
+# shellcheck source=tests/guest/volume.sh
+. "$CHECKOUT/tests/guest/volume.sh"
+
+# Sets $value to that number in $json, in thousandths.
+thousandths() {
+	assert_match "$json" "\"$1\": *([0-9.]+)"
+	printf -v value %.3f "${BASH_REMATCH[1]}"
+	value=$((10#${value/./}))
+}
+
+# Sets $columns, $rows, $data_symbols, $tolerance and $repair_thousandths.
+study() {
+	local json value
+
+	json=$(regenctl code "$1" --json)
+	thousandths legs && columns=$((value / 1000))
+	thousandths symbols_per_leg && rows=$((value / 1000))
+	thousandths data_symbols && data_symbols=$((value / 1000))
+	thousandths tolerance && tolerance=$((value / 1000))
+	thousandths repair_reads_mean && repair_thousandths=$value
+}
+
+# works CODE [BYTES]: its rebuild may read BYTES more for each data symbol.
+works() {
+	local stripes promised slot first=() last=()
+
+	study "$1"
+	make_legs "$columns" 16M
+	# Whole turns of the rotation, and whole regions.
+	chunk=$((8 * KiB)) stripes=$columns
+	while ((stripes * rows * chunk < columns * 64 * KiB)); do
+		stripes=$((stripes * 2))
+	done
+	size=$((stripes * data_symbols * chunk))
+	create "$1" "$columns"
+	checked_fio 1 --rw=randwrite
+
+	measure_rebuild 0
+	promised=$((stripes * rows * chunk * repair_thousandths / 1000))
+	echo "$1: read $bytes_read for a promised $promised"
+	assert_true "$bytes_read * 100 >= $promised * 97"
+	assert_true "$bytes_read * 100 <= $promised * 103 + \
+		$stripes * $data_symbols * ${2:-0} * 100"
+
+	for ((slot = 0; slot < tolerance; slot++)); do
+		first+=($((slot + 1))) last+=($((columns - 1 - slot)))
+	done
+	without "${first[@]}"
+	checked_fio 1 --rw=read
+	fill 2 $((size - 20 * KiB))
+	for slot in "${first[@]}"; do
+		leg_blank "$slot"
+	done
+	without
+	await_healthy
+	without "${last[@]}"
+	checked_fio 1 --rw=read --size=$((size - 32 * KiB))
+	verify 2 $((size - 20 * KiB))
+}
+
+test_rs() {
+	works rs:k=6,m=2
+}
+
+test_piggyback_5_2_1_3() {
+	works piggyback:k=5,a=2,tau=1,b=3
+}
+
+test_piggyback_5_2_1_2() {
+	works piggyback:k=5,a=2,tau=1,b=2
+}
+
+test_piggyback_5_2_1_1() {
+	works piggyback:k=5,a=2,tau=1,b=1
+}
+
+test_piggyback_5_2_1_0() {
+	works piggyback:k=5,a=2,tau=1,b=0
+}
+
+test_piggyback_6_3_2_1() {
+	works piggyback:k=6,a=3,tau=2,b=1
+}
+
+test_piggyback_8_4_3_2() {
+	works piggyback:k=8,a=4,tau=3,b=2
+}
+
+test_heuristic() {
+	works piggyback:k=4,a=2,tau=1,b=1,class_b=heuristic
+}
+
+test_greedy() {
+	works piggyback:k=5,a=2,tau=1,b=2,class_b=greedy
+}
+
+test_searched() {
+	works piggyback:k=6,a=3,tau=2,b=1,class_b=searched
+}
+
+test_lrc1_6_3_3() {
+	works lrc1:k=6,r=3,t=3
+}
+
+test_lrc1_8_4_3() {
+	works lrc1:k=8,r=4,t=3
+}
+
+test_lrc2_6_3_4() {
+	works lrc2:k=6,r=3,t=4
+}
+
+test_lrc2_8_4_5() {
+	works lrc2:k=8,r=4,t=5
+}
+
+test_mbr() { # smoke
+	works mbr:n=6,k=3,d=4 4096
+}
+
+test_rbt() {
+	works rbt:n=6,k=4
+}
