@@ -26,6 +26,9 @@ from volumes import Md, Regen, Volume, code_facts, devices_needed
 COUNTED_BYTES = 90 * MIB
 COUNTED_UPDATES = 1000
 
+# Roughly what a small leg holds besides data.
+LEG_OVERHEAD = 9 * MIB
+
 # QEMU lets a throttled disk start this far ahead of its rate. That would
 # favour the shorter rebuild, so it is added to every time.
 THROTTLE_HEAD_START = 0.1
@@ -139,12 +142,13 @@ class Rebuild:
     def __init__(self, volume: Volume, command: list[str]) -> None:
         """With no command, failing the leg starts it, as in a pool."""
         self.volume = volume
-        self.usage = Usage.now(volume.legs)
+        self.before = self.usage = Usage.now(volume.legs)
         self.seconds = 0.0
         if command:
-            # The tools' own start-up is slow under emulation, and left out.
+            # The tool's start-up and its probing of the legs are left out.
             with subprocess.Popen(command, stdout=subprocess.DEVNULL):
                 self.start = wait_until(volume.rebuilding, "a rebuild", 60)
+                self.usage = Usage.now(volume.legs)
         else:
             self.start = time.monotonic()
             volume.fail()
@@ -152,10 +156,12 @@ class Rebuild:
     def done(self) -> bool:
         if not self.seconds and self.volume.redundant():
             self.seconds = time.monotonic() - self.start + THROTTLE_HEAD_START
-            self.usage = Usage.now(self.volume.legs).since(self.usage)
-            if self.usage.written < 0.9 * self.volume.leg_data_bytes():
+            end = Usage.now(self.volume.legs)
+            self.usage = end.since(self.usage)
+            written = end.since(self.before).written
+            if written < 0.9 * self.volume.leg_data_bytes():
                 raise BenchError(f"{self.volume.system.name} rebuilt only "
-                                 f"{self.usage.written} bytes")
+                                 f"{written} bytes")
         return bool(self.seconds)
 
 
@@ -237,7 +243,7 @@ def pool_chunk(system: System, leg_bytes: int) -> int:
     """The largest that leaves enough rows to even out the load."""
     rows = code_facts(system.family)["symbols_per_leg"] * POOL_MIN_ROWS
     chunk = volumes.CHUNK
-    while chunk > 4 * KIB and chunk * rows > 0.9 * leg_bytes:
+    while chunk > 4 * KIB and chunk * rows > leg_bytes - LEG_OVERHEAD:
         chunk //= 2
     return chunk
 

@@ -63,8 +63,8 @@ def parse_options() -> Options:
     add("--repeats", type=int, help="default 3, and 1 for pools")
     add("--seconds", type=float, default=1.5, help="of one fio run")
     add("--leg-size", type=size)
-    add("--link-rate", type=size, default=24 * MIB)
-    add("--leg-rate", type=size, default=8 * MIB)
+    add("--link-rate", type=size, default=32 * MIB)
+    add("--leg-rate", type=size, default=10 * MIB)
     add("--pool-rate", type=size, default=MIB)
     add("--cpu", default="max", help="QEMU's model of the processor")
     add("--disks", type=str.split, help="real disks, which are erased")
@@ -154,7 +154,7 @@ def run_rebuild(options: Options) -> list[Json]:
     rates = {"link": options.link_rate, "legs": options.leg_rate}
     kinds = [kind for kind in THROTTLES if kind in (options.workloads or [])]
     systems = choose_systems(options, ["piggyback", "lrc1", "rbt"], ["bitmap"])
-    session = new_session(options, "rebuild", systems, 24 * MIB, rates={
+    session = new_session(options, "rebuild", systems, 32 * MIB, rates={
         kind: rates[kind] for kind in kinds or THROTTLES})
     return in_guest(session, options.cpu,
                     *disk_options(session, len(systems) * MOST_DEVICES))
@@ -166,7 +166,7 @@ def run_pool(options: Options) -> list[Json]:
         if one.consistency == "bitmap"]
     if not systems:
         raise BenchError("pools are measured with the bitmap only")
-    session = new_session(options, "pool", systems, 52 * MIB, repeats=1,
+    session = new_session(options, "pool", systems, 56 * MIB, repeats=1,
                           rate=options.pool_rate)
     count = MOST_DEVICES + (len(systems) - 1) * (POOL_LEGS + 1)
     return in_guest(session, options.cpu, *disk_options(session, count))
@@ -176,7 +176,7 @@ def run_extras(options: Options) -> list[Json]:
     systems = choose_systems(options, ["rs"], ["bitmap"])
     records = []
     for cpus, scales in ((2, [1, LARGE_SCALE]), (1, [1])):
-        session = new_session(options, "extras", systems, 24 * MIB,
+        session = new_session(options, "extras", systems, 28 * MIB,
                               scales=scales)
         records += in_guest(session, options.cpu, "--cpus", str(cpus),
                             *memory_option(session, sum(scales)))
