@@ -142,9 +142,30 @@ static const struct volume *find(const struct volume *wanted,
 				 unsigned int count)
 {
 	for (; count--; volumes++)
-		if (!uuid_compare(volumes->status.uuid, wanted->status.uuid))
+		if (volumes->number == wanted->number &&
+		    (volume_is_starting(wanted) ||
+		     !uuid_compare(volumes->status.uuid, wanted->status.uuid)))
 			return volumes;
 	return NULL;
+}
+
+/* A volume that is starting is taken to look as it last did, if it did. */
+static struct volume *look(const struct volume *known, unsigned int nr_known,
+			   unsigned int *count)
+{
+	unsigned int listed, i;
+	struct volume *volumes = volume_list(&listed);
+
+	*count = 0;
+	for (i = 0; i < listed; i++) {
+		const struct volume *volume = &volumes[i];
+
+		if (volume_is_starting(volume))
+			volume = find(volume, known, nr_known);
+		if (volume)
+			volumes[(*count)++] = *volume;
+	}
+	return volumes;
 }
 
 static int check_program(const char *program)
@@ -171,7 +192,7 @@ int cmd_monitor(int argc, char **argv)
 		return EXIT_FAILURE;
 	setlinebuf(stdout);
 	while (!mapper_await_event(-1)) {
-		struct volume *volumes = volume_list(&count);
+		struct volume *volumes = look(known, nr_known, &count);
 
 		for (i = 0; i < nr_known; i++)
 			if (!find(&known[i], volumes, count))

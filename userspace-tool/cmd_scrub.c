@@ -31,6 +31,10 @@ static int await_scrub(struct volume *volume)
 
 static int start_scrub(const struct volume *volume, bool repair)
 {
+	if (volume_is_scrubbing(volume))
+		return cli_fail(
+			"%s is being scrubbed already; wait for that, or give it up with --stop",
+			volume->name);
 	if (volume_check_writable(volume) ||
 	    mapper_message(volume->name,
 			   repair ? "scrub repair" : "scrub check", NULL))

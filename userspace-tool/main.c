@@ -84,7 +84,7 @@ static const struct command commands[] = {
   "  --wait   return when DEV is in sync\n",
   "replace vol 3 /dev/sdl --wait\n" },
 { "readd", cmd_readd, "take a leg back and catch it up",
-  "readd NAME DEV [--wait]\n",
+  "readd NAME DEV... [--wait]\n",
   "Only the regions written while the leg was away are rebuilt.\n\n"
   "  --wait  return when DEV is in sync\n",
   "readd vol /dev/sde --wait\n" },

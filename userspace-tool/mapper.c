@@ -354,6 +354,7 @@ int mapper_remove(const char *name, dev_t number)
 int mapper_message(const char *name, const char *message, char **reply)
 {
 	struct dm_task *task = new_task(DM_DEVICE_TARGET_MSG, name);
+	char what[64];
 	bool sent;
 
 	module_log_mark();
@@ -362,7 +363,8 @@ int mapper_message(const char *name, const char *message, char **reply)
 	if (sent && reply)
 		*reply = cli_need(
 			strdup(dm_task_get_message_response(task) ?: ""));
-	return end_task(task, sent) ? 0 : refused(name, message);
+	snprintf(what, sizeof(what), "carry out '%s'", message);
+	return end_task(task, sent) ? 0 : refused(name, what);
 }
 
 /* The library does not share its descriptor, which is the thing to poll. */

@@ -45,26 +45,20 @@ void module_log_mark(void)
 		lseek(kernel_log, 0, SEEK_END);
 }
 
-/* A record is "priority,sequence,time,flags;text\n". */
+/* A record is "priority,sequence,time,flags;device-mapper: regen: 254:0: text". */
 bool module_log_read(struct rg_error *cause)
 {
-	static const char tag[] = " regen: ";
 	bool found = false;
 	char record[2048];
 	ssize_t length;
 
+	static_assert(sizeof(cause->text) == 320, "the width below");
 	while ((length = read(kernel_log, record, sizeof(record) - 1)) > 0) {
-		char *text;
-
 		record[length] = '\0';
-		record[strcspn(record, "\n")] = '\0';
-		text = strstr(record, ";device-mapper:");
-		text = text ? strstr(text, tag) : NULL;
-		if (!text || LOG_PRI(atoi(record)) > LOG_WARNING)
-			continue;
-		snprintf(cause->text, sizeof(cause->text), "%s",
-			 text + strlen(tag));
-		found = true;
+		found |= LOG_PRI(atoi(record)) <= LOG_ERR &&
+			 sscanf(record,
+				"%*[^;];device-mapper: regen: %*s %319[^\n]",
+				cause->text) == 1;
 	}
 	return found;
 }

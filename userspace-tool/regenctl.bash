@@ -24,7 +24,7 @@ _regenctl_volumes() {
 _regenctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} command=${COMP_WORDS[1]}
 	local operands=0 i choices=()
-	local valued='^--(code|chunk|layout|spares|consistency|timeout|reads|lost|helpers|generation|degraded|legs|tolerate)$'
+	local valued='^--(code|chunk|layout|spares|consistency|timeout|reads|lost|helpers|generation|degraded|legs|tolerate|column|disk-size|disk-speed|link-speed)$'
 
 	COMPREPLY=()
 	if ((COMP_CWORD == 1)) || [[ $command == help ]]; then

@@ -197,6 +197,20 @@ int reload_with_new_leg(struct volume *volume, struct table *table,
 	return status ?: swap(volume, table);
 }
 
+/*
+ * An unplugged disk stays in the table if the volume was idle or could not do
+ * without it, and then comes back under another number.
+ */
+static bool has_gone(dev_t number)
+{
+	struct device *device =
+		device_open(device_path_of(number).text, DEVICE_QUIET);
+	bool gone = !device || !device_has_superblock(device);
+
+	device_close(device);
+	return gone;
+}
+
 int reload_admit(const struct volume *volume, struct table *table,
 		 const struct candidate *candidate)
 {
@@ -216,7 +230,8 @@ int reload_admit(const struct volume *volume, struct table *table,
 			"%s was leg %u, which %s no longer has; 'regenctl grow --force' adds it anew",
 			path, label->slot, volume->name);
 	present = table->legs[label->slot];
-	if (present && present != candidate->device->number)
+	if (present && present != candidate->device->number &&
+	    !has_gone(present))
 		return cli_fail(
 			"%s is a duplicate or a former leg %u of %s, whose slot %s now has; left alone",
 			path, label->slot, volume->name,

@@ -270,6 +270,8 @@ static bool has_work(const struct volume *volume)
 
 	if (volume->readonly)
 		return false;
+	if (volume_is_starting(volume))
+		return true;
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		if (health_is_building(volume->status.health[leg]))
 			return true;

@@ -77,6 +77,12 @@ struct volume *volume_list(unsigned int *count);
 bool volume_find(struct volume *volume, const u8 *uuid);
 bool volume_of_device(struct volume *volume, dev_t number);
 
+/* In the midst of a reload, the new table has no state of its own yet. */
+static inline bool volume_is_starting(const struct volume *volume)
+{
+	return !volume->status.generation;
+}
+
 static inline bool volume_has_failed(const struct volume *volume)
 {
 	return !strcmp(volume->status.state, "failed");
