@@ -149,6 +149,23 @@ TEST(an_old_image_of_a_leg_is_rebuilt_whole)
 	rig_destroy(rig);
 }
 
+/* One crash left copy B new on leg 0 alone, and the next tore the others' A. */
+TEST(a_torn_superblock_does_not_make_an_old_image)
+{
+	struct rig *rig = filled();
+
+	rig_set_active(rig, true);
+	for (unsigned int leg = 1; leg < LEGS; leg++) {
+		for (u32 i = RG_SUPER_B; i < RG_SUPER_B + RG_SUPER_BLOCKS; i++)
+			rig->ram.devices[leg].table[i] =
+				rig->ram.settled[leg][i];
+		ram_edit(&rig->ram, leg, RG_SUPER_A, 1)[600] ^= 1;
+	}
+	CHECK_OK(rig, rig_start(rig));
+	CHECK(rg_legs_empty(&rig->store->joining));
+	rig_destroy(rig);
+}
+
 TEST(either_superblock_mends_the_other)
 {
 	struct rig *rig = filled();
