@@ -98,8 +98,10 @@ def run_jobs(jobs: list[Job]) -> list[Outcome]:
             sides = [report[side] for side in ("read", "write")
                      if report[side]["io_bytes"]]
             if report["error"] or not sides:
-                raise BenchError(f"{job.workload.name} failed on "
-                                 f"{job.volume.system.name}")
+                cause = (os.strerror(report["error"]) if report["error"] else
+                         "no I/O was done in time; is the machine idle?")
+                raise BenchError(f"{job.workload.name} on "
+                                 f"{job.volume.system.name}: {cause}")
             outcomes.append(Outcome(
                 sum(side["io_bytes"] for side in sides),
                 max(side["runtime"] for side in sides) / 1000,
