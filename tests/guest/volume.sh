@@ -3,6 +3,9 @@
 # One volume, "vol", driven with dmsetup alone. Its table is built from $code,
 # $chunk and $size (in bytes), the devices in ${slots[@]} and ${options[@]}.
 
+# Has dmsetup make the nodes, which it would leave to udev.
+export DM_DISABLE_UDEV=1
+
 vol=/dev/mapper/vol
 code='' chunk=$((16 * KiB)) size=$((6 * MiB)) slots=() options=()
 loads=0
