@@ -1,0 +1,204 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash
+# Runs as a service in the Debian guest, once a boot. $PHASE names the boot.
+set -Eeuo pipefail
+exec >"/share/$PHASE.log" 2>&1
+CHECKOUT=/share
+# shellcheck source=tests/guest/lib.sh
+. "$CHECKOUT/tests/guest/lib.sh"
+trap 'echo "FAILED: $BASH_COMMAND, line $LINENO"' ERR
+trap 'journalctl -b >"/share/$PHASE.journal"' EXIT
+mkfifo /run/never
+cd /root
+
+udevadm settle
+mapfile -t disks < <(realpath /dev/disk/by-path/*scsi*)
+
+# status_has NAME TEXT
+status_has() {
+	[[ $(dmsetup status "$1" 2>&1) == *"$2"* ]]
+}
+
+is_mailed() {
+	grep -qs "^Subject: dm-regen volume vol on .*: $1" mail
+}
+
+# write_file NAME, verify_files: on the volume in fstab.
+write_file() {
+	dd if=/dev/urandom of="/srv/$1" bs=1M count=8 conv=fsync status=none
+	md5sum "/srv/$1" >>sums
+}
+
+verify_files() {
+	mountpoint /srv
+	echo 3 >/proc/sys/vm/drop_caches
+	md5sum -c sums
+}
+
+packages_install() {
+	if [[ ! -e /usr/sbin/regenctl ]]; then
+		dpkg -i ./*.deb
+		echo "DKMS ran in the guest; installing took $SECONDS s"
+	fi
+	assert_match "$(dkms status)" "dm-regen.*$(uname -r).*installed"
+	systemctl is-active regenctl-monitor.service regenctl-scrub.timer
+	printf '#!/bin/sh\ncat >>/root/mail\n' >/usr/local/sbin/sendmail
+	chmod +x /usr/local/sbin/sendmail
+}
+
+dmsetup_loads_the_module() {
+	[[ ! -e /sys/module/dm_regen ]] || fail "the module is loaded already"
+	dmsetup create plain --table "0 8192 regen rs:k=4,m=2 128 6 ${disks[*]}"
+	status_has plain healthy
+	dmsetup remove --retry plain
+	regenctl wipe "${disks[@]}"
+}
+
+# No settling in between: udev is still busy with each step during the next.
+create_write_stop_loop() {
+	local round
+
+	for ((round = 0; round < 10; round++)); do
+		if ((round % 2)); then
+			regenctl wipe "${disks[@]}"
+			regenctl create churn --code rs:k=4,m=2 "${disks[@]}"
+		else
+			regenctl create churn --force --code rs:k=3,m=3 "${disks[@]}"
+		fi
+		dd if=/dev/urandom of=/dev/mapper/churn bs=64K count=4 status=none
+		regenctl stop churn
+	done
+	udevadm trigger --settle --subsystem-match=block
+	assert_eq "$(dmsetup ls)" "No devices found"
+	assert_eq "$(find /dev -lname '*dm-[0-9]*' -o -name 'dm-[0-9]*')" ""
+	assert_eq "$(tail -n +2 /proc/sysvipc/sem)" "" "udev cookies"
+	assert_eq "$(</sys/module/dm_regen/refcnt)" 0
+}
+
+# One leg is a loop device, one a dm device, one an NBD device.
+legs_of_all_kinds_assemble() {
+	local loops=()
+
+	truncate -s 27M kind{0,1,2}.img
+	loops=("$(losetup -f --show kind0.img)" "$(losetup -f --show kind1.img)")
+	dmsetup create below --table "0 49152 linear ${loops[1]} 2048"
+	modprobe nbd nbds_max=2
+	# It stands for the network: it goes when that would.
+	systemd-run -u server -p DefaultDependencies=no -p Type=forking \
+		-p Wants=network.target -p Before=network.target \
+		-p Conflicts=shutdown.target \
+		nbdkit -i 127.0.0.1 file /root/kind2.img
+	nbd-client 127.0.0.1 /dev/nbd0
+	regenctl create kinds --code rs:k=2,m=1 "${loops[0]}" \
+		/dev/mapper/below /dev/nbd0
+	mkfs.ext4 -q /dev/mapper/kinds
+	regenctl stop kinds
+
+	# udev leaves the legs of a stopped volume alone until they appear anew.
+	losetup -d "${loops[0]}"
+	nbd-client -d /dev/nbd0
+	udevadm settle
+	losetup -f kind0.img
+	udevadm settle
+	dmsetup remove --retry below
+	dmsetup create below --table "0 49152 linear ${loops[1]} 2048"
+	udevadm settle
+	assert_fails 'not exist' dmsetup status kinds
+	nbd-client 127.0.0.1 /dev/nbd1
+	wait_until 60 status_has kinds 'healthy AAA'
+	udevadm settle
+
+	systemd-mount -o _netdev --fsck=no /dev/mapper/kinds /mnt
+	echo "still in the page cache" >/mnt/last-words
+}
+
+volume_goes_into_fstab() {
+	regenctl create vol --force --code piggyback:k=3,a=2,tau=1,b=1 "${disks[@]}"
+	mkfs.ext4 -q -L data /dev/mapper/vol
+	echo 'LABEL=data /srv ext4 x-systemd.device-timeout=300 0 2' >>/etc/fstab
+	systemctl daemon-reload
+	systemctl start srv.mount
+	write_file first
+	udevadm settle
+	assert_eq "$(lsblk -dno FSTYPE "${disks[0]}")" regen_member
+}
+
+shutdown_was_clean() {
+	local log leg
+
+	log=$(journalctl -b -1 -o cat -u regenctl-stop-remote)
+	assert_match "$log" 'Stopped kinds'
+	log=$(journalctl -b -1 -o cat -u regenctl-stop-local)
+	assert_match "$log" 'Stopped vol'
+	for leg in kind0.img kind2.img; do
+		assert_match "$(regenctl examine --json $leg)" '"clean": ?true'
+	done
+	regenctl extract --output kinds.out kind0.img kind2.img
+	assert_eq "$(debugfs -R 'cat last-words' kinds.out 2>/dev/null)" \
+		"still in the page cache"
+}
+
+mounted_after_reordering() {
+	assert_match "$(regenctl examine --udev "${disks[0]}")" REGEN_SLOT=4
+	status_has vol 'healthy AAAAAA'
+	verify_files
+}
+
+unplugged_leg_comes_back() {
+	echo 1 >"/sys/block/${disks[0]#/dev/}/device/delete"
+	wait_until 60 status_has vol 'degraded AAAADA'
+	wait_until 60 is_mailed leg-failed
+	write_file second
+	echo '- 0 0' | tee /sys/class/scsi_host/*/scan || true
+	wait_until 120 status_has vol 'healthy AAAAAA idle'
+	wait_until 60 is_mailed rebuild-finished
+}
+
+scrub_service_runs() {
+	systemctl start regenctl-scrub.service
+	journalctl --sync
+	assert_match "$(journalctl -b -o cat -u regenctl-scrub)" 'vol: 0 mismatches'
+}
+
+mounted_with_a_disk_gone() {
+	status_has vol 'degraded AA-AAA'
+	verify_files
+}
+
+monitor_reports_the_loss() {
+	wait_until 60 is_mailed degraded
+	assert_match "$(journalctl -b -o cat -p crit -t regenctl)" 'vol.*degraded'
+}
+
+packages_purge() {
+	dpkg --purge regenctl dm-regen-dkms
+	assert_eq "$(find /lib/modules /usr/src /etc -name '*regen[.c-]*')" ""
+	verify_files
+}
+
+check() {
+	local step
+
+	for step; do
+		$step
+		echo "ok $step"
+	done
+}
+
+# The timer is masked wherever udev alone must start a volume.
+case $PHASE in
+install)
+	systemctl mask regenctl-degraded@.timer
+	check packages_install dmsetup_loads_the_module create_write_stop_loop \
+		legs_of_all_kinds_assemble volume_goes_into_fstab
+	;;
+reordered)
+	check shutdown_was_clean mounted_after_reordering \
+		unplugged_leg_comes_back scrub_service_runs
+	systemctl unmask regenctl-degraded@.timer
+	;;
+disk_gone)
+	check mounted_with_a_disk_gone monitor_reports_the_loss packages_purge
+	;;
+esac
+touch "/share/$PHASE.passed"
