@@ -118,15 +118,14 @@ static int read_once(struct volume *volume, bool *changed)
 /* The health letters must go with the table that names their devices. */
 static int read_volume(struct volume *volume, const char *name)
 {
-	bool changed = false;
-	int result;
+	bool changed = true;
+	int result = 0;
 
 	if (strlen(name) >= sizeof(volume->name) || strchr(name, '/'))
 		return -ENOENT;
 	memmove(volume->name, name, strlen(name) + 1);
-	do
+	while (!result && changed)
 		result = read_once(volume, &changed);
-	while (!result && changed);
 	return result;
 }
 
