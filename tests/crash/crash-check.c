@@ -15,7 +15,7 @@
 
 #include "state.h"
 
-#define FAILURES_SHOWN 5
+#define FAILURES_SHOWN 20
 
 static bool in_module, force;
 

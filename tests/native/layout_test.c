@@ -5,7 +5,8 @@
 #include "rig.h"
 #include "test.h"
 
-#define TIB_BLOCKS BIT_ULL(28)
+/* 256 GiB. Larger legs take longer to count, and average over more rows. */
+#define POOL_LEG_BLOCKS BIT_ULL(26)
 
 static struct rg_code *make_code(const char *text)
 {
@@ -192,7 +193,7 @@ static double busiest_over_mean(const struct rg_code *code, u32 legs)
 	double worst = 0;
 
 	shape.spares = min(legs - code->columns, spares);
-	make_geometry(&geo, shape, code, (1 + test_below(20)) * TIB_BLOCKS);
+	make_geometry(&geo, shape, code, POOL_LEG_BLOCKS);
 	memset(moved, 0, sizeof(moved));
 	count_repair_reads(code, reads);
 	count_moves(&geo, code->rows, reads, moved);
