@@ -120,8 +120,6 @@ static int add_part(struct rg_worker *worker, struct bio *bio, u64 stripe)
 	if (!worker->volume->code->linear)
 		return rg_whole_read(worker, stripe, part.start,
 				     part.end - part.start, bio, part.position);
-	if (start == end)
-		return rg_round_add(worker, stripe, 0, chunk, bio);
 	for (i = 0; !result && i < 3; i++)
 		if (first_in_slice(&part, cuts[i], chunk) < part.end)
 			result = rg_round_add(worker, stripe, cuts[i],
