@@ -10,6 +10,7 @@ trap 'echo "FAILED: $BASH_COMMAND, line $LINENO"' ERR
 trap 'journalctl -b >"/share/$PHASE.journal"' EXIT
 mkfifo /run/never
 cd /root
+: >mail
 
 udevadm settle
 mapfile -t disks < <(realpath /dev/disk/by-path/*scsi*)
@@ -123,12 +124,17 @@ volume_goes_into_fstab() {
 	assert_eq "$(lsblk -dno FSTYPE "${disks[0]}")" regen_member
 }
 
+monitor_raised_no_false_alarm() {
+	assert_eq "$(grep '^Subject' mail)" "" "the mail"
+}
+
 shutdown_was_clean() {
 	local log leg
 
 	log=$(journalctl -b -1 -o cat -u regenctl-stop-remote)
 	assert_match "$log" 'Stopped kinds'
-	log=$(journalctl -b -1 -o cat -u regenctl-stop-local)
+	# Either unit, by how soon /srv was unmounted.
+	log=$(journalctl -b -1 -o cat -u 'regenctl-stop-*')
 	assert_match "$log" 'Stopped vol'
 	for leg in kind0.img kind2.img; do
 		assert_match "$(regenctl examine --json $leg)" '"clean": ?true'
@@ -190,7 +196,8 @@ case $PHASE in
 install)
 	systemctl mask regenctl-degraded@.timer
 	check packages_install dmsetup_loads_the_module create_write_stop_loop \
-		legs_of_all_kinds_assemble volume_goes_into_fstab
+		legs_of_all_kinds_assemble volume_goes_into_fstab \
+		monitor_raised_no_false_alarm
 	;;
 reordered)
 	check shutdown_was_clean mounted_after_reordering \
