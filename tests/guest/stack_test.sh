@@ -75,8 +75,8 @@ test_thin_on_top() {
 	dmsetup message pool 0 create_snap 1 0
 	dmsetup resume thin
 	map snapshot "0 65536 thin $pool 1"
-	pattern write /dev/mapper/thin 3 0 $MiB
-	pattern verify /dev/mapper/thin 3 0 $MiB
+	pattern write /dev/mapper/thin 3 0 "$MiB"
+	pattern verify /dev/mapper/thin 3 0 "$MiB"
 	pattern verify /dev/mapper/snapshot 1 0 $size
 	dmsetup remove snapshot thin pool
 	thin_check -q /dev/mapper/meta
