@@ -29,17 +29,23 @@ void runtime_unlock(void)
 	lock = -1;
 }
 
-/* The kernel gives a disk a new sequence number each time it appears. */
+/*
+ * The kernel gives a disk a new sequence number each time it appears. An NBD
+ * device keeps its number, but has a new owner with each connection.
+ */
 static bool hold_path(dev_t number, enum hold hold, struct device_path *path)
 {
-	char sequence[24];
+	char sequence[24], owner[24];
 
 	if (!device_attribute(number, "diskseq", sequence, sizeof(sequence)) &&
 	    !device_attribute(number, "../diskseq", sequence, sizeof(sequence)))
 		return false;
-	snprintf(path->text, sizeof(path->text), DIRECTORY "/%s-%u:%u-%s",
+	if (!device_attribute(number, "pid", owner, sizeof(owner)) &&
+	    !device_attribute(number, "../pid", owner, sizeof(owner)))
+		owner[0] = '\0';
+	snprintf(path->text, sizeof(path->text), DIRECTORY "/%s-%u:%u-%s-%s",
 		 hold == HOLD_FAILED ? "failed" : "released", major(number),
-		 minor(number), sequence);
+		 minor(number), sequence, owner);
 	return true;
 }
 
