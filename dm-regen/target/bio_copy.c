@@ -56,6 +56,10 @@ void rg_fill_bio(struct bio *bio, u32 offset, const u8 *data, u32 blocks)
 {
 	struct bvec_iter iter = bio->bi_iter;
 
+	if (WARN_ON_ONCE(rg_bytes(offset) + rg_bytes(blocks) > iter.bi_size)) {
+		bio->bi_status = BLK_STS_IOERR;
+		return;
+	}
 	bio_advance_iter(bio, &iter, rg_bytes(offset));
 	rg_copy_to_bio(bio, &iter, data, blocks);
 }
