@@ -99,8 +99,8 @@ test_shuffled_legs_with_a_stranger_and_a_clone() {
 	assert_match "$(<notes)" 'leg4 belongs to another volume'
 	assert_match "$(<notes)" 'leg6 is an older duplicate of leg 1'
 	assert_status 'healthy AAAA'
-	verify 2
-	fill 3
+	verify 2 0 $size
+	fill 3 0 $size
 	assert_nothing_written 4 6
 }
 
@@ -349,7 +349,8 @@ test_legs_of_16_tib() {
 	assert_true "$bytes_read + $bytes_written <= 6 * 12 * $MiB"
 	verify 0 $((far - MiB)) 1M
 	measure_rebuild 0
-	assert_true "$bytes_read <= 32 * $MiB"
+	# Two regions are written, of a few MiB on each leg.
+	assert_true "$bytes_read <= 128 * $MiB"
 	without 1 2
 	verify 1 $far
 	verify 1 0 1M

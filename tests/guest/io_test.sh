@@ -199,6 +199,21 @@ test_io_goes_on_without_any_two_legs() {
 	assert_parity_right
 }
 
+test_degraded_reads_at_every_offset_and_length() { # smoke
+	local row symbols
+
+	make_legs 5 16M
+	size=$MiB
+	for row in 'rs:k=3,m=2 3 16384' 'piggyback:k=3,a=2,tau=1,b=0 9 8192' \
+		'mbr:n=5,k=3,d=4 9 8192'; do
+		read -r code symbols chunk <<<"$row"
+		create_filled "$code" 5
+		fail_legs 0 2
+		pattern ranges $vol 1 0 $((2 * symbols * chunk))
+		destroy
+	done
+}
+
 test_a_loaded_table_writes_nothing() {
 	make_legs 4 16M
 	describe rs:k=2,m=2 4

@@ -55,6 +55,13 @@ static void verify_run(int fd, u64 seed, u64 offset, size_t bytes)
 		errx(3, "wrong data at %llu", offset + right);
 }
 
+static void ranges_run(int fd, u64 seed, u64 offset, size_t bytes)
+{
+	for (size_t end = BLOCK_BYTES; end <= bytes; end += BLOCK_BYTES)
+		for (size_t start = 0; start < end; start += BLOCK_BYTES)
+			verify_run(fd, seed, offset + start, end - start);
+}
+
 /* The kernel follows a synchronous FUA write with a flush, but not this one. */
 static void fua_run(int fd, u64 seed, u64 offset, size_t bytes)
 {
@@ -114,6 +121,7 @@ static const struct verb {
 } verbs[] = {
 	{ "write", write_run, REQUEST_BYTES, true },
 	{ "verify", verify_run, REQUEST_BYTES, false },
+	{ "ranges", ranges_run, REQUEST_BYTES, false },
 	{ "unflushed", write_run, REQUEST_BYTES, false },
 	{ "fua", fua_run, REQUEST_BYTES, false },
 	{ "scatter", scatter_run, BIT_ULL(62), true },
@@ -126,14 +134,14 @@ static const struct verb *find_verb(int argc, char **argv)
 		if (!strcmp(argv[1], verbs[i].name))
 			return &verbs[i];
 	errx(2,
-	     "usage: pattern write|verify|unflushed|fua|scatter|restless DEVICE SEED [OFFSET [LENGTH]]");
+	     "usage: pattern write|verify|ranges|unflushed|fua|scatter|restless DEVICE SEED [OFFSET [LENGTH]]");
 }
 
 int main(int argc, char **argv)
 {
 	const struct verb *verb = find_verb(argc, argv);
-	int mode = verb->run == verify_run ? O_RDONLY : O_WRONLY;
-	int fd = open(argv[2], mode | O_DIRECT);
+	bool reads = verb->run == verify_run || verb->run == ranges_run;
+	int fd = open(argv[2], (reads ? O_RDONLY : O_WRONLY) | O_DIRECT);
 	u64 seed, offset, end;
 
 	if (fd < 0)
