@@ -55,6 +55,8 @@ static inline bool rg_is_sealed(const void *sealed, size_t bytes,
 
 #define RG_DISK_WHOLE BIT(0)
 #define RG_DISK_SPARED BIT(1)
+#define RG_DISK_URGENT BIT(2)
+#define RG_DISK_URGENT_SPARE BIT(3)
 
 struct rg_disk_member {
 	__le64 id;

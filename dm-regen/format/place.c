@@ -10,8 +10,8 @@ struct walk {
 	bool stale;
 	/* Every spare on the way here has been filled this far. */
 	bool reached;
-	/* Columns with a home that the cursors alone show to be built. */
-	u32 passed;
+	/* The urgent passes have been here. */
+	bool urgent;
 };
 
 static void add_home(struct walk *walk, unsigned int leg)
@@ -29,8 +29,6 @@ static void add_home(struct walk *walk, unsigned int leg)
 	home.leg = leg;
 	home.built = walk->reached &&
 		     (passed || (!member->whole && !walk->stale));
-	if (walk->reached && passed)
-		walk->passed |= BIT(home.column);
 
 	if (first->leg == RG_NO_LEG) {
 		*first = home;
@@ -68,7 +66,28 @@ static void add_column(struct walk *walk, const struct rg_geometry *geo,
 			return;
 		walk->reached &=
 			member->spared ||
+			(walk->urgent && member->urgent_spare) ||
 			stripe < roster->progress.spare_cursor[cell.leg];
+		cell.leg = rg_layout_spare_leg(geo, cell.block, member->spare);
+	}
+}
+
+/* Whether @column waits for an urgent leg. Later failures do not change this. */
+static bool is_urgent(const struct rg_geometry *geo,
+		      const struct rg_roster *roster, u64 stripe, u32 column)
+{
+	struct rg_cell cell = rg_layout_cell(geo, stripe, column);
+	bool begun = roster->progress.urgent_level;
+
+	for (;;) {
+		const struct rg_member *member = &roster->members[cell.leg];
+		bool counts = begun ? member->urgent_spare :
+				      rg_member_sparing(member);
+
+		if (!member->spared &&
+		    !(counts &&
+		      stripe < roster->progress.spare_cursor[cell.leg]))
+			return begun ? member->urgent : rg_member_lost(member);
 		cell.leg = rg_layout_spare_leg(geo, cell.block, member->spare);
 	}
 }
@@ -88,22 +107,23 @@ void rg_place_stripe(const struct rg_geometry *geo,
 {
 	struct walk walk = { .roster = roster, .place = place, .stale = stale };
 	struct rg_home *home;
-	bool urgent;
 	u32 column;
 
 	place->stripe = stripe;
 	place->nr_homes = geo->columns;
+	place->urgency = 0;
+	for (column = 0; geo->shape.spares && column < geo->columns; column++)
+		place->urgency += is_urgent(geo, roster, stripe, column);
+	walk.urgent = built_urgently(&roster->progress, place);
 	for (column = 0; column < geo->columns; column++)
 		add_column(&walk, geo, column);
-	place->urgency = geo->columns - hweight32(walk.passed);
-	urgent = built_urgently(&roster->progress, place);
 
 	place->lost = BIT_ULL(geo->columns) - 1;
 	place->unbuilt = 0;
 	rg_for_each_home(home, place) {
 		if (home->leg == RG_NO_LEG)
 			continue;
-		home->built |= urgent;
+
 		if (home->built)
 			place->lost &= ~BIT(home->column);
 		else

@@ -514,14 +514,17 @@ static int admit_leg(struct probe *probe, unsigned int leg)
 
 int rg_store_check_losses(struct rg_store *store, struct rg_error *error)
 {
+	const struct rg_roster *roster = &store->super.state.roster;
 	struct rg_legs lost;
 	unsigned int leg;
 	char list[160];
 	size_t used = 0;
 
-	rg_roster_lost(&store->super.state.roster, &lost);
+	rg_roster_lost(roster, &lost);
+	rg_roster_discount(roster, &roster->progress, &lost);
 	if (rg_survives_legs(&store->geo, store->planner, &lost))
 		return 0;
+	rg_roster_lost(roster, &lost);
 	list[0] = '\0';
 	rg_for_each_leg(leg, &lost)
 		if (used < sizeof(list) - 5)

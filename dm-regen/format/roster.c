@@ -18,15 +18,30 @@ unsigned int rg_roster_lost(const struct rg_roster *roster,
 
 	memset(lost, 0, sizeof(*lost));
 	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
-		const struct rg_member *member = &roster->members[leg];
-
-		if (member->state == RG_UNUSED || member->state == RG_IN_SYNC ||
-		    member->spared)
+		if (!rg_member_lost(&roster->members[leg]))
 			continue;
 		rg_bit_set(lost->bits, leg);
 		count++;
 	}
 	return count;
+}
+
+void rg_roster_discount(const struct rg_roster *roster,
+			const struct rg_progress *progress,
+			struct rg_legs *lost)
+{
+	const struct rg_member *members = roster->members;
+	unsigned int leg, worst = 0, without_spare = 0;
+
+	if (!progress->urgent_level)
+		return;
+	for (leg = 0; leg < RG_MAX_LEGS; leg++)
+		without_spare += members[leg].urgent &&
+				 !members[leg].urgent_spare;
+	for (leg = 0; leg < RG_MAX_LEGS; leg++)
+		if (members[leg].urgent &&
+		    ++worst > max(progress->urgent_level, without_spare))
+			rg_bit_clear(lost->bits, leg);
 }
 
 bool rg_survives_legs(const struct rg_geometry *geo, struct rg_planner *planner,
@@ -66,13 +81,6 @@ bool rg_roster_needs_stale(const struct rg_roster *roster)
 	return false;
 }
 
-/* The urgent passes count lost columns, so any change of state voids them. */
-static void forget_urgent(struct rg_roster *roster)
-{
-	roster->progress.urgent_level = 0;
-	roster->progress.urgent_cursor = 0;
-}
-
 /*
  * Filling spare space marks nothing stale, so a leg that is away meanwhile
  * cannot tell what it missed.
@@ -97,7 +105,6 @@ void rg_roster_leave(struct rg_roster *roster, unsigned int leg)
 	roster->members[leg].state = RG_AWAY;
 	roster->progress.cursor[leg] = 0;
 	note_missed_spares(roster);
-	forget_urgent(roster);
 }
 
 void rg_roster_join(struct rg_roster *roster, unsigned int leg)
@@ -107,11 +114,12 @@ void rg_roster_join(struct rg_roster *roster, unsigned int leg)
 	member->state = RG_REBUILDING;
 	roster->progress.cursor[leg] = 0;
 	/* Catching up is quicker than filling the spare space. */
-	if (rg_member_sparing(member) && !member->whole) {
+	if (rg_member_sparing(member) && !member->whole &&
+	    !roster->progress.urgent_level) {
 		member->spare = RG_NO_SPARE;
+		member->urgent_spare = false;
 		roster->progress.spare_cursor[leg] = 0;
 	}
-	forget_urgent(roster);
 }
 
 bool rg_roster_assign_spares(struct rg_roster *roster,
@@ -134,10 +142,8 @@ bool rg_roster_assign_spares(struct rg_roster *roster,
 		roster->progress.spare_cursor[leg] = 0;
 		assigned = true;
 	}
-	if (assigned) {
+	if (assigned)
 		note_missed_spares(roster);
-		forget_urgent(roster);
-	}
 	return assigned;
 }
 
@@ -156,6 +162,7 @@ bool rg_roster_next_pass(const struct rg_roster *roster,
 			 const struct rg_geometry *geo, struct rg_pass *pass)
 {
 	const struct rg_progress *progress = &roster->progress;
+	bool sparing = false;
 	struct rg_legs lost;
 	unsigned int leg;
 	u32 level;
@@ -172,12 +179,12 @@ bool rg_roster_next_pass(const struct rg_roster *roster,
 		if (rg_member_sparing(member)) {
 			include_cursor(pass, progress->spare_cursor[leg]);
 			pass->whole = true;
+			sparing = true;
 		}
 	}
 	if (pass->start == U64_MAX)
 		return false;
-	if (geo->shape.layout != RG_DECLUSTERED ||
-	    pass->start == geo->extents.stripes)
+	if (!sparing || pass->start == geo->extents.stripes)
 		return true;
 
 	level = progress->urgent_level ?: rg_roster_lost(roster, &lost);
@@ -189,6 +196,17 @@ bool rg_roster_next_pass(const struct rg_roster *roster,
 	return true;
 }
 
+static void note_urgent_legs(struct rg_roster *roster)
+{
+	struct rg_member *member;
+
+	for (member = roster->members; member < roster->members + RG_MAX_LEGS;
+	     member++) {
+		member->urgent = rg_member_lost(member);
+		member->urgent_spare = rg_member_sparing(member);
+	}
+}
+
 void rg_roster_advance(struct rg_roster *roster, const struct rg_geometry *geo,
 		       const struct rg_pass *pass, u64 stripe)
 {
@@ -198,6 +216,8 @@ void rg_roster_advance(struct rg_roster *roster, const struct rg_geometry *geo,
 	if (pass->level) {
 		bool done = stripe == geo->extents.stripes;
 
+		if (!progress->urgent_level)
+			note_urgent_legs(roster);
 		progress->urgent_level = pass->level - done;
 		progress->urgent_cursor = done ? 0 : stripe;
 		return;
@@ -227,6 +247,8 @@ bool rg_roster_finish(struct rg_roster *roster)
 						      .state = RG_IN_SYNC,
 						      .spare = RG_NO_SPARE };
 		member->spared = member->spare != RG_NO_SPARE;
+		member->urgent = false;
+		member->urgent_spare = false;
 	}
 	memset(&roster->progress, 0, sizeof(roster->progress));
 	if (understudy->state != RG_IN_SYNC)

@@ -43,6 +43,12 @@ struct rg_member {
 	/* The spare space given to this leg's columns, and whether it is full. */
 	u8 spare;
 	bool spared;
+	/*
+	 * Was lost when the urgent passes began, and had spare space then. Both
+	 * mean nothing while the urgent level is 0.
+	 */
+	bool urgent;
+	bool urgent_spare;
 };
 
 /* In stripes. Whatever lies below a cursor is built, and is kept up to date. */
@@ -50,10 +56,11 @@ struct rg_progress {
 	u64 cursor[RG_MAX_MEMBERS];
 	u64 spare_cursor[RG_MAX_MEMBERS];
 	/*
-	 * A pool that has lost several legs first builds the stripes that lost
-	 * the most columns, one pass for each count down to two. Those that
-	 * lost more than urgent_level are built, and so are those that lost as
-	 * many and lie below urgent_cursor. Level 0 means that none is.
+	 * A pool that has lost several legs first fills the spare space of the
+	 * stripes that have the most columns on those legs, one pass for each
+	 * count down to two. Stripes with more than urgent_level are filled, and
+	 * so are those with as many below urgent_cursor. Level 0 means that none
+	 * is. This holds whatever other legs come and go.
 	 */
 	u32 urgent_level;
 	u64 urgent_cursor;
@@ -76,11 +83,25 @@ static inline bool rg_member_sparing(const struct rg_member *member)
 	return member->spare != RG_NO_SPARE && !member->spared;
 }
 
+static inline bool rg_member_lost(const struct rg_member *member)
+{
+	return (member->state == RG_AWAY || member->state == RG_REBUILDING) &&
+	       !member->spared;
+}
+
 void rg_roster_live(const struct rg_roster *roster, struct rg_legs *live);
 
 /* The slots whose columns are complete neither on their leg nor in a spare. */
 unsigned int rg_roster_lost(const struct rg_roster *roster,
 			    struct rg_legs *lost);
+
+/*
+ * No stripe lacks all the urgent legs once a pass is done. Takes as many of
+ * them out of @lost as @progress vouches for; only the count means anything.
+ */
+void rg_roster_discount(const struct rg_roster *roster,
+			const struct rg_progress *progress,
+			struct rg_legs *lost);
 
 /* Whether every stripe decodes without the slots in @lost. */
 bool rg_survives_legs(const struct rg_geometry *geo, struct rg_planner *planner,

@@ -22,7 +22,9 @@ static void encode_member(const struct rg_super *super, unsigned int leg,
 	disk->mismatches = cpu_to_le32(super->state.scrub.leg_mismatches[leg]);
 	disk->state = member->state;
 	disk->flags = (member->whole ? RG_DISK_WHOLE : 0) |
-		      (member->spared ? RG_DISK_SPARED : 0);
+		      (member->spared ? RG_DISK_SPARED : 0) |
+		      (member->urgent ? RG_DISK_URGENT : 0) |
+		      (member->urgent_spare ? RG_DISK_URGENT_SPARE : 0);
 	disk->spare = member->spare;
 }
 
@@ -145,6 +147,8 @@ static bool decode_member(struct rg_super *super, unsigned int leg,
 		.whole = disk->flags & RG_DISK_WHOLE,
 		.spare = disk->spare,
 		.spared = disk->flags & RG_DISK_SPARED,
+		.urgent = disk->flags & RG_DISK_URGENT,
+		.urgent_spare = disk->flags & RG_DISK_URGENT_SPARE,
 	};
 	super->since[leg] = le64_to_cpu(disk->since);
 	super->state.scrub.leg_mismatches[leg] = le32_to_cpu(disk->mismatches);
@@ -157,11 +161,12 @@ static bool decode_member(struct rg_super *super, unsigned int leg,
 	if (leg == RG_UNDERSTUDY)
 		return member->state != RG_IN_SYNC && member->whole &&
 		       member->spare == RG_NO_SPARE && !member->spared &&
+		       !member->urgent_spare &&
 		       roster->understudy_slot < super->shape.legs;
 	if (leg >= super->shape.legs)
 		return false;
 	if (member->spare == RG_NO_SPARE)
-		return !member->spared;
+		return !member->spared && !member->urgent_spare;
 	if (member->spare >= super->shape.spares ||
 	    *spares_taken & BIT(member->spare))
 		return false;

@@ -50,6 +50,7 @@ static void keep_house(struct rg_worker *worker)
 	rg_record(volume);
 	if (test_and_clear_bit(RG_CHORE_SETTLE, &flusher->chores)) {
 		flush(worker, RG_SYNC_RETIRE);
+		rg_save_progress(volume);
 		WRITE_ONCE(flusher->nr_settled, flusher->nr_settled + 1);
 		wake_up_all(&flusher->settled);
 	}

@@ -80,6 +80,7 @@ static bool can_spare(struct rg_volume *volume, const struct rg_legs *legs)
 
 	spin_lock(&volume->lock);
 	rg_roster_lost(roster, &lost);
+	rg_roster_discount(roster, &volume->saved, &lost);
 	rg_for_each_leg(leg, legs) {
 		if (roster->members[leg].state != RG_IN_SYNC)
 			continue;

@@ -43,7 +43,7 @@ static bool wants_rebuild(struct rg_worker *worker, u64 stripe)
 	struct rg_site *site = &worker->site;
 
 	return !rg_locate(worker->volume, stripe, site) &&
-	       site->place.unbuilt && site->place.urgency >= level;
+	       site->place.unbuilt && (!level || site->place.urgency == level);
 }
 
 static int plan_rebuild(struct rg_worker *worker, struct rg_op *op,

@@ -93,6 +93,7 @@ static void fail_leg(struct model *model, unsigned int leg)
 		return;
 	rg_roster_leave(&after, leg);
 	rg_roster_lost(&after, &lost);
+	rg_roster_discount(&after, &after.progress, &lost);
 	if (rg_survives_legs(model->geo, store->planner, &lost))
 		*model->roster = after;
 }
@@ -176,9 +177,22 @@ static void take_step(struct model *model)
 		write_stripe(model, test_below(stripes));
 	else
 		run_pass(model, 1 + test_below(stripes));
-	lost_legs = rg_roster_lost(model->roster, &lost);
+	rg_roster_lost(model->roster, &lost);
+	rg_roster_discount(model->roster, &model->roster->progress, &lost);
+	lost_legs = hweight64(lost.bits[0]);
 	for (u32 stripe = 0; stripe < stripes; stripe++)
 		check_stripe(model, stripe, lost_legs);
+}
+
+static void begin_model(struct model *model, const struct rig_shape *shape)
+{
+	model->rig = rig_create(shape, test_random());
+	CHECK(!rig_start(model->rig));
+	model->geo = &model->rig->store->geo;
+	model->roster = &model->rig->store->super.state.roster;
+	CHECK(model->geo->extents.stripes <= MAX_STRIPES);
+	for (u32 stripe = 0; stripe < model->geo->extents.stripes; stripe++)
+		write_stripe(model, stripe);
 }
 
 static void run_model(struct rig_shape shape)
@@ -186,13 +200,7 @@ static void run_model(struct rig_shape shape)
 	static struct model model;
 	struct rg_legs lost;
 
-	model.rig = rig_create(&shape, test_random());
-	CHECK(!rig_start(model.rig));
-	model.geo = &model.rig->store->geo;
-	model.roster = &model.rig->store->super.state.roster;
-	CHECK(model.geo->extents.stripes <= MAX_STRIPES);
-	for (u32 stripe = 0; stripe < model.geo->extents.stripes; stripe++)
-		write_stripe(&model, stripe);
+	begin_model(&model, &shape);
 	for (int step = 0; step < STEPS; step++)
 		take_step(&model);
 
@@ -230,4 +238,28 @@ TEST(built_homes_are_up_to_date_through_chains_of_spares)
 			.spares = spares,
 		});
 	}
+}
+
+TEST(the_urgent_pass_lets_another_leg_fail)
+{
+	struct rig_shape shape = { .spec = "rs:k=2,m=2",
+				   .layout = RG_DECLUSTERED,
+				   .chunk_blocks = 4,
+				   .legs = 9,
+				   .spares = 2 };
+	static struct model model;
+
+	begin_model(&model, &shape);
+	for (u32 leg = 0; leg < 3; leg++)
+		fail_leg(&model, leg);
+	CHECK_EQ(model.roster->members[2].state, RG_IN_SYNC);
+	CHECK(rg_roster_assign_spares(model.roster, model.geo));
+	CHECK(run_pass(&model, MAX_STRIPES));
+	CHECK_EQ(model.roster->progress.spare_cursor[0], 0);
+
+	fail_leg(&model, 2);
+	CHECK_EQ(model.roster->members[2].state, RG_AWAY);
+	for (u32 stripe = 0; stripe < model.geo->extents.stripes; stripe++)
+		check_stripe(&model, stripe, 2);
+	rig_destroy(model.rig);
 }
