@@ -45,6 +45,7 @@ static bool try_grant(struct rg_claims *claims, struct rg_claim *claim)
 	struct rg_claim *earlier;
 
 	list_for_each_entry(earlier, &claims->queue, link) {
+		/* cppcheck-suppress uninitvar */
 		if (earlier == claim)
 			break;
 		if (conflict(earlier, claim))

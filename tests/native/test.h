@@ -9,9 +9,9 @@
 #include "port.h"
 
 void test_register(const char *name, void (*run)(void));
-__attribute__((noreturn)) __printf(3, 4) void test_fail(const char *file,
-							int line,
-							const char *text, ...);
+__attribute__((noreturn))
+__printf(3, 4) void test_fail(const char *file, int line, const char *text,
+			      ...);
 
 /* Seeded afresh for each test, from SEED in the environment or else 1. */
 u64 test_random(void);
@@ -31,11 +31,11 @@ void test_fill(void *buffer, size_t bytes);
 
 #define CHECK(condition) CHECK_MSG(condition, "%s", #condition)
 
-#define CHECK_EQ(actual, expected)                                      \
-	do {                                                            \
-		long long got = (actual), want = (expected);            \
-		CHECK_MSG(got == want, "%s is %lld, not %lld", #actual, \
-			  got, want);                                   \
+#define CHECK_EQ(actual, expected)                                           \
+	do {                                                                 \
+		long long got = (actual), want = (expected);                 \
+		CHECK_MSG(got == want, "%s is %lld, not %lld", #actual, got, \
+			  want);                                             \
 	} while (0)
 
 #endif
