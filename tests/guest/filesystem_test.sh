@@ -134,7 +134,7 @@ test_writeback_goes_on_while_memory_is_exhausted() { # timeout=300
 	fallocate -l $((available - 16 * MiB)) hog/all
 	read_reclaims
 	before=$reclaims
-	dd if=<(yes 'some data') of=mnt/file bs=1M count=80 iflag=fullblock \
+	dd if=<(yes 'some data' || true) of=mnt/file bs=1M count=80 iflag=fullblock \
 		conv=fsync status=none
 	read_reclaims
 	assert_true "$reclaims > $before" "memory was not short"
@@ -142,5 +142,5 @@ test_writeback_goes_on_while_memory_is_exhausted() { # timeout=300
 
 	umount mnt
 	mount_at $vol mnt
-	cmp -n $((80 * MiB)) mnt/file <(yes 'some data')
+	cmp -n $((80 * MiB)) mnt/file <(yes 'some data' || true)
 }

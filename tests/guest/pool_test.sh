@@ -75,10 +75,10 @@ test_sparing_and_copy_back_under_load() {
 	verify_load
 }
 
-# Only stripes that lack three columns are then unreadable.
-inspect_without_three() {
-	slots=(- - - "${legs[@]:3}")
-	options=(layout:declustered spares:2 force:on)
+# Only stripes that still lack two columns need the data on a third leg.
+inspect_with_a_bad_leg() {
+	stop
+	leg_bad_sectors 2 $((data_start / 512)) $((leg_sectors[2] - data_start / 512))
 	start --readonly
 }
 
@@ -86,23 +86,38 @@ test_stripes_with_the_least_redundancy_go_first() {
 	chunk=4096 size=$((8 * MiB))
 	pool rs:k=2,m=2 12 2
 	fill 1
+	find_data_start
 	message pause
 	fail_legs 0 1
-	stop
-	inspect_without_three
+	assert_fails failed message fail 2
+	slots[0]=- slots[1]=- options+=(max_rate:1)
+	inspect_with_a_bad_leg
 	assert_fails 'cannot read' verify 1
 	stop
+	leg_restore 2
 
 	# Of about 590 stripes to mend, some 93 have lost both columns.
-	describe rs:k=2,m=2 12 layout:declustered spares:2 max_rate:1
-	slots[0]=- slots[1]=-
 	start
 	message pause
 	run_until_read $((160 * 2 * chunk))
 	assert_status ' spare '
-	assert_true "$progress < $size * 3 / 4" "the later stripes must be unmended"
+	assert_true "$progress < 6 * $MiB" "the last stripes must be unmended"
+	inspect_with_a_bad_leg
+	verify 1
 	stop
-	inspect_without_three
+	leg_restore 2
+
+	# So a third leg may go, long before the sparing is complete.
+	start
+	message pause
+	message fail 2
+	assert_status 'degraded --DA+ spare '
+	verify 1
+	slots[2]=-
+	restart
+	verify 1
+	full_speed
+	await 'degraded SS-A+ idle'
 	verify 1
 }
 

@@ -1,0 +1,119 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash disable=SC2034,SC2119,SC2120,SC2154
+# The commands in the README and the recovery guide, run as they are written.
+
+# shellcheck source=tests/guest/volume.sh
+. "$CHECKOUT/tests/guest/volume.sh"
+
+# The legs become /dev/sdb to /dev/sdl, so /dev/sde is leg 3.
+make_disks() {
+	local letters=({b..l}) leg
+
+	make_legs 11 16M
+	on_exit rm -f /dev/sd{b..l}
+	for leg in "${!legs[@]}"; do
+		ln -s "${legs[leg]}" "/dev/sd${letters[leg]}"
+	done
+}
+
+# make_volume [OPTION...]: pattern 1 fills its first 4 MiB.
+make_volume() {
+	make_disks
+	regenctl create vol --code piggyback:k=6,a=3,tau=2,b=1 --chunk 16K "$@" \
+		/dev/sd[b-k]
+	fill 1 0 4M
+}
+
+# follow PAGE HEADING: runs the commands of that section.
+follow() {
+	local line inside=0 count=0
+
+	while IFS= read -ru 3 line; do
+		[[ $line != '## '* ]] || inside=0
+		[[ $line != "## $2" ]] || inside=1
+		((inside)) || continue
+		[[ $line =~ ^\ {4}(\$\ (.*)|(regenctl\ .*)) ]] || continue
+		line=${BASH_REMATCH[2]}${BASH_REMATCH[3]}
+		echo "\$ $line"
+		eval "$line" || fail "'$line' failed"
+		count=$((count + 1))
+	done 3<"$CHECKOUT/$1"
+	assert_true "$count > 0" "$1 has no commands under '$2'"
+}
+
+guide() {
+	follow docs/recovery.md "$1"
+}
+
+# Stops the volume as a power failure would, with pattern 1 written twice.
+crash() {
+	fill 1 0 4M
+	cut_power
+	regenctl stop vol
+	leg_restore {0..10}
+}
+
+test_readme() {
+	make_disks
+	follow README.md 'Create, fail, rebuild'
+	assert_status 'healthy A{10} idle'
+	e2fsck -fn $vol
+}
+
+test_guide_for_legs() {
+	make_volume
+	regenctl fail vol 3
+	fill 1 0 1M
+	guide 'A leg dropped out, but the disk is fine'
+	assert_status 'healthy A{10} idle'
+
+	guide 'A leg is wearing out'
+	assert_status 'healthy A{10} idle'
+	assert_fails 'blank' regenctl examine /dev/sde
+
+	ln -sf "${legs[3]}" /dev/sdl
+	regenctl fail vol 3
+	guide 'A leg has died'
+	fail_legs 0 1 2
+	verify 1 0 4M
+}
+
+test_guide_for_contents() {
+	make_volume
+	find_data_start
+	leg_corrupt 0 "$data_start" 4096
+	guide 'A scrub found mismatches'
+	assert_status ' repaired=1 '
+	guide 'Some ranges give EIO'
+	verify 1 0 4M
+
+	cut_power
+	assert_unreadable 0
+	await '^0 [0-9]+ regen failed'
+	dmsetup suspend vol
+	leg_restore {0..10}
+	guide "The state is \`failed\`"
+	verify 1 0 4M
+}
+
+test_guide_after_a_crash() {
+	make_volume --consistency bitmap
+	crash
+	guide 'The power failed, or the volume is not there'
+	await_healthy
+	crash
+	leg_error 9
+	assert_fails 'dirty and degraded' regenctl assemble vol /dev/sd[b-k]
+	guide '"The volume is both dirty and degraded"'
+	await 'degraded .* idle'
+	regenctl stop vol
+
+	guide 'The module does not load'
+	regenctl assemble --readonly vol /dev/sd[b-k]
+	cmp -n 4M vol.img $vol
+	verify 1 0 4M
+	regenctl stop vol
+	rm vol.img
+	guide '"Too many legs are missing or out of date"'
+	pattern verify vol.img 1 0 4M
+}
