@@ -166,23 +166,25 @@ static void make_oldest_ready(struct rg_cache *cache)
 		   list_first_entry(&cache->gathering, struct rg_stripe, link));
 }
 
-/* Relieves the gathering list if it is crowded, and calls a writer. */
-static void unlock_and_call(struct rg_volume *volume)
+static void limit_gathering(struct rg_cache *cache)
 {
-	struct rg_cache *cache = &volume->cache;
-	bool any, plenty;
-
 	if (cache->gathering_stripes > MOST_GATHERING)
 		while (cache->gathering_stripes > MOST_GATHERING / 2)
 			make_oldest_ready(cache);
 	while (cache->gathering_blocks > cache->nr_blocks / 2)
 		make_oldest_ready(cache);
-	any = cache->ready_stripes;
-	plenty = cache->ready_blocks >= WORTHWHILE_BLOCKS ||
-		 cache->ready_stripes >= WORTHWHILE_STRIPES;
-	spin_unlock(&cache->lock);
-	if (any)
-		rg_crew_call(&volume->writers, plenty);
+}
+
+/* After unlocking: whoever changes the counts meanwhile calls too. */
+static void call_writer(struct rg_volume *volume)
+{
+	u32 stripes = READ_ONCE(volume->cache.ready_stripes);
+	u32 blocks = READ_ONCE(volume->cache.ready_blocks);
+
+	if (stripes)
+		rg_crew_call(&volume->writers,
+			     blocks >= WORTHWHILE_BLOCKS ||
+				     stripes >= WORTHWHILE_STRIPES);
 }
 
 static bool reserve(struct rg_cache *cache, struct rg_chain *chain, u32 blocks,
@@ -293,7 +295,9 @@ void rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 number,
 		insert_stripe(volume, &chain, &spent);
 	freed = spent.count;
 	free_chain(cache, &spent);
-	unlock_and_call(volume);
+	limit_gathering(cache);
+	spin_unlock(&cache->lock);
+	call_writer(volume);
 	if (freed || wq_has_sleeper(&cache->space))
 		wake_up_all(&cache->space);
 }
@@ -355,10 +359,9 @@ bool rg_cache_take(struct rg_volume *volume, struct rg_batch *batch)
 		blocks += stripe->taken.count;
 		add_sorted(batch, stripe);
 	}
-	if (batch->count && cache->ready_stripes)
-		unlock_and_call(volume);
-	else
-		spin_unlock(&cache->lock);
+	spin_unlock(&cache->lock);
+	if (batch->count)
+		call_writer(volume);
 	return batch->count;
 }
 
@@ -390,7 +393,9 @@ void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch)
 	for (i = 0; i < 2; i++)
 		smp_store_release(&cache->in_epoch[i],
 				  cache->in_epoch[i] - done[i]);
-	unlock_and_call(volume);
+	limit_gathering(cache);
+	spin_unlock(&cache->lock);
+	call_writer(volume);
 	wake_up_all(&cache->space);
 	wake_up_all(&cache->drained);
 }
@@ -405,7 +410,9 @@ void rg_cache_age(struct rg_volume *volume)
 		if (time_after(jiffies, stripe->last_write + QUIET_JIFFIES) ||
 		    time_after(jiffies, stripe->first_write + OLDEST_JIFFIES))
 			make_ready(cache, stripe);
-	unlock_and_call(volume);
+	limit_gathering(cache);
+	spin_unlock(&cache->lock);
+	call_writer(volume);
 }
 
 void rg_cache_begin_drain(struct rg_volume *volume)
