@@ -94,6 +94,7 @@ struct rg_geometry {
 	/* Pools only; see layout.c. */
 	u32 tile_rows;
 	u8 *leg_orders;
+	u8 *column_orders;
 };
 
 /*

@@ -14,7 +14,9 @@
  * spare in a tile holds none of its columns. A pseudo-random order of the legs
  * serves for as many tiles as there are legs, turned by one leg each time.
  * Turning gives every leg every position equally often; the random orders
- * spread the helpers of any repair plan evenly.
+ * spread the helpers of any repair plan evenly. Unlike in the picture, each
+ * stripe also shuffles its columns among its positions. Otherwise a local
+ * repair would ask the same few neighbours all through a tile.
  *
  * On large legs a run of consecutive stripes takes the place of one, so that
  * a rebuild reads long pieces.
@@ -22,6 +24,7 @@
 #include "format/layout.h"
 
 #define LEG_ORDERS 1024
+#define COLUMN_ORDERS 1024
 
 /* SplitMix64. Part of the format: every pool depends on this sequence. */
 static u64 next_random(u64 *state)
@@ -55,11 +58,16 @@ int rg_layout_init(struct rg_geometry *geo)
 		return 0;
 	for (geo->tile_rows = 1; geo->tile_rows * width % geo->columns;)
 		geo->tile_rows++;
-	geo->leg_orders = rg_zalloc(LEG_ORDERS * legs);
+	geo->leg_orders =
+		rg_zalloc(LEG_ORDERS * legs + COLUMN_ORDERS * geo->columns);
 	if (!geo->leg_orders)
 		return -ENOMEM;
 	for (i = 0; i < LEG_ORDERS; i++)
 		shuffle(geo->leg_orders + i * legs, legs, &state);
+	geo->column_orders = geo->leg_orders + LEG_ORDERS * legs;
+	for (i = 0; i < COLUMN_ORDERS; i++)
+		shuffle(geo->column_orders + i * geo->columns, geo->columns,
+			&state);
 	return 0;
 }
 
@@ -79,7 +87,12 @@ struct rg_cell rg_layout_cell(const struct rg_geometry *geo, u64 stripe,
 	u64 row = stripe;
 
 	if (geo->shape.layout == RG_DECLUSTERED) {
-		row = div_u64_rem((stripe >> shift) * geo->columns + column,
+		u64 run = stripe >> shift;
+		u32 place =
+			geo->column_orders[run % COLUMN_ORDERS * geo->columns +
+					   column];
+
+		row = div_u64_rem(run * geo->columns + place,
 				  geo->shape.legs - geo->shape.spares,
 				  &position);
 		leg = pool_leg(geo, row, position);
@@ -92,6 +105,21 @@ struct rg_cell rg_layout_cell(const struct rg_geometry *geo, u64 stripe,
 		.block = geo->extents.data_start + row * geo->column_blocks,
 		.leg = leg,
 	};
+}
+
+void rg_layout_rows_of(const struct rg_geometry *geo, u64 start, u64 end,
+		       u64 *first_block, u64 *end_block)
+{
+	u32 width = geo->shape.legs - geo->shape.spares;
+	u32 shift = geo->extents.run_shift;
+	u64 first_run = (start + BIT_ULL(shift) - 1) >> shift;
+	u64 first_row = div_u64(first_run * geo->columns + width - 1, width);
+	u64 end_row = div_u64((end >> shift) * geo->columns, width);
+
+	*first_block = geo->extents.data_start +
+		       (first_row << shift) * geo->column_blocks;
+	*end_block = geo->extents.data_start +
+		     (end_row << shift) * geo->column_blocks;
 }
 
 u32 rg_layout_spare_leg(const struct rg_geometry *geo, u64 block, u32 spare)

@@ -16,6 +16,10 @@ int rg_layout_init(struct rg_geometry *geo);
 struct rg_cell rg_layout_cell(const struct rg_geometry *geo, u64 stripe,
 			      u32 column);
 
+/* The blocks that hold, on all legs, nothing but stripes [start, end); maybe none. */
+void rg_layout_rows_of(const struct rg_geometry *geo, u64 start, u64 end,
+		       u64 *first_block, u64 *end_block);
+
 /* In a pool, the leg that offers spare space number @spare at @block. */
 u32 rg_layout_spare_leg(const struct rg_geometry *geo, u64 block, u32 spare);
 

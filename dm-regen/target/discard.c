@@ -60,27 +60,15 @@ int rg_map_discard(struct rg_volume *volume, struct bio *bio)
 	return DM_MAPIO_SUBMITTED;
 }
 
-/* The first block of the row in which @stripe begins. */
-static u64 row_start(const struct rg_geometry *geo, u64 stripe)
-{
-	u64 mask = BIT_ULL(geo->extents.run_shift) - 1;
-
-	return rg_layout_cell(geo, stripe & ~mask, 0).block;
-}
-
 /* Tells the legs of the rows that hold nothing but stripes of @span. */
 static void pass_down(struct rg_worker *worker, struct rg_span span)
 {
-	const struct rg_geometry *geo = worker->volume->geo;
-	u64 run = BIT_ULL(geo->extents.run_shift);
-	u64 block = row_start(geo, ALIGN(span.start, run));
-	u64 end = row_start(geo, span.end);
 	struct rg_legs live;
 	unsigned int leg;
+	u64 block, end;
 
-	/* In a pool, earlier stripes may reach into the first row. */
-	if (geo->shape.layout == RG_DECLUSTERED)
-		block += geo->column_blocks * run;
+	rg_layout_rows_of(worker->volume->geo, span.start, span.end, &block,
+			  &end);
 	rg_live_legs(worker->volume, &live);
 	for (; block < end; block += LONGEST_LEG_DISCARD)
 		rg_for_each_leg(leg, &live)

@@ -74,10 +74,10 @@ static void claim(const struct rg_geometry *geo, u64 *taken, u64 first_row,
 static void check_window(const struct rg_geometry *geo, u64 first)
 {
 	u64 end = min(first + WINDOW_STRIPES, geo->extents.stripes);
-	u64 run = first >> geo->extents.run_shift << geo->extents.run_shift;
-	u64 row =
-		(rg_layout_cell(geo, run, 0).block - geo->extents.data_start) /
-		geo->column_blocks;
+	u32 shift = geo->extents.run_shift;
+	u64 row = (first >> shift) * geo->columns /
+			  (geo->shape.legs - geo->shape.spares)
+		  << shift;
 	u64 *taken = calloc(4 * WINDOW_STRIPES, RG_MAX_LEGS / 8);
 
 	for (u64 stripe = first; stripe < end; stripe++) {
@@ -102,6 +102,30 @@ static void check_window(const struct rg_geometry *geo, u64 first)
 	free(taken);
 }
 
+/* A discard of some stripes is passed down for these rows. */
+static void check_rows_of(const struct rg_geometry *geo, u64 start)
+{
+	u64 end = min(start + test_below(WINDOW_STRIPES), geo->extents.stripes);
+	u64 last = min(end + WINDOW_STRIPES, geo->extents.stripes);
+	u64 first_block, end_block, inside = 0;
+
+	rg_layout_rows_of(geo, start, end, &first_block, &end_block);
+	for (u64 stripe = start - min(start, WINDOW_STRIPES); stripe < last;
+	     stripe++) {
+		for (u32 column = 0; column < geo->columns; column++) {
+			u64 block = rg_layout_cell(geo, stripe, column).block;
+
+			if (block < first_block || block >= end_block)
+				continue;
+			CHECK(stripe >= start && stripe < end);
+			inside++;
+		}
+	}
+	CHECK(inside + (2ULL * (geo->shape.legs + geo->columns)
+			<< geo->extents.run_shift) >=
+	      (end - start) * geo->columns);
+}
+
 TEST(cells_never_overlap_or_share_a_leg)
 {
 	static const char *const specs[] = {
@@ -121,6 +145,7 @@ TEST(cells_never_overlap_or_share_a_leg)
 			make_geometry(&geo, random_shape(code), code,
 				      blocks + test_random() % blocks);
 			stripes = geo.extents.stripes;
+			check_rows_of(&geo, test_random() % stripes);
 			check_window(&geo, 0);
 			check_window(&geo, test_random() % stripes);
 			check_window(&geo,
