@@ -105,7 +105,8 @@ static void check_window(const struct rg_geometry *geo, u64 first)
 /* A discard of some stripes is passed down for these rows. */
 static void check_rows_of(const struct rg_geometry *geo, u64 start)
 {
-	u64 end = min(start + test_below(WINDOW_STRIPES), geo->extents.stripes);
+	u64 length = test_below(WINDOW_STRIPES);
+	u64 end = min(start + length, geo->extents.stripes);
 	u64 last = min(end + WINDOW_STRIPES, geo->extents.stripes);
 	u64 first_block, end_block, inside = 0;
 
