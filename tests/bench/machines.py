@@ -74,7 +74,7 @@ def host_processor() -> str:
 
 
 def in_guest(session: Json, model: str, *options: str) -> list[Json]:
-    kvm = os.access("/dev/kvm", os.W_OK) and os.uname().machine == "x86_64"
+    kvm = subprocess.check_output([ROOT / "vm/accelerator"]) == b"kvm\n"
     machine = {"host": host_processor(), "guest_cpu": model,
                "platform": "KVM guest" if kvm else "emulated guest"}
     with tempfile.TemporaryDirectory() as work:
