@@ -9,8 +9,8 @@ const struct rg_gf_kernel *rg_gf_active = &rg_gf_portable;
 static const struct rg_gf_kernel *const kernels[] = {
 	&rg_gf_portable,
 #ifdef RG_X86
-	&rg_gf_ssse3,	  &rg_gf_avx2,	      &rg_gf_avx512,
-	&rg_gf_avx2_gfni, &rg_gf_avx512_gfni,
+	&rg_gf_avx2_horner, &rg_gf_ssse3,     &rg_gf_avx2,
+	&rg_gf_avx512,	    &rg_gf_avx2_gfni, &rg_gf_avx512_gfni,
 #endif
 #ifdef RG_NEON
 	&rg_gf_neon,

@@ -11,7 +11,7 @@ struct rg_gf_kernel {
 	const char *name;
 	/* NULL for the portable kernel, which uses no vector registers. */
 	bool (*usable)(void);
-	/* Whether a product takes one instruction. */
+	/* Whether a row of zeros and ones costs less than loading its terms. */
 	bool cheap_products;
 	/* Computes bytes [from, to) of each row. */
 	void (*sweep)(const struct rg_gf_sweep *sweep, size_t from, size_t to);
@@ -21,7 +21,8 @@ struct rg_gf_kernel {
 };
 
 extern const struct rg_gf_kernel rg_gf_portable, rg_gf_ssse3, rg_gf_avx2,
-	rg_gf_avx2_gfni, rg_gf_avx512, rg_gf_avx512_gfni, rg_gf_neon;
+	rg_gf_avx2_horner, rg_gf_avx2_gfni, rg_gf_avx512, rg_gf_avx512_gfni,
+	rg_gf_neon;
 
 /* The portable kernel until rg_gf_init() has chosen. */
 extern const struct rg_gf_kernel *rg_gf_active;
