@@ -125,7 +125,7 @@ volume_goes_into_fstab() {
 }
 
 monitor_raised_no_false_alarm() {
-	assert_eq "$(grep '^Subject' mail)" "" "the mail"
+	assert_eq "$(sed -n '/^Subject/p' mail)" "" "the mail"
 }
 
 shutdown_was_clean() {
