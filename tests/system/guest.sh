@@ -10,7 +10,8 @@ trap 'echo "FAILED: $BASH_COMMAND, line $LINENO"' ERR
 trap 'journalctl -b >"/share/$PHASE.journal"' EXIT
 mkfifo /run/never
 cd /root
-: >mail
+# Empty at each boot. The monitor may have written to it before we start.
+touch /run/mail
 
 udevadm settle
 mapfile -t disks < <(realpath /dev/disk/by-path/*scsi*)
@@ -21,7 +22,7 @@ status_has() {
 }
 
 is_mailed() {
-	grep -qs "^Subject: dm-regen volume vol on .*: $1" mail
+	grep -qs "^Subject: dm-regen volume vol on .*: $1" /run/mail
 }
 
 # write_file NAME, verify_files: on the volume in fstab.
@@ -43,7 +44,7 @@ packages_install() {
 	fi
 	assert_match "$(dkms status)" "dm-regen.*$(uname -r).*installed"
 	systemctl is-active regenctl-monitor.service regenctl-scrub.timer
-	printf '#!/bin/sh\ncat >>/root/mail\n' >/usr/local/sbin/sendmail
+	printf '#!/bin/sh\ncat >>/run/mail\n' >/usr/local/sbin/sendmail
 	chmod +x /usr/local/sbin/sendmail
 }
 
@@ -125,7 +126,7 @@ volume_goes_into_fstab() {
 }
 
 monitor_raised_no_false_alarm() {
-	assert_eq "$(sed -n '/^Subject/p' mail)" "" "the mail"
+	assert_eq "$(sed -n '/^Subject/p' /run/mail)" "" "the mail"
 }
 
 shutdown_was_clean() {
