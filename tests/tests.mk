@@ -10,9 +10,12 @@ setup: ## install the packages and guest kernels that the tests need
 test: setup ## run the native and guest tests; T=REGEX selects
 	@tests/run $(addprefix --step=,$(TEST_STEPS)) $(if $(T),'$(T)')
 
+# The checkers take global locks, so guests that share the host's processors
+# would mostly spin. The soak runs alone, and keeps two.
 test-debug: ## run the guest tests and a soak under KASAN, lockdep and kmemleak
 	@tests/setup test debug
-	@tests/run --kernel debug --slow --step=soak $(if $(T),'$(T)','^guest/' soak)
+	@tests/run --kernel debug --vm '--cpus 1' --slow --step=soak \
+		$(if $(T),'$(T)','^guest/' soak)
 
 SOAK_SECONDS ?= 600
 soak: ## run only the random mix of I/O and faults on the debug kernel
