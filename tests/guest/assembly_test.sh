@@ -247,18 +247,21 @@ test_the_start_of_every_leg_is_zeroed() {
 }
 
 test_damaged_superblocks() {
+	# Reserved bytes, so that only the checksum can tell.
+	local unused=400
+
 	make_legs 4 16M
 	create_filled rs:k=2,m=2 4
 	stop
-	leg_corrupt 0 600 64
-	leg_corrupt 1 $((super_b + 600)) 64
+	leg_corrupt 0 $unused 64
+	leg_corrupt 1 $((super_b + unused)) 64
 	start
 	assert_status 'healthy AAAA idle'
 	verify 1
 	stop
 
-	leg_corrupt 0 600 64
-	leg_corrupt 0 $((super_b + 600)) 64
+	leg_corrupt 0 $unused 64
+	leg_corrupt 0 $((super_b + unused)) 64
 	assert_refused 'leg 0 .* no intact superblock'
 	slots[0]=-
 	next-format "${leg_file[1]}"
@@ -271,6 +274,12 @@ test_damaged_superblocks() {
 	verify 1
 }
 
+# corrupt_map LEG: the bitmaps of both slots, whose headers still look sound.
+corrupt_map() {
+	leg_corrupt "$1" $((map_start + 1024)) 3072
+	leg_corrupt "$1" $((map_start + 4096 + 1024)) 3072
+}
+
 test_a_damaged_region_map() {
 	local leg
 
@@ -278,19 +287,19 @@ test_a_damaged_region_map() {
 	create_filled rs:k=2,m=2 4
 	stop
 	for leg in 0 1 2; do
-		leg_corrupt $leg $map_start 8192
+		corrupt_map $leg
 	done
 	start
 	verify 1
 	stop
 
 	# The one good copy has been spread.
-	leg_corrupt 3 $map_start 8192
+	corrupt_map 3
 	start
 	verify 1
 	stop
 	for leg in 0 1 2 3; do
-		leg_corrupt $leg $map_start 8192
+		corrupt_map $leg
 	done
 	assert_refused 'region map is damaged on every leg'
 }
