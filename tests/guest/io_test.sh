@@ -148,6 +148,37 @@ test_a_leg_that_cannot_write_is_failed_durably() { # smoke
 	verify 2
 }
 
+# loses_writes_at START END: only these sectors of leg 1 fail, and no flush does.
+loses_writes_at() {
+	local loop=${leg_loop[1]}
+
+	leg_table 1 "0 $1 linear $loop 0
+$1 $(($2 - $1)) error
+$2 $((leg_sectors[1] - $2)) linear $loop $2"
+	fill 2
+	assert_status 'degraded ADAA'
+	cut_power
+	stop
+	leg_restore 0 1 2 3
+	start --readonly
+	assert_status 'degraded AcAA'
+	verify 2
+}
+
+test_a_failed_write_to_the_journal_fails_the_leg() {
+	make_legs 4 16M
+	create_filled rs:k=2,m=2 4
+	find_data_start
+	loses_writes_at $((1042 * 8)) $((data_start / 512))
+}
+
+test_a_failed_write_in_place_fails_the_leg() {
+	make_legs 4 16M
+	create_filled rs:k=2,m=2 4
+	find_data_start
+	loses_writes_at $((data_start / 512)) $((data_start / 512 + 8))
+}
+
 # survives CODE LEGS SLOT SLOT: all kinds of I/O, degraded, and a rebuild.
 survives() {
 	create_filled "$1" "$2"
