@@ -274,11 +274,16 @@ void rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 number,
 	struct bvec_iter iter = {};
 	struct rg_block *block;
 	u32 offset, stripes;
-	bool freed;
+	bool waits, freed;
 
 	rg_stripe_of(volume, number, &offset);
 	stripes = DIV_ROUND_UP(offset + count, volume->geo->stripe_blocks);
-	wait_event_idle(cache->space, reserve(cache, &chain, count, stripes));
+	waits = !reserve(cache, &chain, count, stripes);
+	if (waits) {
+		atomic_inc(&cache->held_up);
+		wait_event_idle(cache->space,
+				reserve(cache, &chain, count, stripes));
+	}
 
 	if (bio)
 		iter = bio->bi_iter;
@@ -293,6 +298,8 @@ void rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 number,
 	spin_lock(&cache->lock);
 	while (chain.count)
 		insert_stripe(volume, &chain, &spent);
+	if (waits)
+		atomic_dec(&cache->held_up);
 	freed = spent.count;
 	free_chain(cache, &spent);
 	limit_gathering(cache);
@@ -400,6 +407,13 @@ void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch)
 	wake_up_all(&cache->drained);
 }
 
+/* A write that waits for room may be the one that would fill the stripe. */
+static bool is_quiet(struct rg_cache *cache, const struct rg_stripe *stripe)
+{
+	return !atomic_read(&cache->held_up) &&
+	       time_after(jiffies, stripe->last_write + QUIET_JIFFIES);
+}
+
 void rg_cache_age(struct rg_volume *volume)
 {
 	struct rg_cache *cache = &volume->cache;
@@ -407,7 +421,7 @@ void rg_cache_age(struct rg_volume *volume)
 
 	spin_lock(&cache->lock);
 	list_for_each_entry_safe(stripe, next, &cache->gathering, link)
-		if (time_after(jiffies, stripe->last_write + QUIET_JIFFIES) ||
+		if (is_quiet(cache, stripe) ||
 		    time_after(jiffies, stripe->first_write + OLDEST_JIFFIES))
 			make_ready(cache, stripe);
 	limit_gathering(cache);

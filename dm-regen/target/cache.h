@@ -61,6 +61,8 @@ struct rg_cache {
 	struct hlist_head *block_table;
 	struct hlist_head *stripe_table;
 	u32 block_mask;
+	/* Writes that found no room and are not in the cache yet. */
+	atomic_t held_up;
 
 	/* Guards all below, and the blocks and stripes that are not taken. */
 	spinlock_t lock;

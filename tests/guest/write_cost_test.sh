@@ -40,6 +40,35 @@ test_sequential_stripes_of_6m() {
 	sequential rs:k=6,m=2 8 6 "$MiB"
 }
 
+# has_taken MINOR BYTES
+has_taken() {
+	local counters
+
+	read -ra counters <"/sys/block/dm-$1/stat"
+	((counters[6] * 512 >= $2))
+}
+
+# The cache holds two such stripes and a third of the next.
+test_a_stripe_waits_for_a_writer_that_the_legs_hold_up() {
+	local minor writer
+
+	make_legs 8 24M
+	chunk=$MiB size=$((18 * MiB))
+	create_filled rs:k=6,m=2 8 consistency:bitmap
+	minor=$(dmsetup info -c --noheadings -o minor vol)
+	reset_io
+	leg_hang 0
+	fill 2 &
+	writer=$!
+	wait_until 20 has_taken $((minor)) $((size + 14 * MiB))
+	nap 1
+	leg_restore 0
+	wait $writer
+	count_io
+	assert_true "$bytes_read * 50 < $size"
+	verify 2
+}
+
 test_sequential_piggyback() {
 	sequential piggyback:k=6,a=3,tau=2,b=1 10 6 $((64 * KiB))
 }
