@@ -298,8 +298,10 @@ void rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 number,
 	spin_lock(&cache->lock);
 	while (chain.count)
 		insert_stripe(volume, &chain, &spent);
-	if (waits)
+	if (waits) {
+		WRITE_ONCE(volume->last_write, jiffies);
 		atomic_dec(&cache->held_up);
+	}
 	freed = spent.count;
 	free_chain(cache, &spent);
 	limit_gathering(cache);

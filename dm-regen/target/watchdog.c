@@ -130,6 +130,7 @@ static void each_second(struct rg_volume *volume)
 	}
 	WRITE_ONCE(watchdog->next_revival, jiffies);
 	if (atomic_read(&volume->unflushed) != RG_FLUSHED &&
+	    !atomic_read(&volume->cache.held_up) &&
 	    time_after(jiffies, READ_ONCE(volume->last_write) + IDLE_JIFFIES))
 		rg_flusher_ask(volume, RG_CHORE_SETTLE);
 	if (watchdog->seconds % TIDY_SECONDS == 0)

@@ -61,8 +61,9 @@ test_a_stripe_waits_for_a_writer_that_the_legs_hold_up() {
 	fill 2 &
 	writer=$!
 	wait_until 20 has_taken $((minor)) $((size + 14 * MiB))
-	nap 1
-	leg_restore 0
+	# Long enough to look idle, and less than a stripe may ever gather.
+	nap 2.3
+	dmsetup resume leg0
 	wait $writer
 	count_io
 	assert_true "$bytes_read * 50 < $size"
