@@ -133,11 +133,7 @@ test_flush_and_fua_reach_the_legs() { # smoke
 	done
 }
 
-test_a_leg_that_cannot_write_is_failed_durably() { # smoke
-	make_legs 4 16M
-	create_filled rs:k=2,m=2 4
-	leg_error_writes 1
-	fill 2
+assert_a_crash_remembers_leg_1_failed() {
 	cut_power
 	stop
 	leg_restore 0 1 2 3
@@ -146,6 +142,14 @@ test_a_leg_that_cannot_write_is_failed_durably() { # smoke
 	start --readonly
 	assert_status 'degraded AcAA'
 	verify 2
+}
+
+test_a_leg_that_cannot_write_is_failed_durably() { # smoke
+	make_legs 4 16M
+	create_filled rs:k=2,m=2 4
+	leg_error_writes 1
+	fill 2
+	assert_a_crash_remembers_leg_1_failed
 }
 
 # loses_writes_at START END: only these sectors of leg 1 fail, and no flush does.
@@ -157,12 +161,7 @@ $1 $(($2 - $1)) error
 $2 $((leg_sectors[1] - $2)) linear $loop $2"
 	fill 2
 	assert_status 'degraded ADAA'
-	cut_power
-	stop
-	leg_restore 0 1 2 3
-	start --readonly
-	assert_status 'degraded AcAA'
-	verify 2
+	assert_a_crash_remembers_leg_1_failed
 }
 
 test_a_failed_write_to_the_journal_fails_the_leg() {
