@@ -115,8 +115,10 @@ read_reclaims() {
 }
 
 test_writeback_goes_on_while_memory_is_exhausted() { # timeout=300
-	local file before
+	local file before left=$((16 * MiB))
 
+	# What the checkers hold cannot be reclaimed, and swings by some 30 MiB.
+	[[ ! -e /sys/kernel/debug/kmemleak ]] || left=$((48 * MiB))
 	make_legs 4 48M
 	for file in "${leg_file[@]}"; do
 		fallocate -l 48M "$file"
@@ -131,7 +133,7 @@ test_writeback_goes_on_while_memory_is_exhausted() { # timeout=300
 	mount --mkdir -t tmpfs -o size=100% hog hog
 	on_exit umount "$TMP/hog"
 	count_available_memory
-	fallocate -l $((available - 16 * MiB)) hog/all
+	fallocate -l $((available - left)) hog/all
 	read_reclaims
 	before=$reclaims
 	dd if=<(yes 'some data' || true) of=mnt/file bs=1M count=80 iflag=fullblock \
