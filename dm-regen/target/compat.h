@@ -33,6 +33,20 @@ static inline void rg_release_device(void *hold)
 }
 #endif
 
+/*
+ * The legs' limit for zeroing by unmapping is stacked into @limits, and the
+ * kernel refuses one that is neither 0 nor @sectors. It is a promise that no
+ * zeroes are written, which a volume keeps only for whole regions.
+ */
+static inline void rg_set_write_zeroes_limit(struct queue_limits *limits,
+					     unsigned int sectors)
+{
+	limits->max_write_zeroes_sectors = sectors;
+#ifdef HAVE_WZEROES_UNMAP
+	limits->max_hw_wzeroes_unmap_sectors = 0;
+#endif
+}
+
 /* Spares the hot path the zeroing of a large variable. */
 #ifndef __uninitialized
 #define __uninitialized

@@ -6,3 +6,4 @@ regen-has = $(shell grep -qs '$2' $(srctree)/include/$1 && echo -D$3)
 
 ccflags-y += $(call regen-has,linux/blkdev.h,BLK_OPEN_WRITE,HAVE_BLK_OPEN_WRITE)
 ccflags-y += $(call regen-has,linux/blkdev.h,bdev_file_open_by_dev,HAVE_BDEV_FILE)
+ccflags-y += $(call regen-has,linux/blkdev.h,max_hw_wzeroes_unmap_sectors,HAVE_WZEROES_UNMAP)
