@@ -202,3 +202,90 @@ enum rg_verdict rg_slice_check(struct rg_planner *planner,
 	*column = culprit;
 	return RG_LOCATED;
 }
+
+void rg_slice_encode(struct rg_planner *planner, struct rg_slice *slice)
+{
+	const struct rg_code *code = planner->code;
+	unsigned int symbol;
+
+	for (symbol = 0; symbol < code->symbols; symbol++)
+		if (code->data_of_symbol[symbol] == RG_NOT_DATA)
+			rg_bit_clear(slice->known.bits, symbol);
+	rg_slice_complete(planner, slice);
+}
+
+/* Keeps those of @wanted that are determined without any one more column. */
+static void keep_confirmed(struct rg_planner *planner,
+			   const struct rg_symbols *ignored,
+			   struct rg_symbols *wanted)
+{
+	struct rg_symbols without, found;
+	unsigned int column, i;
+
+	for (column = 0; column < planner->code->columns; column++) {
+		without = *ignored;
+		rg_symbols_add_columns(&without, planner->code, BIT(column));
+		rg_solver_reach(&planner->solver, &without, &found);
+		for (i = 0; i < ARRAY_SIZE(found.bits); i++)
+			wanted->bits[i] &= found.bits[i];
+	}
+}
+
+/* Decodes unknown data without the columns in @mask, if the rest agree. */
+static void decode_confirmed(struct rg_planner *planner, struct rg_slice *slice,
+			     u32 mask)
+{
+	const struct rg_code *code = planner->code;
+	struct rg_symbols wanted = { 0 }, ignored, unchecked;
+	unsigned int i;
+
+	for (i = 0; i < code->data_symbols; i++)
+		if (!rg_bit_test(slice->known.bits, code->symbol_of_data[i]))
+			rg_bit_set(wanted.bits, code->symbol_of_data[i]);
+	if (rg_bit_next(wanted.bits, 0, code->symbols) == code->symbols)
+		return;
+	complement(code, &ignored, &slice->known);
+	rg_symbols_add_columns(&ignored, code, mask);
+	unchecked = ignored;
+	if (!agrees(planner, slice, &unchecked))
+		return;
+	keep_confirmed(planner, &ignored, &wanted);
+	if (compute(planner, slice, &wanted, &ignored, true))
+		rg_for_each_bit(i, wanted.bits, code->symbols)
+			rg_bit_set(slice->known.bits, i);
+}
+
+/* A parity of one data symbol gives an old or a new value, never a mixture. */
+static void decode_copies(const struct rg_code *code, struct rg_slice *slice)
+{
+	unsigned int parity, data, terms, only = 0, i;
+
+	rg_for_each_bit(parity, slice->known.bits, code->symbols) {
+		const u8 *row = rg_generator_row(code, parity);
+
+		for (terms = 0, i = 0; i < code->data_symbols; i++) {
+			terms += !!row[i];
+			only = row[i] ? i : only;
+		}
+		data = code->symbol_of_data[only];
+		if (terms != 1 || rg_bit_test(slice->known.bits, data))
+			continue;
+		memset(buffer_of(slice, data), 0, slice->bytes);
+		rg_gf_mul_add(buffer_of(slice, data), buffer_of(slice, parity),
+			      rg_gf_inv(row[only]), slice->bytes);
+		rg_bit_set(slice->known.bits, data);
+	}
+}
+
+void rg_slice_complete_confirmed(struct rg_planner *planner,
+				 struct rg_slice *slice)
+{
+	unsigned int column;
+
+	decode_confirmed(planner, slice, 0);
+	/* With parities to spare, one column may be torn. */
+	for (column = 0; column < planner->code->columns; column++)
+		decode_confirmed(planner, slice, BIT(column));
+	decode_copies(planner->code, slice);
+	rg_slice_encode(planner, slice);
+}

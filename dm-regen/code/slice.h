@@ -25,6 +25,16 @@ struct rg_slice {
 void rg_slice_complete(struct rg_planner *planner, struct rg_slice *slice);
 
 /*
+ * For a slice that a crash may have torn. Computes the data symbols for which
+ * the known ones vouch twice over, then encodes afresh; see rg_slice_encode().
+ */
+void rg_slice_complete_confirmed(struct rg_planner *planner,
+				 struct rg_slice *slice);
+
+/* Forgets every parity, and then computes those that the known data gives. */
+void rg_slice_encode(struct rg_planner *planner, struct rg_slice *slice);
+
+/*
  * Stores new data: @data[s] is the new value of each data symbol s in @changed.
  * Every symbol that depends on those is added to @affected, and either gets its
  * new value or, if that cannot be told, leaves the known set. Symbols that the

@@ -204,3 +204,48 @@ TEST(a_single_spare_parity_cannot_name_the_culprit)
 	check_ambiguous(&stripe, &slice);
 	stripe_close(&stripe);
 }
+
+/* A write reaches some of its symbols, and then some data cannot be read. */
+static void try_torn_write(struct stripe *stripe)
+{
+	const struct rg_code *code = stripe->code;
+	struct rg_symbols lost = stripe_pick(stripe, test_below(30), false);
+	struct rg_slice slice = load(stripe, &lost);
+	unsigned int changed = test_below(code->data_symbols), symbol;
+	symbol_bytes delta;
+
+	test_fill(delta, STRIPE_BYTES);
+	for (symbol = 0; symbol < code->symbols; symbol++)
+		if (test_below(2))
+			rg_gf_mul_add(held[symbol], delta,
+				      rg_generator_row(code, symbol)[changed],
+				      STRIPE_BYTES);
+	rg_slice_complete_confirmed(stripe->planner, &slice);
+	rg_for_each_bit(symbol, slice.known.bits, code->symbols)
+		if (!rg_generator_row(code, symbol)[changed])
+			CHECK_MSG(!memcmp(held[symbol], stripe->symbols[symbol],
+					  STRIPE_BYTES),
+				  "%s: symbol %u is wrong", stripe->name,
+				  symbol);
+}
+
+TEST(a_torn_slice_gives_no_guess)
+{
+	repeat(40, try_torn_write);
+}
+
+TEST(two_parities_that_agree_are_used_and_one_is_not)
+{
+	for (unsigned int m = 1; m <= 2; m++) {
+		struct rg_symbols lost = { { BIT(1) } };
+		struct stripe stripe;
+		struct rg_slice slice;
+
+		stripe_open(&stripe, "rs:k=3,m=%u", m);
+		slice = load(&stripe, &lost);
+		rg_slice_complete_confirmed(stripe.planner, &slice);
+		CHECK_EQ(slice.known.bits[0], m == 2 ? 0x1f : 0x05);
+		check_known(&stripe, &slice);
+		stripe_close(&stripe);
+	}
+}
