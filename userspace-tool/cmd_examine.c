@@ -18,8 +18,9 @@ static const char *member_state(const struct rg_member *member)
 	if (member->state == RG_IN_SYNC)
 		return health_name(HEALTH_IN_SYNC);
 	if (member->state == RG_REBUILDING)
-		return health_name(member->whole ? HEALTH_REBUILDING :
-						   HEALTH_CATCHING_UP);
+		return health_name(rg_member_needs_all(member) ?
+					   HEALTH_REBUILDING :
+					   HEALTH_CATCHING_UP);
 	return member->spared ? health_name(HEALTH_SPARED) : "away";
 }
 

@@ -33,15 +33,62 @@ static bool starts_before(const struct rg_bad_list *list, u32 index, u32 column,
 	       list->ranges[index].start < end;
 }
 
-enum rg_bad_kind rg_bad_find(const struct rg_bad_list *list, u32 column,
-			     u64 start, u64 blocks)
+static bool leaves_out(const struct rg_bad_range *range, unsigned int leg)
+{
+	return range->has_intact && range->intact_leg == leg;
+}
+
+enum rg_bad_kind rg_bad_find_on(const struct rg_bad_list *list,
+				unsigned int leg, u32 column, u64 start,
+				u64 blocks)
 {
 	u32 i = first_from(list, column, start);
 	u8 kind = RG_GOOD;
 
 	for (; starts_before(list, i, column, start + blocks); i++)
-		kind = max(kind, list->ranges[i].kind);
+		kind = max_t(u8, kind,
+			     leaves_out(&list->ranges[i], leg) ?
+				     RG_UNREADABLE :
+				     list->ranges[i].kind);
 	return kind;
+}
+
+enum rg_bad_kind rg_bad_find(const struct rg_bad_list *list, u32 column,
+			     u64 start, u64 blocks)
+{
+	return rg_bad_find_on(list, RG_NO_LEG, column, start, blocks);
+}
+
+unsigned int rg_bad_intact_leg(const struct rg_bad_list *list, u32 column,
+			       u64 start, u64 blocks)
+{
+	u32 i = first_from(list, column, start);
+
+	for (; starts_before(list, i, column, start + blocks); i++) {
+		unsigned int leg = list->ranges[i].intact_leg;
+
+		if (list->ranges[i].has_intact &&
+		    rg_bad_find_on(list, leg, column, start, blocks) !=
+			    RG_INVALID)
+			return leg;
+	}
+	return RG_NO_LEG;
+}
+
+void rg_bad_replace_leg(struct rg_bad_list *list, unsigned int slot,
+			unsigned int from)
+{
+	struct rg_bad_range *range;
+
+	for (range = list->ranges; range < list->ranges + list->count;
+	     range++) {
+		if (leaves_out(range, slot)) {
+			range->has_intact = false;
+			range->intact_leg = 0;
+		} else if (leaves_out(range, from)) {
+			range->intact_leg = slot;
+		}
+	}
 }
 
 bool rg_bad_in_stripe(const struct rg_bad_list *list,
@@ -79,45 +126,56 @@ static void splice(struct rg_bad_list *list, u32 first, u32 end,
 	list->count += count - (end - first);
 }
 
-static void append(struct rg_bad_range *parts, u32 *count, u32 column,
-		   u64 start, u64 end, u8 kind)
+static bool alike(const struct rg_bad_range *a, const struct rg_bad_range *b)
+{
+	return a->column == b->column && a->kind == b->kind &&
+	       a->has_intact == b->has_intact && a->intact_leg == b->intact_leg;
+}
+
+/* Adds blocks [start, end), marked like @model. */
+static void append(struct rg_bad_range *parts, u32 *count,
+		   const struct rg_bad_range *model, u64 start, u64 end)
 {
 	struct rg_bad_range *next = parts + *count;
 
-	if (kind == RG_GOOD || start >= end)
+	if (model->kind == RG_GOOD || start >= end)
 		return;
-	if (*count && next[-1].kind == kind && range_end(next - 1) == start &&
+	if (*count && alike(next - 1, model) && range_end(next - 1) == start &&
 	    end - next[-1].start <= U32_MAX) {
 		next[-1].blocks = end - next[-1].start;
 		return;
 	}
-	*next = (struct rg_bad_range){ start, end - start, column, kind };
+	*next = *model;
+	next->start = start;
+	next->blocks = end - start;
 	++*count;
 }
 
-static int try_set(struct rg_bad_list *list, u32 column, u64 start, u64 end,
-		   enum rg_bad_kind kind)
+static int try_set(struct rg_bad_list *list, const struct rg_bad_range *model,
+		   u64 end)
 {
+	u64 start = model->start;
 	/* Ranges that merely touch are taken in too, so that they merge. */
-	u32 first = first_from(list, column, start ? start - 1 : 0);
+	u32 first = first_from(list, model->column, start ? start - 1 : 0);
 	const struct rg_bad_range *old = list->ranges;
 	struct rg_bad_range parts[3];
 	u32 last = first, count = 0, i;
 
-	while (starts_before(list, last, column, end + 1))
+	while (starts_before(list, last, model->column, end + 1))
 		last++;
 	if (last > first)
-		append(parts, &count, column, old[first].start,
-		       min(start, range_end(&old[first])), old[first].kind);
-	append(parts, &count, column, start, end, kind);
+		append(parts, &count, &old[first], old[first].start,
+		       min(start, range_end(&old[first])));
+	append(parts, &count, model, start, end);
 	if (last > first)
-		append(parts, &count, column, max(end, old[last - 1].start),
-		       range_end(&old[last - 1]), old[last - 1].kind);
+		append(parts, &count, &old[last - 1],
+		       max(end, old[last - 1].start),
+		       range_end(&old[last - 1]));
 
 	for (i = 0; count == last - first && i < count; i++)
 		if (parts[i].start != old[first + i].start ||
 		    parts[i].blocks != old[first + i].blocks ||
-		    parts[i].kind != old[first + i].kind)
+		    !alike(&parts[i], &old[first + i]))
 			break;
 	if (count == last - first && i == count)
 		return 0;
@@ -125,6 +183,39 @@ static int try_set(struct rg_bad_list *list, u32 column, u64 start, u64 end,
 		return -ENOSPC;
 	splice(list, first, last, parts, count);
 	return 1;
+}
+
+static bool narrower(const struct rg_bad_range *a, const struct rg_bad_range *b)
+{
+	if (a->blocks != b->blocks)
+		return a->blocks < b->blocks;
+	if (a->column != b->column)
+		return a->column < b->column;
+	return a->start < b->start;
+}
+
+bool rg_bad_next_gap(const struct rg_bad_list *list, struct rg_bad_range *gap)
+{
+	const struct rg_bad_range last = *gap;
+	bool found = false;
+	u32 i;
+
+	for (i = 1; i < list->count; i++) {
+		const struct rg_bad_range *after = &list->ranges[i];
+		struct rg_bad_range between = after[-1];
+
+		if (after->kind != last.kind || !alike(after, &between) ||
+		    range_end(after) - between.start > U32_MAX)
+			continue;
+		between.start = range_end(&between);
+		between.blocks = after->start - between.start;
+		if (between.blocks && narrower(&last, &between) &&
+		    (!found || narrower(&between, gap))) {
+			*gap = between;
+			found = true;
+		}
+	}
+	return found;
 }
 
 static bool drop_unreadable(struct rg_bad_list *list)
@@ -140,16 +231,39 @@ static bool drop_unreadable(struct rg_bad_list *list)
 	return false;
 }
 
-int rg_bad_set(struct rg_bad_list *list, u32 column, u64 start, u64 blocks,
-	       enum rg_bad_kind kind)
+static bool merge_suspects(struct rg_bad_list *list)
+{
+	struct rg_bad_range gap = { .kind = RG_SUSPECT };
+
+	return rg_bad_next_gap(list, &gap) &&
+	       try_set(list, &gap, range_end(&gap)) > 0;
+}
+
+static int set(struct rg_bad_list *list, const struct rg_bad_range *model,
+	       u64 end)
 {
 	int result;
 
 	do
-		result = try_set(list, column, start, start + blocks, kind);
-	while (result == -ENOSPC && kind != RG_UNREADABLE &&
-	       drop_unreadable(list));
+		result = try_set(list, model, end);
+	while (result == -ENOSPC && model->kind != RG_UNREADABLE &&
+	       (drop_unreadable(list) || merge_suspects(list)));
 	return result;
+}
+
+int rg_bad_put(struct rg_bad_list *list, const struct rg_bad_range *range)
+{
+	return set(list, range, range_end(range));
+}
+
+int rg_bad_set(struct rg_bad_list *list, u32 column, u64 start, u64 blocks,
+	       enum rg_bad_kind kind)
+{
+	const struct rg_bad_range model = { .start = start,
+					    .column = column,
+					    .kind = kind };
+
+	return set(list, &model, start + blocks);
 }
 
 u32 rg_bad_describe(const struct rg_bad_range *range, u32 offset,

@@ -6,7 +6,7 @@
 #ifndef RG_FORMAT_BAD_H
 #define RG_FORMAT_BAD_H
 
-#include "format/geometry.h"
+#include "format/roster.h"
 
 #define RG_MAX_BAD_RANGES 512
 
@@ -14,6 +14,8 @@ enum rg_bad_kind {
 	RG_GOOD,
 	/* Reading failed. What a later read returns can be trusted. */
 	RG_UNREADABLE,
+	/* Some symbol of these slices may be wrong: check them before use. */
+	RG_SUSPECT,
 	/* The contents are wrong and must not be read until rewritten. */
 	RG_INVALID,
 };
@@ -23,6 +25,12 @@ struct rg_bad_range {
 	u32 blocks;
 	u8 column;
 	u8 kind;
+	/*
+	 * An invalid range may leave out one home: that on @intact_leg is right
+	 * wherever it is built.
+	 */
+	bool has_intact;
+	u8 intact_leg;
 };
 
 /* Sorted by column, then by start. Ranges do not overlap. */
@@ -32,15 +40,38 @@ struct rg_bad_list {
 };
 
 /*
- * Gives a range a kind; RG_GOOD clears it. Returns whether anything changed,
- * or -ENOSPC. Unreadable ranges are dropped to make room for invalid ones.
+ * Enters @range; the kind RG_GOOD clears it. Returns whether anything changed,
+ * or -ENOSPC. To make room, unreadable ranges are dropped and suspect ones
+ * merged, which costs only time.
  */
+int rg_bad_put(struct rg_bad_list *list, const struct rg_bad_range *range);
+
+/* The same for all homes, and for any length. */
 int rg_bad_set(struct rg_bad_list *list, u32 column, u64 start, u64 blocks,
 	       enum rg_bad_kind kind);
 
-/* The worst kind within a range. */
+/* The worst kind within a range, on any home. */
 enum rg_bad_kind rg_bad_find(const struct rg_bad_list *list, u32 column,
 			     u64 start, u64 blocks);
+
+/* The same for the home on @leg; invalid on the others counts as unreadable. */
+enum rg_bad_kind rg_bad_find_on(const struct rg_bad_list *list,
+				unsigned int leg, u32 column, u64 start,
+				u64 blocks);
+
+/* The leg that is left out of all invalid parts of a range, or RG_NO_LEG. */
+unsigned int rg_bad_intact_leg(const struct rg_bad_list *list, u32 column,
+			       u64 start, u64 blocks);
+
+/* The contents of @slot are now those that @from had, or RG_NO_LEG's. */
+void rg_bad_replace_leg(struct rg_bad_list *list, unsigned int slot,
+			unsigned int from);
+
+/*
+ * Goes through the gaps whose filling would join two ranges of @gap's kind,
+ * narrowest first. Start with no blocks. False after the last.
+ */
+bool rg_bad_next_gap(const struct rg_bad_list *list, struct rg_bad_range *gap);
 
 /* Whether any column of @stripe has a bad range. */
 bool rg_bad_in_stripe(const struct rg_bad_list *list,

@@ -57,6 +57,9 @@ static inline bool rg_is_sealed(const void *sealed, size_t bytes,
 #define RG_DISK_SPARED BIT(1)
 #define RG_DISK_URGENT BIT(2)
 #define RG_DISK_URGENT_SPARE BIT(3)
+/* Narrows RG_DISK_WHOLE, which is all that 0.1.0 heeds. */
+#define RG_DISK_ONLY_SPARES BIT(4)
+#define RG_DISK_DISMISSED BIT(5)
 
 struct rg_disk_member {
 	__le64 id;
@@ -70,12 +73,18 @@ struct rg_disk_member {
 	u8 reserved;
 };
 
+#define RG_DISK_UNREADABLE 1
+#define RG_DISK_INVALID 2
+
 struct rg_disk_bad_range {
 	__le64 start;
 	__le32 blocks;
 	u8 column;
 	u8 kind;
-	u8 reserved[2];
+	/* Of an invalid range: 1 more than the leg that it leaves out, or 0. */
+	u8 intact;
+	/* Of an unreadable range: 1 if it is suspect instead. */
+	u8 suspect;
 };
 
 #define RG_DISK_ACTIVE BIT(0)

@@ -8,6 +8,7 @@ struct walk {
 	struct rg_place *place;
 	struct rg_home home;
 	bool stale;
+	bool in_spare_space;
 	/* Every spare on the way here has been filled this far. */
 	bool reached;
 	/* The urgent passes have been here. */
@@ -20,15 +21,16 @@ static void add_home(struct walk *walk, unsigned int leg)
 	struct rg_place *place = walk->place;
 	struct rg_home *first = &place->homes[walk->home.column];
 	struct rg_home home = walk->home;
-	bool passed;
+	bool passed, kept;
 
 	if (!rg_member_live(member))
 		return;
 	passed = member->state == RG_IN_SYNC ||
 		 place->stripe < walk->roster->progress.cursor[leg];
 	home.leg = leg;
-	home.built = walk->reached &&
-		     (passed || (!member->whole && !walk->stale));
+	kept = !member->whole && !walk->stale &&
+	       !(member->lacks_spares && walk->in_spare_space);
+	home.built = walk->reached && (passed || kept);
 
 	if (first->leg == RG_NO_LEG) {
 		*first = home;
@@ -56,6 +58,7 @@ static void add_column(struct walk *walk, const struct rg_geometry *geo,
 				       .column = column };
 	walk->place->homes[column] = walk->home;
 	walk->reached = true;
+	walk->in_spare_space = false;
 	for (;;) {
 		const struct rg_member *member = &roster->members[cell.leg];
 
@@ -68,6 +71,7 @@ static void add_column(struct walk *walk, const struct rg_geometry *geo,
 			member->spared ||
 			(walk->urgent && member->urgent_spare) ||
 			stripe < roster->progress.spare_cursor[cell.leg];
+		walk->in_spare_space = true;
 		cell.leg = rg_layout_spare_leg(geo, cell.block, member->spare);
 	}
 }

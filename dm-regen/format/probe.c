@@ -457,6 +457,8 @@ static void put_in_sync(struct rg_store *store, unsigned int leg)
 
 	roster->members[leg].state = RG_IN_SYNC;
 	roster->members[leg].whole = false;
+	roster->members[leg].dismissed = false;
+	rg_bad_replace_leg(&store->super.state.bad, leg, RG_NO_LEG);
 	roster->progress.cursor[leg] = 0;
 	store->must_commit = true;
 }

@@ -83,7 +83,7 @@ bool rg_roster_needs_stale(const struct rg_roster *roster)
 
 /*
  * Filling spare space marks nothing stale, so a leg that is away meanwhile
- * cannot tell what it missed.
+ * cannot tell what its spare space missed. Its own columns are as good as ever.
  */
 static void note_missed_spares(struct rg_roster *roster)
 {
@@ -96,7 +96,7 @@ static void note_missed_spares(struct rg_roster *roster)
 
 		if (member->state == RG_AWAY &&
 		    spares > (member->spare != RG_NO_SPARE ? 1 : 0))
-			member->whole = true;
+			member->lacks_spares = true;
 	}
 }
 
@@ -112,9 +112,10 @@ void rg_roster_join(struct rg_roster *roster, unsigned int leg)
 	struct rg_member *member = &roster->members[leg];
 
 	member->state = RG_REBUILDING;
+	member->dismissed = false;
 	roster->progress.cursor[leg] = 0;
 	/* Catching up is quicker than filling the spare space. */
-	if (rg_member_sparing(member) && !member->whole &&
+	if (rg_member_sparing(member) && !rg_member_needs_all(member) &&
 	    !roster->progress.urgent_level) {
 		member->spare = RG_NO_SPARE;
 		member->urgent_spare = false;
@@ -174,7 +175,7 @@ bool rg_roster_next_pass(const struct rg_roster *roster,
 
 		if (member->state == RG_REBUILDING) {
 			include_cursor(pass, progress->cursor[leg]);
-			pass->whole |= member->whole;
+			pass->whole |= rg_member_needs_all(member);
 		}
 		if (rg_member_sparing(member)) {
 			include_cursor(pass, progress->spare_cursor[leg]);

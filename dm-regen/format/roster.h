@@ -40,6 +40,10 @@ struct rg_member {
 	enum rg_member_state state;
 	/* Needs every written region, not only the stale ones. */
 	bool whole;
+	/* Needs all that its spare space holds for other legs. */
+	bool lacks_spares;
+	/* Away because the operator said so: only the operator takes it back. */
+	bool dismissed;
 	/* The spare space given to this leg's columns, and whether it is full. */
 	u8 spare;
 	bool spared;
@@ -76,6 +80,12 @@ struct rg_roster {
 static inline bool rg_member_live(const struct rg_member *member)
 {
 	return member->state == RG_IN_SYNC || member->state == RG_REBUILDING;
+}
+
+/* Whether its rebuild must look at every written region. */
+static inline bool rg_member_needs_all(const struct rg_member *member)
+{
+	return member->whole || member->lacks_spares;
 }
 
 static inline bool rg_member_sparing(const struct rg_member *member)

@@ -21,7 +21,11 @@ static void encode_member(const struct rg_super *super, unsigned int leg,
 	disk->spare_cursor = cpu_to_le64(roster->progress.spare_cursor[leg]);
 	disk->mismatches = cpu_to_le32(super->state.scrub.leg_mismatches[leg]);
 	disk->state = member->state;
-	disk->flags = (member->whole ? RG_DISK_WHOLE : 0) |
+	disk->flags = (rg_member_needs_all(member) ? RG_DISK_WHOLE : 0) |
+		      (member->lacks_spares && !member->whole ?
+			       RG_DISK_ONLY_SPARES :
+			       0) |
+		      (member->dismissed ? RG_DISK_DISMISSED : 0) |
 		      (member->spared ? RG_DISK_SPARED : 0) |
 		      (member->urgent ? RG_DISK_URGENT : 0) |
 		      (member->urgent_spare ? RG_DISK_URGENT_SPARE : 0);
@@ -70,7 +74,12 @@ static void encode_state(const struct rg_state *state,
 		disk->bad[i].start = cpu_to_le64(range->start);
 		disk->bad[i].blocks = cpu_to_le32(range->blocks);
 		disk->bad[i].column = range->column;
-		disk->bad[i].kind = range->kind;
+		disk->bad[i].kind = range->kind == RG_INVALID ?
+					    RG_DISK_INVALID :
+					    RG_DISK_UNREADABLE;
+		disk->bad[i].intact =
+			range->has_intact ? range->intact_leg + 1 : 0;
+		disk->bad[i].suspect = range->kind == RG_SUSPECT;
 	}
 }
 
@@ -144,7 +153,10 @@ static bool decode_member(struct rg_super *super, unsigned int leg,
 	*member = (struct rg_member){
 		.id = le64_to_cpu(disk->id),
 		.state = disk->state,
-		.whole = disk->flags & RG_DISK_WHOLE,
+		.whole = disk->flags & RG_DISK_WHOLE &&
+			 !(disk->flags & RG_DISK_ONLY_SPARES),
+		.lacks_spares = disk->flags & RG_DISK_ONLY_SPARES,
+		.dismissed = disk->flags & RG_DISK_DISMISSED,
 		.spare = disk->spare,
 		.spared = disk->flags & RG_DISK_SPARED,
 		.urgent = disk->flags & RG_DISK_URGENT,
@@ -174,6 +186,21 @@ static bool decode_member(struct rg_super *super, unsigned int leg,
 	return member->state != RG_IN_SYNC;
 }
 
+static bool decode_bad_kind(struct rg_bad_range *range,
+			    const struct rg_disk_bad_range *disk)
+{
+	if (disk->kind == RG_DISK_UNREADABLE) {
+		range->kind = disk->suspect ? RG_SUSPECT : RG_UNREADABLE;
+		return true;
+	}
+	range->kind = RG_INVALID;
+	if (disk->intact && disk->intact <= RG_MAX_MEMBERS) {
+		range->has_intact = true;
+		range->intact_leg = disk->intact - 1;
+	}
+	return disk->kind == RG_DISK_INVALID;
+}
+
 static bool decode_bad_list(struct rg_bad_list *list,
 			    const struct rg_disk_super *disk)
 {
@@ -188,10 +215,9 @@ static bool decode_bad_list(struct rg_bad_list *list,
 		range->start = le64_to_cpu(disk->bad[i].start);
 		range->blocks = le32_to_cpu(disk->bad[i].blocks);
 		range->column = disk->bad[i].column;
-		range->kind = disk->bad[i].kind;
 		if (!range->blocks || range->column >= RG_MAX_COLUMNS ||
 		    range->start >= RG_MAX_LEG_BLOCKS * RG_MAX_LEGS ||
-		    range->kind == RG_GOOD || range->kind > RG_INVALID)
+		    !decode_bad_kind(range, &disk->bad[i]))
 			return false;
 		if (i && (range->column < range[-1].column ||
 			  (range->column == range[-1].column &&

@@ -16,7 +16,7 @@ const char *rg_rebuild_name(const struct rg_roster *roster)
 			sparing |= rg_member_sparing(member);
 		else if (member->spared)
 			back = true;
-		else if (member->whole)
+		else if (rg_member_needs_all(member))
 			whole = true;
 		else
 			behind = true;

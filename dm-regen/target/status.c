@@ -9,7 +9,7 @@ static char health_letter(const struct rg_volume *volume, unsigned int leg)
 	if (member->state == RG_IN_SYNC)
 		return 'A';
 	if (member->state == RG_REBUILDING)
-		return member->whole ? 'a' : 'c';
+		return rg_member_needs_all(member) ? 'a' : 'c';
 	if (member->spared)
 		return 'S';
 	return volume->legs[leg]->dev ? 'D' : '-';

@@ -21,6 +21,8 @@ static void make_members(void)
 		member->id = test_random();
 		member->state = RG_IN_SYNC + test_below(3);
 		member->whole = test_below(2);
+		member->lacks_spares = !member->whole && test_below(2);
+		member->dismissed = test_below(2);
 		if (member->state != RG_IN_SYNC &&
 		    spares < super.shape.spares) {
 			member->spare = spares++;
@@ -77,7 +79,12 @@ static void make_super(void)
 		state->bad.ranges[i].start = 100 * i + test_below(50);
 		state->bad.ranges[i].blocks = 1 + test_below(50);
 		state->bad.ranges[i].column = i / 20;
-		state->bad.ranges[i].kind = RG_UNREADABLE + test_below(2);
+		state->bad.ranges[i].kind = RG_UNREADABLE + test_below(3);
+		if (state->bad.ranges[i].kind == RG_INVALID && test_below(2)) {
+			state->bad.ranges[i].has_intact = true;
+			state->bad.ranges[i].intact_leg =
+				test_below(RG_MAX_MEMBERS);
+		}
 	}
 	make_members();
 	super.own_slot = test_below(super.shape.legs);
@@ -181,7 +188,7 @@ TEST(bad_list_follows_a_model)
 	for (int step = 0; step < 5000; step++) {
 		u32 column = test_below(COLUMNS), start = test_below(BLOCKS);
 		u32 blocks = 1 + test_below(test_below(8) ? 4 : 60);
-		u8 kind = test_below(3);
+		u8 kind = test_below(RG_INVALID + 1);
 		bool changed = false;
 
 		blocks = min(blocks, BLOCKS - start);
@@ -211,4 +218,36 @@ TEST(a_full_bad_list_never_forgets_an_invalid_range)
 	CHECK_EQ(rg_bad_set(&list, 1, 1, 1, RG_GOOD), -ENOSPC);
 	for (u32 i = 1; i < RG_MAX_BAD_RANGES; i += 2)
 		CHECK_EQ(rg_bad_find(&list, 0, 10 * i + 2, 1), RG_INVALID);
+}
+
+TEST(a_full_bad_list_merges_suspect_ranges_and_forgets_none)
+{
+	static struct rg_bad_list list;
+
+	for (u32 i = 0; i < 4 * RG_MAX_BAD_RANGES; i++)
+		CHECK_EQ(rg_bad_set(&list, 0, 10 * i, 3, RG_SUSPECT), 1);
+	CHECK_EQ(rg_bad_set(&list, 1, 0, 1, RG_INVALID), 1);
+	for (u32 i = 0; i < 4 * RG_MAX_BAD_RANGES; i++)
+		CHECK_EQ(rg_bad_find(&list, 0, 10 * i + 2, 1), RG_SUSPECT);
+}
+
+TEST(an_invalid_range_may_leave_out_one_home)
+{
+	static struct rg_bad_list list;
+	struct rg_bad_range range = { .start = 8,
+				      .blocks = 4,
+				      .kind = RG_INVALID,
+				      .has_intact = true,
+				      .intact_leg = 5 };
+
+	CHECK_EQ(rg_bad_put(&list, &range), 1);
+	CHECK_EQ(rg_bad_set(&list, 0, 12, 4, RG_INVALID), 1);
+	CHECK_EQ(rg_bad_find_on(&list, 5, 0, 8, 4), RG_UNREADABLE);
+	CHECK_EQ(rg_bad_find_on(&list, 4, 0, 8, 4), RG_INVALID);
+	CHECK_EQ(rg_bad_intact_leg(&list, 0, 8, 4), 5);
+	CHECK_EQ(rg_bad_intact_leg(&list, 0, 8, 5), RG_NO_LEG);
+	rg_bad_replace_leg(&list, 2, 5);
+	CHECK_EQ(rg_bad_intact_leg(&list, 0, 8, 4), 2);
+	rg_bad_replace_leg(&list, 2, RG_NO_LEG);
+	CHECK_EQ(rg_bad_find_on(&list, 2, 0, 8, 4), RG_INVALID);
 }
