@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 
-regen-layers := gf code format target
+regen-layers := gf code code/families code/planner format target
 regen-sources := $(sort $(wildcard $(regen-layers:%=$(src)/dm-regen/%/*.c)))
 
 obj-m := dm-regen.o

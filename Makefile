@@ -15,7 +15,7 @@ TOOL_PACKAGES = devmapper blkid uuid json-c
 TOOL_CFLAGS = $(shell $(PKG_CONFIG) --cflags $(TOOL_PACKAGES))
 TOOL_LIBS = $(shell $(PKG_CONFIG) --libs $(TOOL_PACKAGES))
 
-LIB_DIRS := $(addprefix dm-regen/,gf code format)
+LIB_DIRS := $(addprefix dm-regen/,gf code code/families code/planner format)
 LIB_SOURCES := $(wildcard $(LIB_DIRS:=/*.c))
 TOOL_SOURCES := $(wildcard userspace-tool/*.c)
 

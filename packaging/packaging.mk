@@ -14,7 +14,7 @@ DKMSDIR ?= /usr/src/dm-regen-$(VERSION)
 VERSION = $(shell sed -n 's/^.define REGENCTL_VERSION "\(.*\)"/\1/p' \
 		  userspace-tool/main.c)
 MODULE_SOURCES = Kbuild $(filter-out %.mod.c,$(wildcard dm-regen/*.h \
-		 dm-regen/*/*.[ch] dm-regen/*/*.mk))
+		 dm-regen/*/*.[ch] dm-regen/*/*/*.[ch] dm-regen/*/*.mk))
 SYSTEM_FILES = $(notdir $(basename $(wildcard userspace-tool/system/*.in)))
 RULES = $(filter %.rules,$(SYSTEM_FILES))
 UNITS = $(filter %.service %.timer,$(SYSTEM_FILES))

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
  * Searches for Class B parities by simulated annealing from Construction 1, and
- * prints dm-regen/code/search_results.c. All arithmetic is on integers and the
+ * prints dm-regen/code/families/search_results.c. All arithmetic is on integers and the
  * seed is fixed, so every machine prints the same.
  *
  * Usage: class-b-search [K TAU B [STEPS [SEED]]]
  */
-#include "code/class_b.h"
+#include "code/families/class_b.h"
 #include "code/plan.h"
 
 #define SHIPPED_MAX_K 12
@@ -359,7 +359,7 @@ static void print_shipped(void)
 {
 	printf("// SPDX-License-Identifier: GPL-2.0-only\n"
 	       "/* Printed by tools/class_b_search.c; `make search` repeats it. */\n"
-	       "#include \"code/class_b.h\"\n\n"
+	       "#include \"code/families/class_b.h\"\n\n"
 	       "/* clang-format off */\n"
 	       "const struct rg_search_result rg_search_results[] = {\n");
 	for (unsigned int k = 4; k <= SHIPPED_MAX_K; k++)

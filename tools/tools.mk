@@ -12,4 +12,4 @@ $(SEARCH): $(call objects,tools/class_b_search.c) $(LIB)
 .PHONY: search
 search: $(SEARCH) ## repeat the Class B search and compare with the shipped results
 	$(SEARCH) >$(BUILD)/search_results.c
-	diff -u dm-regen/code/search_results.c $(BUILD)/search_results.c
+	diff -u dm-regen/code/families/search_results.c $(BUILD)/search_results.c

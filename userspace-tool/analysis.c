@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The costs of one code, taken from the plans that the module would run. */
 #include "analysis.h"
-#include "code/mbr.h"
+#include "code/shift_xor.h"
 
 int analysis_open(struct analysis *analysis, const struct rg_spec *spec)
 {

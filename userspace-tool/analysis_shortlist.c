@@ -7,8 +7,8 @@
  * and it rewrites whole stripes.
  */
 #include "analysis.h"
-#include "code/class_b.h"
-#include "code/family.h"
+#include "code/families/class_b.h"
+#include "code/families/family.h"
 
 /* Codes that survive up to this many more failures than asked are listed. */
 #define EXTRA_TOLERANCE 2

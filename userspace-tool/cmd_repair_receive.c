@@ -8,7 +8,7 @@
  * cannot be written, and may have that leg recorded as away; RG_DISK_REPAIRED
  * tells assembly that it is complete as of this generation all the same.
  */
-#include "code/mbr.h"
+#include "code/shift_xor.h"
 #include "commands.h"
 #include "format/layout.h"
 #include "signature.h"

@@ -2,7 +2,7 @@
 /* One helper's side of an mbr repair: it reads its leg and sends 1/d of it. */
 #include <unistd.h>
 
-#include "code/mbr.h"
+#include "code/shift_xor.h"
 #include "commands.h"
 #include "format/layout.h"
 #include "stream.h"

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "reader.h"
 
-#include "code/mbr.h"
+#include "code/shift_xor.h"
 #include "format/place.h"
 
 struct reader {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Builds a code from its family's generator, and derives the checks. */
-#include "code/family.h"
+#include "code/families/family.h"
 #include "gf/crc.h"
 
 void rg_symbols_add_columns(struct rg_symbols *set, const struct rg_code *code,

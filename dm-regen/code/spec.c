@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Specs as text: "family:key=value,...", in any key order and letter case. */
-#include "code/family.h"
+#include "code/families/family.h"
 
 #define MAX_TEXT_BYTES 256
 #define QUOTE_BYTES 24

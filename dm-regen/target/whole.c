@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "target/whole.h"
 
-#include "code/mbr.h"
+#include "code/shift_xor.h"
 #include "target/bio_copy.h"
 #include "target/sync.h"
 #include "target/write.h"

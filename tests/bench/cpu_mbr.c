@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The shift-XOR code, against a memcpy() of the stripe's data. */
-#include "code/mbr.h"
+#include "code/shift_xor.h"
 #include "cpu.h"
 
 #define BLOCK_BYTES 4096

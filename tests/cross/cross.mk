@@ -2,7 +2,7 @@
 # The arm64 checks, for an x86 machine: `make test-arm64`.
 
 ARM64_PREFIX ?= aarch64-linux-gnu-
-ARM64_TESTS = $(BUILD)/arm64/tests/gf_test $(BUILD)/arm64/tests/mbr_test
+ARM64_TESTS = $(BUILD)/arm64/tests/gf_test $(BUILD)/arm64/tests/shift_xor_test
 
 .PHONY: test-arm64 test-neon module-arm64 setup-arm64
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* What each family promises, over sweeps of its parameters. */
-#include "code/family.h"
+#include "code/families/family.h"
 #include "gf/crc.h"
 #include "stripe.h"
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The mapping of stripes to legs, and the balance of a pool's rebuild. */
-#include "code/mbr.h"
+#include "code/shift_xor.h"
 #include "format/layout.h"
 #include "rig.h"
 #include "test.h"

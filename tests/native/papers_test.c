@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The constructions against the figures and tables that others published. */
-#include "code/class_b.h"
+#include "code/families/class_b.h"
 #include "stripe.h"
 
 /* Takes from @parity the members written as in "d20+d01". */

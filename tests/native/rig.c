@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "rig.h"
 
-#include "code/mbr.h"
+#include "code/shift_xor.h"
 #include "format/log.h"
 
 static void must(const struct rig *rig, int result)

@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "code/mbr.h"
+#include "code/shift_xor.h"
 #include "commands.h"
 #include "format/layout.h"
 #include "legs.h"

@@ -4,7 +4,7 @@
  * each node and shifts it along the diagonal for the others, so a symbol's read
  * cost depends only on its diagonal: row minus column, modulo k.
  */
-#include "code/class_b.h"
+#include "code/families/class_b.h"
 
 #define UNREPAIRED U8_MAX
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "code/draft.h"
+#include "code/planner/builder.h"
 
 /* Arithmetic in units of one XOR; a sum also has to store its result. */
 #define COST_OF_TERM 2

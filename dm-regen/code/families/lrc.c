@@ -8,7 +8,7 @@
  *
  * They differ in the points, and in how the global columns group.
  */
-#include "code/family.h"
+#include "code/families/family.h"
 #include "gf/gf.h"
 
 #define PRIMITIVE 2

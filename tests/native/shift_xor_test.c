@@ -3,7 +3,7 @@
  * The shift-XOR codec. Buffers have their exact sizes, so that the address
  * sanitizer proves how many bytes recovery and repair take.
  */
-#include "code/mbr.h"
+#include "code/shift_xor.h"
 #include "gf_kernels.h"
 
 #define MAX_SEQUENCES (RG_MAX_COLUMNS * RG_MAX_COLUMNS / 2)

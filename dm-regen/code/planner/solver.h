@@ -14,7 +14,7 @@
 #define RG_CODE_SOLVER_H
 
 #include "code/code.h"
-#include "code/matrix.h"
+#include "code/planner/matrix.h"
 
 struct rg_solver {
 	const struct rg_code *code;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* A planner's memory, and the plans that it remembers. */
-#include "code/planner.h"
+#include "code/planner/planner.h"
 
 /*
  * The working set is a small write for each data symbol, under each rotation of

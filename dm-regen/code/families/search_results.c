@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Printed by tools/class_b_search.c; `make search` repeats it. */
-#include "code/class_b.h"
+#include "code/families/class_b.h"
 
 /* clang-format off */
 const struct rg_search_result rg_search_results[] = {

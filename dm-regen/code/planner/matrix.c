@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "code/matrix.h"
+#include "code/planner/matrix.h"
 
 static void add_row(u8 *row, const u8 *vector, u8 factor, unsigned int length)
 {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "code/solver.h"
+#include "code/planner/solver.h"
 
 int rg_solver_init(struct rg_solver *solver, const struct rg_code *code)
 {

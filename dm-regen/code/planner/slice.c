@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "code/slice.h"
-#include "code/planner.h"
+#include "code/planner/planner.h"
 
 static u8 *buffer_of(const struct rg_slice *slice, unsigned int symbol)
 {

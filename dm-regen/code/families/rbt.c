@@ -4,7 +4,7 @@
  * codeword on the edges of the complete graph of the columns, each edge stored
  * at both its ends. Row r of column c holds the edge to column c + r + 1.
  */
-#include "code/family.h"
+#include "code/families/family.h"
 
 /* The 253 edges among 23 columns use up the field. */
 #define MAX_COLUMNS 23

@@ -7,7 +7,7 @@
  * The paper leaves ties open. Here the first candidate in the order of the
  * loops wins, and volumes depend on that order.
  */
-#include "code/class_b.h"
+#include "code/families/class_b.h"
 
 #define UNREPAIRED U8_MAX
 #define NONE UINT_MAX

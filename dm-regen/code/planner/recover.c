@@ -5,7 +5,7 @@
  * yields it, and a joint solve goes through the checks' partial sums, so that
  * long rows are summed once and XOR stays XOR.
  */
-#include "code/planner.h"
+#include "code/planner/planner.h"
 
 static bool is_wanted_row(const struct rg_solver *solver, unsigned int row)
 {

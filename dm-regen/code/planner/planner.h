@@ -3,8 +3,8 @@
 #ifndef RG_CODE_PLANNER_H
 #define RG_CODE_PLANNER_H
 
-#include "code/draft.h"
-#include "code/solver.h"
+#include "code/planner/builder.h"
+#include "code/planner/solver.h"
 
 /* Working memory of recover.c. */
 struct rg_recovery {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Class B parities from a list of terms, shipped or read from a superblock. */
-#include "code/class_b.h"
+#include "code/families/class_b.h"
 
 /* With b=0 a volume keeps the terms for b=1, so that it can grow. */
 static int take_shipped(struct rg_code *code, struct rg_error *error)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Systematic Reed-Solomon from a Cauchy matrix; the first parity is XOR. */
-#include "code/family.h"
+#include "code/families/family.h"
 #include "gf/gf.h"
 
 u8 rg_cauchy(unsigned int k, unsigned int parity, unsigned int data)

@@ -5,7 +5,7 @@
  * reads, so the choice is a local search from a few starting points. Old values
  * that are unavailable are recovered first.
  */
-#include "code/planner.h"
+#include "code/planner/planner.h"
 
 enum start {
 	ALL_ENCODED,

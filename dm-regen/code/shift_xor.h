@@ -4,8 +4,8 @@
  * lanes of RG_GF_LANE bytes. A stripe is code->data_symbols sequences of
  * @length bytes; each column stores code->rows packets. Nothing here allocates.
  */
-#ifndef RG_CODE_MBR_H
-#define RG_CODE_MBR_H
+#ifndef RG_CODE_SHIFT_XOR_H
+#define RG_CODE_SHIFT_XOR_H
 
 #include "code/code.h"
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Which losses of whole columns a code survives. */
-#include "code/planner.h"
+#include "code/planner/planner.h"
 
 bool rg_survives(struct rg_planner *planner, u32 lost)
 {

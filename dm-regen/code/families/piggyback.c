@@ -4,8 +4,8 @@
  * Rosnes: k rows of k data columns, a Class A columns for tolerance and b
  * Class B columns for cheap repair.
  */
-#include "code/class_b.h"
-#include "code/family.h"
+#include "code/families/class_b.h"
+#include "code/families/family.h"
 
 static const char *piggyback_broken_rule(const struct rg_spec *spec)
 {

@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The parameters of the shift-and-XOR MBR code; shift_xor.h is its codec. */
+#include "code/families/family.h"
+
+static const char *mbr_broken_rule(const struct rg_spec *spec)
+{
+	if (spec->k < 1)
+		return "k must be at least 1";
+	if (spec->d < spec->k || spec->d >= spec->n)
+		return "d must be between k and n-1";
+	if (spec->n > RG_MAX_COLUMNS)
+		return RG_RULE_COLUMNS " (n)";
+	return NULL;
+}
+
+static void mbr_shape(struct rg_code *code)
+{
+	const struct rg_spec *spec = &code->spec;
+
+	code->columns = spec->n;
+	code->rows = spec->d;
+	code->data_symbols = rg_mbr_file_size(spec->k, spec->d);
+	code->proven_tolerance = spec->n - spec->k;
+}
+
+const struct rg_family_ops rg_mbr_family = {
+	.name = "mbr",
+	.keys = { RG_KEY(n), RG_KEY(k), RG_KEY(d) },
+	.broken_rule = mbr_broken_rule,
+	.shape = mbr_shape,
+};
