@@ -52,14 +52,15 @@ static unsigned int mbr_column_xors(const struct rg_spec *spec)
 static struct work mbr_repair(const struct rg_code *code, unsigned int column)
 {
 	u32 others = (BIT_ULL(code->columns) - 1) & ~BIT(column);
-	u32 helpers = rg_mbr_choose(code, others);
+	u32 helpers = rg_shift_xor_choose(code, others);
 	struct work work = {
 		.nr_reads = code->data_symbols,
 		.xors = mbr_column_xors(&code->spec),
 	};
 
 	for (unsigned int i = 0; i < code->data_symbols; i++) {
-		struct rg_mbr_fetch fetch = rg_mbr_fetch(code, helpers, i);
+		struct rg_shift_xor_fetch fetch =
+			rg_shift_xor_fetch(code, helpers, i);
 
 		rg_bit_set(work.reads.bits,
 			   fetch.column * code->rows + fetch.row);

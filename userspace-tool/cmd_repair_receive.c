@@ -208,17 +208,18 @@ static int receive_stripe(struct receiver *receiver, u64 stripe, u8 *packets)
 	int result;
 
 	rg_for_each_bit(slot, &receiver->present, RG_MAX_COLUMNS) {
-		unsigned int row =
-			rg_mbr_repair_row(repair->code, helpers,
-					  repair_column(repair, stripe, slot));
+		unsigned int row = rg_shift_xor_repair_row(
+			repair->code, helpers,
+			repair_column(repair, stripe, slot));
 
 		if (stream_read(&receiver->streams[slot],
 				packets + row * stride,
 				repair_message_bytes(repair, stripe)))
 			return EXIT_FAILURE;
 	}
-	rg_mbr_repair_receive(repair->code, helpers, lost, packets, stride,
-			      geo->shape.chunk_blocks * RG_BLOCK_SIZE);
+	rg_shift_xor_repair_receive(repair->code, helpers, lost, packets,
+				    stride,
+				    geo->shape.chunk_blocks * RG_BLOCK_SIZE);
 	result = device_write(receiver->device,
 			      rg_layout_cell(geo, stripe, lost).block,
 			      geo->column_blocks, packets);

@@ -108,10 +108,12 @@ static int send_stripe(struct sender *sender, u64 stripe, u8 *packets,
 			"%s cannot be read near sector %llu: %s; choose other --helpers",
 			sender->device->path, block * RG_BLOCK_SECTORS,
 			strerror(-result));
-	rg_mbr_repair_send(repair->code, repair_helper_columns(repair, stripe),
-			   column, repair_column(repair, stripe, repair->lost),
-			   packets, geo->symbol_blocks * RG_BLOCK_SIZE,
-			   geo->shape.chunk_blocks * RG_BLOCK_SIZE, message);
+	rg_shift_xor_repair_send(repair->code,
+				 repair_helper_columns(repair, stripe), column,
+				 repair_column(repair, stripe, repair->lost),
+				 packets, geo->symbol_blocks * RG_BLOCK_SIZE,
+				 geo->shape.chunk_blocks * RG_BLOCK_SIZE,
+				 message);
 	return stream_write(&sender->out, message,
 			    repair_message_bytes(repair, stripe));
 }

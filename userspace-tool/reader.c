@@ -231,7 +231,8 @@ static u32 fetch_sequences(struct reader *reader, u32 columns)
 	const struct rg_code *code = reader->code;
 
 	for (unsigned int i = 0; i < code->data_symbols; i++) {
-		struct rg_mbr_fetch part = rg_mbr_fetch(code, columns, i);
+		struct rg_shift_xor_fetch part =
+			rg_shift_xor_fetch(code, columns, i);
 		unsigned int symbol = part.column * code->rows + part.row;
 
 		for (u32 block = part.offset / RG_BLOCK_SIZE;
@@ -254,10 +255,11 @@ static void read_shift_xor(struct reader *reader)
 
 	for (unsigned int i = 0; i < code->data_symbols; i++)
 		sequences[i] = reader->data + i * length;
-	for (; (columns = rg_mbr_choose(code, usable)); usable &= ~failed) {
+	for (; (columns = rg_shift_xor_choose(code, usable));
+	     usable &= ~failed) {
 		failed = fetch_sequences(reader, columns);
 		if (!failed) {
-			rg_mbr_recover(code, columns, sequences, length);
+			rg_shift_xor_recover(code, columns, sequences, length);
 			return;
 		}
 	}

@@ -104,8 +104,8 @@ u32 repair_helper_columns(const struct repair *repair, u64 stripe)
 size_t repair_message_bytes(const struct repair *repair, u64 stripe)
 {
 	return repair->geo->shape.chunk_blocks * RG_BLOCK_SIZE +
-	       rg_mbr_overhang(repair->code,
-			       repair_column(repair, stripe, repair->lost));
+	       rg_shift_xor_overhang(repair->code, repair_column(repair, stripe,
+								 repair->lost));
 }
 
 bool repair_find_stripe(const struct repair *repair, u64 *stripe)

@@ -44,14 +44,14 @@ static void list_descending(u32 columns, u8 list[RG_MAX_COLUMNS])
 		list[--count] = __ffs64(columns);
 }
 
-size_t rg_mbr_overhang(const struct rg_code *code, unsigned int column)
+size_t rg_shift_xor_overhang(const struct rg_code *code, unsigned int column)
 {
 	return shift_of(column, code->spec.d - 1);
 }
 
-void rg_mbr_encode(const struct rg_code *code, u8 *const *sequences,
-		   size_t length, unsigned int column, u8 *packets,
-		   size_t stride)
+void rg_shift_xor_encode(const struct rg_code *code, u8 *const *sequences,
+			 size_t length, unsigned int column, u8 *packets,
+			 size_t stride)
 {
 	struct rg_gf_shifted terms[RG_GF_MAX_SHIFTED] = { 0 };
 	unsigned int k = code->spec.k, d = code->spec.d, r, u;
@@ -69,7 +69,7 @@ void rg_mbr_encode(const struct rg_code *code, u8 *const *sequences,
 }
 
 /* Windows in column 0 start where their packets do, and so on a block. */
-u32 rg_mbr_choose(const struct rg_code *code, u32 available)
+u32 rg_shift_xor_choose(const struct rg_code *code, u32 available)
 {
 	u32 rest;
 	unsigned int i;
@@ -84,8 +84,8 @@ u32 rg_mbr_choose(const struct rg_code *code, u32 available)
 	return available ^ rest;
 }
 
-struct rg_mbr_fetch rg_mbr_fetch(const struct rg_code *code, u32 columns,
-				 unsigned int sequence)
+struct rg_shift_xor_fetch rg_shift_xor_fetch(const struct rg_code *code,
+					     u32 columns, unsigned int sequence)
 {
 	unsigned int r = 0, u = sequence;
 	u8 order[RG_MAX_COLUMNS];
@@ -93,7 +93,7 @@ struct rg_mbr_fetch rg_mbr_fetch(const struct rg_code *code, u32 columns,
 	while (u >= upper_entries(code, r))
 		u -= upper_entries(code, r++);
 	list_descending(columns, order);
-	return (struct rg_mbr_fetch){
+	return (struct rg_shift_xor_fetch){
 		.column = order[u],
 		.row = r,
 		.offset = shift_of(order[u], u),
@@ -123,8 +123,8 @@ static noinline void substitute(const struct rg_code *code,
 }
 
 /* Algorithm 2, with each window's substitutions gathered into one pass. */
-void rg_mbr_recover(const struct rg_code *code, u32 columns,
-		    u8 *const *sequences, size_t length)
+void rg_shift_xor_recover(const struct rg_code *code, u32 columns,
+			  u8 *const *sequences, size_t length)
 {
 	struct rg_gf_system system = { .length = length };
 	unsigned int r = code->spec.d, u;
@@ -143,8 +143,8 @@ void rg_mbr_recover(const struct rg_code *code, u32 columns,
 	}
 }
 
-unsigned int rg_mbr_repair_row(const struct rg_code *code, u32 helpers,
-			       unsigned int helper)
+unsigned int rg_shift_xor_repair_row(const struct rg_code *code, u32 helpers,
+				     unsigned int helper)
 {
 	return code->spec.d - 1 - hweight32(helpers & (BIT(helper) - 1));
 }
@@ -153,13 +153,13 @@ unsigned int rg_mbr_repair_row(const struct rg_code *code, u32 helpers,
  * The helper's packets, shifted as the lost column would, add up to the lost
  * packets, shifted as the helper would: the matrix is symmetric.
  */
-void rg_mbr_repair_send(const struct rg_code *code, u32 helpers,
-			unsigned int helper, unsigned int lost,
-			const u8 *packets, size_t stride, size_t length,
-			u8 *message)
+void rg_shift_xor_repair_send(const struct rg_code *code, u32 helpers,
+			      unsigned int helper, unsigned int lost,
+			      const u8 *packets, size_t stride, size_t length,
+			      u8 *message)
 {
-	long window =
-		shift_of(helper, rg_mbr_repair_row(code, helpers, helper));
+	long window = shift_of(helper,
+			       rg_shift_xor_repair_row(code, helpers, helper));
 	struct rg_gf_shifted terms[RG_GF_MAX_SHIFTED];
 	unsigned int r;
 
@@ -167,17 +167,18 @@ void rg_mbr_repair_send(const struct rg_code *code, u32 helpers,
 		terms[r].sequence = packets + r * stride;
 		terms[r].shift = shift_of(lost, r) - window;
 	}
-	rg_gf_shift_sum(message, length + rg_mbr_overhang(code, lost), terms,
-			code->spec.d, length + rg_mbr_overhang(code, helper));
+	rg_gf_shift_sum(message, length + rg_shift_xor_overhang(code, lost),
+			terms, code->spec.d,
+			length + rg_shift_xor_overhang(code, helper));
 }
 
-void rg_mbr_repair_receive(const struct rg_code *code, u32 helpers,
-			   unsigned int lost, u8 *packets, size_t stride,
-			   size_t length)
+void rg_shift_xor_repair_receive(const struct rg_code *code, u32 helpers,
+				 unsigned int lost, u8 *packets, size_t stride,
+				 size_t length)
 {
 	struct rg_gf_system system = {
 		.count = code->spec.d,
-		.length = length + rg_mbr_overhang(code, lost),
+		.length = length + rg_shift_xor_overhang(code, lost),
 	};
 	unsigned int r;
 

@@ -10,50 +10,51 @@
 #include "code/code.h"
 
 /* The bytes by which a packet of @column is longer than a sequence. */
-size_t rg_mbr_overhang(const struct rg_code *code, unsigned int column);
+size_t rg_shift_xor_overhang(const struct rg_code *code, unsigned int column);
 
 /*
  * Writes packet r of @column at packets + r * stride, padded with zeros to
  * @stride bytes.
  */
-void rg_mbr_encode(const struct rg_code *code, u8 *const *sequences,
-		   size_t length, unsigned int column, u8 *packets,
-		   size_t stride);
+void rg_shift_xor_encode(const struct rg_code *code, u8 *const *sequences,
+			 size_t length, unsigned int column, u8 *packets,
+			 size_t stride);
 
 /* The part of a packet that recovery turns into one sequence. */
-struct rg_mbr_fetch {
+struct rg_shift_xor_fetch {
 	unsigned int column;
 	unsigned int row;
 	size_t offset;
 };
 
 /* The k of the @available columns that are cheapest to read; 0 if too few. */
-u32 rg_mbr_choose(const struct rg_code *code, u32 available);
+u32 rg_shift_xor_choose(const struct rg_code *code, u32 available);
 
 /* @columns has exactly k bits set. */
-struct rg_mbr_fetch rg_mbr_fetch(const struct rg_code *code, u32 columns,
-				 unsigned int sequence);
+struct rg_shift_xor_fetch rg_shift_xor_fetch(const struct rg_code *code,
+					     u32 columns,
+					     unsigned int sequence);
 
 /* In place: each of @sequences holds its fetch before and its data after. */
-void rg_mbr_recover(const struct rg_code *code, u32 columns,
-		    u8 *const *sequences, size_t length);
+void rg_shift_xor_recover(const struct rg_code *code, u32 columns,
+			  u8 *const *sequences, size_t length);
 
 /*
  * What @helper, one of the d columns in @helpers, sends to repair @lost:
- * length + rg_mbr_overhang(lost) bytes, computed from its own packets.
+ * length + rg_shift_xor_overhang(lost) bytes, computed from its own packets.
  */
-void rg_mbr_repair_send(const struct rg_code *code, u32 helpers,
-			unsigned int helper, unsigned int lost,
-			const u8 *packets, size_t stride, size_t length,
-			u8 *message);
+void rg_shift_xor_repair_send(const struct rg_code *code, u32 helpers,
+			      unsigned int helper, unsigned int lost,
+			      const u8 *packets, size_t stride, size_t length,
+			      u8 *message);
 
 /* The packet of the lost column that @helper's message turns into. */
-unsigned int rg_mbr_repair_row(const struct rg_code *code, u32 helpers,
-			       unsigned int helper);
+unsigned int rg_shift_xor_repair_row(const struct rg_code *code, u32 helpers,
+				     unsigned int helper);
 
 /* In place: each packet holds its message before and its contents after. */
-void rg_mbr_repair_receive(const struct rg_code *code, u32 helpers,
-			   unsigned int lost, u8 *packets, size_t stride,
-			   size_t length);
+void rg_shift_xor_repair_receive(const struct rg_code *code, u32 helpers,
+				 unsigned int lost, u8 *packets, size_t stride,
+				 size_t length);
 
 #endif

@@ -24,7 +24,7 @@ static u32 symbol_blocks(const struct rg_shape *shape,
 	if (code->linear)
 		return shape->chunk_blocks;
 	return shape->chunk_blocks +
-	       DIV_ROUND_UP(rg_mbr_overhang(code, code->columns - 1),
+	       DIV_ROUND_UP(rg_shift_xor_overhang(code, code->columns - 1),
 			    RG_BLOCK_SIZE);
 }
 

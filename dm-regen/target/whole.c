@@ -167,7 +167,8 @@ static void fetch(struct rg_worker *worker, u32 columns)
 	u32 i;
 
 	for (i = 0; i < code->data_symbols; i++) {
-		struct rg_mbr_fetch part = rg_mbr_fetch(code, columns, i);
+		struct rg_shift_xor_fetch part =
+			rg_shift_xor_fetch(code, columns, i);
 		u32 skip = part.offset % RG_BLOCK_SIZE;
 		u32 blocks = geo->shape.chunk_blocks + !!skip;
 		u8 *memory = rg_worker_take(worker, blocks);
@@ -189,7 +190,7 @@ static int load(struct rg_worker *worker, u64 stripe)
 	for (;;) {
 		if (begin(worker, stripe, &usable))
 			return -EIO;
-		columns = rg_mbr_choose(code, usable & ~failed);
+		columns = rg_shift_xor_choose(code, usable & ~failed);
 		if (!columns)
 			return -ENODATA;
 		fetch(worker, columns);
@@ -197,15 +198,16 @@ static int load(struct rg_worker *worker, u64 stripe)
 			break;
 		failed |= note_errors(worker, columns);
 	}
-	rg_mbr_recover(code, columns, worker->buffers, sequence_bytes(worker));
+	rg_shift_xor_recover(code, columns, worker->buffers,
+			     sequence_bytes(worker));
 	return 0;
 }
 
 static void encode(struct rg_worker *worker, u32 column, u8 *packets)
 {
-	rg_mbr_encode(worker->volume->code, worker->buffers,
-		      sequence_bytes(worker), column, packets,
-		      rg_bytes(worker->volume->geo->symbol_blocks));
+	rg_shift_xor_encode(worker->volume->code, worker->buffers,
+			    sequence_bytes(worker), column, packets,
+			    rg_bytes(worker->volume->geo->symbol_blocks));
 	cond_resched();
 }
 
@@ -388,14 +390,15 @@ static u32 dissenters(struct rg_worker *worker, u8 *stored, u32 usable,
 {
 	const struct rg_geometry *geo = worker->volume->geo;
 	const struct rg_code *code = worker->volume->code;
-	u32 columns = rg_mbr_choose(code, usable & ~suspects);
+	u32 columns = rg_shift_xor_choose(code, usable & ~suspects);
 	u8 *scratch = stored_column(worker, stored, geo->columns);
 	u32 differing = 0, column, left, i;
 
 	if (!columns)
 		return usable;
 	for (i = 0; i < code->data_symbols; i++) {
-		struct rg_mbr_fetch part = rg_mbr_fetch(code, columns, i);
+		struct rg_shift_xor_fetch part =
+			rg_shift_xor_fetch(code, columns, i);
 
 		rg_gf_copy(worker->buffers[i],
 			   stored_column(worker, stored, part.column) +
@@ -403,7 +406,8 @@ static u32 dissenters(struct rg_worker *worker, u8 *stored, u32 usable,
 				   part.offset,
 			   sequence_bytes(worker));
 	}
-	rg_mbr_recover(code, columns, worker->buffers, sequence_bytes(worker));
+	rg_shift_xor_recover(code, columns, worker->buffers,
+			     sequence_bytes(worker));
 	for_each_column(column, left, usable) {
 		encode(worker, column, scratch);
 		if (memcmp(scratch, stored_column(worker, stored, column),
@@ -445,7 +449,7 @@ int rg_whole_scrub(struct rg_worker *worker, u64 stripe, bool repair,
 
 	if (load_columns(worker, stripe, &stored, &usable))
 		return -EIO;
-	if (!rg_mbr_choose(volume->code, usable))
+	if (!rg_shift_xor_choose(volume->code, usable))
 		return RG_CONSISTENT;
 	if (!dissenters(worker, stored, usable, 0))
 		return repair && heal(worker, stored) ? -EIO : RG_CONSISTENT;

@@ -17,8 +17,9 @@ static void run_encode(const struct workload *load, unsigned int job)
 
 	(void)job;
 	for (column = 0; column < load->code->columns; column++)
-		rg_mbr_encode(load->code, load->sequences, load->symbol_bytes,
-			      column, packet(load, column, 0), load->stride);
+		rg_shift_xor_encode(load->code, load->sequences,
+				    load->symbol_bytes, column,
+				    packet(load, column, 0), load->stride);
 }
 
 /*
@@ -26,8 +27,8 @@ static void run_encode(const struct workload *load, unsigned int job)
  */
 static void run_recover(const struct workload *load, unsigned int job)
 {
-	rg_mbr_recover(load->code, load->columns[job], load->sequences,
-		       load->symbol_bytes);
+	rg_shift_xor_recover(load->code, load->columns[job], load->sequences,
+			     load->symbol_bytes);
 }
 
 static void run_memcpy(const struct workload *load, unsigned int job)
@@ -43,8 +44,8 @@ static void check_recovery(const struct workload *load, unsigned int job)
 
 	memcpy(saved, load->memory, load->job_bytes);
 	for (s = 0; s < load->code->data_symbols; s++) {
-		struct rg_mbr_fetch at =
-			rg_mbr_fetch(load->code, load->columns[job], s);
+		struct rg_shift_xor_fetch at =
+			rg_shift_xor_fetch(load->code, load->columns[job], s);
 
 		memcpy(load->sequences[s],
 		       packet(load, at.column, at.row) + at.offset,
@@ -59,7 +60,7 @@ static void check_recovery(const struct workload *load, unsigned int job)
 void prepare_mbr(struct workload *load)
 {
 	const struct rg_code *code = load->code;
-	size_t overhang = rg_mbr_overhang(code, code->columns - 1);
+	size_t overhang = rg_shift_xor_overhang(code, code->columns - 1);
 	unsigned int s;
 	u32 set;
 

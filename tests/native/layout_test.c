@@ -165,12 +165,14 @@ static void count_repair_reads(const struct rg_code *code,
 
 	for (u32 lost = 0; lost < code->columns; lost++) {
 		u32 others = (BIT_ULL(code->columns) - 1) & ~BIT(lost);
-		u32 helpers = code->linear ? 0 : rg_mbr_choose(code, others);
+		u32 helpers = code->linear ? 0 :
+					     rg_shift_xor_choose(code, others);
 		struct rg_symbols column = {};
 		const struct rg_plan *plan;
 
 		for (u32 i = 0; !code->linear && i < code->data_symbols; i++)
-			reads[lost][rg_mbr_fetch(code, helpers, i).column]++;
+			reads[lost]
+			     [rg_shift_xor_fetch(code, helpers, i).column]++;
 		if (!code->linear)
 			continue;
 		rg_symbols_add_columns(&column, code, BIT(lost));

@@ -216,8 +216,8 @@ void rig_encode(const struct rg_store *store, const u8 *data, u8 *coded)
 	for (unsigned int i = 0; code->linear && i < code->symbols; i++)
 		encode_symbol(code, i, chunks, chunk, coded + i * stride);
 	for (unsigned int i = 0; !code->linear && i < code->columns; i++)
-		rg_mbr_encode(code, chunks, chunk, i,
-			      coded + i * code->rows * stride, stride);
+		rg_shift_xor_encode(code, chunks, chunk, i,
+				    coded + i * code->rows * stride, stride);
 }
 
 void rig_place(const struct rg_store *store, u64 stripe, struct rg_place *place)

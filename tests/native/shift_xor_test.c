@@ -18,7 +18,7 @@ struct stripe {
 
 static size_t packet_bytes(const struct stripe *stripe, unsigned int column)
 {
-	return stripe->length + rg_mbr_overhang(stripe->code, column);
+	return stripe->length + rg_shift_xor_overhang(stripe->code, column);
 }
 
 static void make_stripe(struct stripe *stripe, unsigned int n, unsigned int k,
@@ -41,8 +41,9 @@ static void make_stripe(struct stripe *stripe, unsigned int n, unsigned int k,
 		size_t stride = packet_bytes(stripe, i);
 
 		stripe->packets[i] = malloc(d * stride);
-		rg_mbr_encode(stripe->code, stripe->sequences, stripe->length,
-			      i, stripe->packets[i], stride);
+		rg_shift_xor_encode(stripe->code, stripe->sequences,
+				    stripe->length, i, stripe->packets[i],
+				    stride);
 	}
 }
 
@@ -63,7 +64,8 @@ static void check_recovery(const struct stripe *stripe, u32 columns)
 	u8 *fetched[MAX_SEQUENCES] = { NULL };
 
 	for (s = 0; s < count; s++) {
-		struct rg_mbr_fetch at = rg_mbr_fetch(stripe->code, columns, s);
+		struct rg_shift_xor_fetch at =
+			rg_shift_xor_fetch(stripe->code, columns, s);
 		size_t stride = packet_bytes(stripe, at.column);
 
 		CHECK(columns & BIT(at.column));
@@ -74,7 +76,7 @@ static void check_recovery(const struct stripe *stripe, u32 columns)
 		       stripe->packets[at.column] + at.row * stride + at.offset,
 		       stripe->length);
 	}
-	rg_mbr_recover(stripe->code, columns, fetched, stripe->length);
+	rg_shift_xor_recover(stripe->code, columns, fetched, stripe->length);
 	for (s = 0; s < count; s++) {
 		CHECK_MSG(!memcmp(fetched[s], stripe->sequences[s],
 				  stripe->length),
@@ -96,17 +98,17 @@ static void check_repair(const struct stripe *stripe, u32 helpers,
 	for (helper = 0; helper < stripe->n; helper++) {
 		if (!(helpers & BIT(helper)))
 			continue;
-		rg_mbr_repair_send(stripe->code, helpers, helper, lost,
-				   stripe->packets[helper],
-				   packet_bytes(stripe, helper), stripe->length,
-				   message);
-		row = rg_mbr_repair_row(stripe->code, helpers, helper);
+		rg_shift_xor_repair_send(stripe->code, helpers, helper, lost,
+					 stripe->packets[helper],
+					 packet_bytes(stripe, helper),
+					 stripe->length, message);
+		row = rg_shift_xor_repair_row(stripe->code, helpers, helper);
 		memcpy(packets + row * stride, message, stride);
 		rows |= BIT_ULL(row);
 	}
 	CHECK_EQ(rows, BIT_ULL(stripe->d) - 1);
-	rg_mbr_repair_receive(stripe->code, helpers, lost, packets, stride,
-			      stripe->length);
+	rg_shift_xor_repair_receive(stripe->code, helpers, lost, packets,
+				    stride, stripe->length);
 	CHECK_MSG(!memcmp(packets, stripe->packets[lost], stripe->d * stride),
 		  "%s: n=%u k=%u d=%u, helpers %#x, lost %u",
 		  rg_gf_kernel_name(), stripe->n, stripe->k, stripe->d, helpers,
@@ -124,7 +126,7 @@ static void check_every_subset(unsigned int n, unsigned int k, unsigned int d,
 
 	make_stripe(&stripe, n, k, d, lanes);
 	for (set = 0; set < BIT(n); set++) {
-		u32 chosen = rg_mbr_choose(stripe.code, set);
+		u32 chosen = rg_shift_xor_choose(stripe.code, set);
 
 		CHECK_EQ(hweight32(chosen), hweight32(set) < k ? 0 : k);
 		CHECK_EQ(chosen & ~set, 0);
@@ -169,8 +171,8 @@ TEST(packets_are_those_of_the_papers_example)
 					want[r][column * u * RG_GF_LANE + i] ^=
 						stripe.sequences[x[r][u] - 1][i];
 		test_fill(got, sizeof(got));
-		rg_mbr_encode(stripe.code, stripe.sequences, stripe.length,
-			      column, (u8 *)got, STRIDE);
+		rg_shift_xor_encode(stripe.code, stripe.sequences,
+				    stripe.length, column, (u8 *)got, STRIDE);
 		CHECK(!memcmp(got, want, sizeof(want)));
 	}
 	free_stripe(&stripe);
@@ -214,7 +216,7 @@ TEST(wide_codes_work_when_the_overhang_exceeds_the_length)
 			struct stripe stripe;
 
 			make_stripe(&stripe, n, shapes[i][1], shapes[i][2], 8);
-			CHECK(rg_mbr_overhang(stripe.code, n - 1) >
+			CHECK(rg_shift_xor_overhang(stripe.code, n - 1) >
 			      stripe.length);
 			check_recovery(&stripe, random_subset(n, stripe.k, 0));
 			check_repair(&stripe,
@@ -241,16 +243,17 @@ TEST(repair_pads_with_zeros_as_encoding_does)
 	for (helper = 0; helper < 6; helper++) {
 		if (!(HELPERS & BIT(helper)))
 			continue;
-		rg_mbr_repair_send(
+		rg_shift_xor_repair_send(
 			stripe.code, HELPERS, helper, LOST,
 			stripe.packets[helper], packet_bytes(&stripe, helper),
 			stripe.length,
-			got[rg_mbr_repair_row(stripe.code, HELPERS, helper)]);
+			got[rg_shift_xor_repair_row(stripe.code, HELPERS,
+						    helper)]);
 	}
-	rg_mbr_repair_receive(stripe.code, HELPERS, LOST, (u8 *)got, STRIDE,
-			      stripe.length);
-	rg_mbr_encode(stripe.code, stripe.sequences, stripe.length, LOST,
-		      (u8 *)want, STRIDE);
+	rg_shift_xor_repair_receive(stripe.code, HELPERS, LOST, (u8 *)got,
+				    STRIDE, stripe.length);
+	rg_shift_xor_encode(stripe.code, stripe.sequences, stripe.length, LOST,
+			    (u8 *)want, STRIDE);
 	CHECK(!memcmp(got, want, sizeof(want)));
 	free_stripe(&stripe);
 }

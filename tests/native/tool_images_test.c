@@ -219,8 +219,8 @@ static void write_stripe(struct legs *legs, u64 stripe)
 	for (i = 0; i < code->columns; i++) {
 		struct rg_cell cell = rg_layout_cell(geo, stripe, i);
 
-		rg_mbr_encode(code, sequences, length, i, packets,
-			      geo->symbol_blocks * RG_BLOCK_SIZE);
+		rg_shift_xor_encode(code, sequences, length, i, packets,
+				    geo->symbol_blocks * RG_BLOCK_SIZE);
 		CHECK(!device_write(legs->devices[cell.leg], cell.block,
 				    geo->column_blocks, packets));
 	}

@@ -11,7 +11,7 @@ unsigned int rg_plan_max_buffers(const struct rg_code *code)
 	return RG_VALUES_PER_SYMBOL * code->symbols;
 }
 
-unsigned int rg_draft_recovery_terms(const struct rg_code *code)
+unsigned int rg_max_recovery_terms(const struct rg_code *code)
 {
 	unsigned int results =
 		min(code->symbols - code->data_symbols, code->symbols / 2);
@@ -30,76 +30,80 @@ static unsigned int update_terms(const struct rg_code *code)
 	return terms;
 }
 
-int rg_draft_init(struct rg_draft *draft, const struct rg_code *code)
+int rg_builder_init(struct rg_plan_builder *builder, const struct rg_code *code)
 {
-	draft->code = code;
-	draft->nr_values = rg_plan_max_buffers(code);
-	draft->max_sums = draft->nr_values;
-	draft->max_terms = rg_draft_recovery_terms(code) + update_terms(code);
-	draft->sums = rg_zalloc(draft->max_sums * sizeof(*draft->sums));
-	draft->terms = rg_zalloc(draft->max_terms * sizeof(*draft->terms));
-	return draft->sums && draft->terms ? 0 : -ENOMEM;
+	builder->code = code;
+	builder->nr_values = rg_plan_max_buffers(code);
+	builder->max_sums = builder->nr_values;
+	builder->max_terms = rg_max_recovery_terms(code) + update_terms(code);
+	builder->sums = rg_zalloc(builder->max_sums * sizeof(*builder->sums));
+	builder->terms =
+		rg_zalloc(builder->max_terms * sizeof(*builder->terms));
+	return builder->sums && builder->terms ? 0 : -ENOMEM;
 }
 
-void rg_draft_exit(struct rg_draft *draft)
+void rg_builder_exit(struct rg_plan_builder *builder)
 {
-	rg_free(draft->terms);
-	rg_free(draft->sums);
+	rg_free(builder->terms);
+	rg_free(builder->sums);
 }
 
-void rg_draft_reset(struct rg_draft *draft)
+void rg_builder_reset(struct rg_plan_builder *builder)
 {
-	draft->nr_sums = 0;
-	draft->nr_terms = 0;
-	draft->next_temporary = 2 * draft->code->symbols;
+	builder->nr_sums = 0;
+	builder->nr_terms = 0;
+	builder->next_temporary = 2 * builder->code->symbols;
 }
 
-void rg_draft_add(struct rg_draft *draft, unsigned int value, u8 coef)
+void rg_builder_add(struct rg_plan_builder *builder, unsigned int value,
+		    u8 coef)
 {
-	draft->coef[value] ^= coef;
-	rg_bit_set(draft->gathered, value);
+	builder->coef[value] ^= coef;
+	rg_bit_set(builder->gathered, value);
 }
 
-void rg_draft_assign(struct rg_draft *draft, unsigned int value)
+void rg_builder_assign(struct rg_plan_builder *builder, unsigned int value)
 {
-	struct rg_gf_sum *sum = &draft->sums[draft->nr_sums++];
+	struct rg_gf_sum *sum = &builder->sums[builder->nr_sums++];
 	unsigned int source;
 
 	sum->dst = value;
 	sum->nr_terms = 0;
-	sum->terms = draft->terms + min(draft->nr_terms, draft->max_terms);
-	rg_for_each_bit(source, draft->gathered, draft->nr_values) {
-		struct rg_gf_term term = { source, draft->coef[source] };
+	sum->terms =
+		builder->terms + min(builder->nr_terms, builder->max_terms);
+	rg_for_each_bit(source, builder->gathered, builder->nr_values) {
+		struct rg_gf_term term = { source, builder->coef[source] };
 
-		draft->coef[source] = 0;
-		rg_bit_clear(draft->gathered, source);
-		if (term.coef && draft->nr_terms++ < draft->max_terms) {
-			draft->terms[draft->nr_terms - 1] = term;
+		builder->coef[source] = 0;
+		rg_bit_clear(builder->gathered, source);
+		if (term.coef && builder->nr_terms++ < builder->max_terms) {
+			builder->terms[builder->nr_terms - 1] = term;
 			sum->nr_terms++;
 		}
 	}
 }
 
-unsigned int rg_draft_keep(struct rg_draft *draft)
+unsigned int rg_builder_keep(struct rg_plan_builder *builder)
 {
-	rg_draft_assign(draft, draft->next_temporary);
-	return draft->next_temporary++;
+	rg_builder_assign(builder, builder->next_temporary);
+	return builder->next_temporary++;
 }
 
-static void start_live(struct rg_draft *draft, const struct rg_symbols *wanted)
+static void start_live(struct rg_plan_builder *builder,
+		       const struct rg_symbols *wanted)
 {
-	memset(draft->live, 0, sizeof(draft->live));
-	memcpy(draft->live, wanted->bits, sizeof(wanted->bits));
+	memset(builder->live, 0, sizeof(builder->live));
+	memcpy(builder->live, wanted->bits, sizeof(wanted->bits));
 }
 
 /* Steps back over @sum: its terms become live and its result does not exist. */
-static void unwind(struct rg_draft *draft, const struct rg_gf_sum *sum)
+static void unwind(struct rg_plan_builder *builder, const struct rg_gf_sum *sum)
 {
 	unsigned int i;
 
-	rg_bit_clear(draft->live, sum->dst);
+	rg_bit_clear(builder->live, sum->dst);
 	for (i = 0; i < sum->nr_terms; i++)
-		rg_bit_set(draft->live, sum->terms[i].buffer);
+		rg_bit_set(builder->live, sum->terms[i].buffer);
 }
 
 static unsigned int multiplications(const struct rg_gf_sum *sum)
@@ -111,70 +115,72 @@ static unsigned int multiplications(const struct rg_gf_sum *sum)
 	return count;
 }
 
-u64 rg_draft_prune(struct rg_draft *draft, const struct rg_symbols *wanted)
+u64 rg_builder_prune(struct rg_plan_builder *builder,
+		     const struct rg_symbols *wanted)
 {
-	unsigned int first = draft->nr_sums, i = draft->nr_sums;
+	unsigned int first = builder->nr_sums, i = builder->nr_sums;
 	u64 cost = 0;
 
-	start_live(draft, wanted);
+	start_live(builder, wanted);
 	while (i--) {
-		const struct rg_gf_sum *sum = &draft->sums[i];
+		const struct rg_gf_sum *sum = &builder->sums[i];
 
-		if (!rg_bit_test(draft->live, sum->dst))
+		if (!rg_bit_test(builder->live, sum->dst))
 			continue;
-		unwind(draft, sum);
+		unwind(builder, sum);
 		cost += COST_OF_SUM + COST_OF_TERM * sum->nr_terms +
 			COST_OF_MULTIPLICATION * multiplications(sum);
-		draft->sums[--first] = *sum;
+		builder->sums[--first] = *sum;
 	}
-	draft->nr_sums -= first;
-	memmove(draft->sums, draft->sums + first,
-		draft->nr_sums * sizeof(*draft->sums));
-	for (i = 0; i < RG_BIT_WORDS(draft->code->symbols); i++)
-		cost += (u64)hweight64(draft->live[i]) << 32;
+	builder->nr_sums -= first;
+	memmove(builder->sums, builder->sums + first,
+		builder->nr_sums * sizeof(*builder->sums));
+	for (i = 0; i < RG_BIT_WORDS(builder->code->symbols); i++)
+		cost += (u64)hweight64(builder->live[i]) << 32;
 	return cost;
 }
 
-static size_t plan_bytes(const struct rg_draft *draft, unsigned int sums,
-			 unsigned int terms)
+static size_t plan_bytes(const struct rg_plan_builder *builder,
+			 unsigned int sums, unsigned int terms)
 {
-	size_t lists = 2 * draft->code->symbols * sizeof(u16);
+	size_t lists = 2 * builder->code->symbols * sizeof(u16);
 
 	return ALIGN(sizeof(struct rg_plan) + lists, 8) +
 	       ALIGN(rg_gf_program_bound(sums, terms), 8);
 }
 
-size_t rg_draft_max_bytes(const struct rg_draft *draft)
+size_t rg_builder_max_bytes(const struct rg_plan_builder *builder)
 {
-	return plan_bytes(draft, draft->max_sums, draft->max_terms);
+	return plan_bytes(builder, builder->max_sums, builder->max_terms);
 }
 
-size_t rg_draft_bytes(const struct rg_draft *draft)
+size_t rg_builder_bytes(const struct rg_plan_builder *builder)
 {
-	return plan_bytes(draft, draft->nr_sums, draft->nr_terms);
+	return plan_bytes(builder, builder->nr_sums, builder->nr_terms);
 }
 
 /*
  * Gives the next buffers to the live values of one kind, which start at @base,
  * and lists their symbols. Returns how many there are.
  */
-static unsigned int list_live(struct rg_draft *draft, unsigned int base,
-			      u16 *list, unsigned int first_buffer)
+static unsigned int list_live(struct rg_plan_builder *builder,
+			      unsigned int base, u16 *list,
+			      unsigned int first_buffer)
 {
-	unsigned int end = base + draft->code->symbols, count = 0, value;
+	unsigned int end = base + builder->code->symbols, count = 0, value;
 
-	for (value = rg_bit_next(draft->live, base, end); value < end;
-	     value = rg_bit_next(draft->live, value + 1, end)) {
-		draft->buffer_of_value[value] = first_buffer + count;
+	for (value = rg_bit_next(builder->live, base, end); value < end;
+	     value = rg_bit_next(builder->live, value + 1, end)) {
+		builder->buffer_of_value[value] = first_buffer + count;
 		list[first_buffer + count++] = value - base;
 	}
 	return count;
 }
 
-static bool is_result(const struct rg_draft *draft, unsigned int value,
+static bool is_result(const struct rg_plan_builder *builder, unsigned int value,
 		      const struct rg_symbols *wanted, bool update)
 {
-	unsigned int symbols = draft->code->symbols;
+	unsigned int symbols = builder->code->symbols;
 
 	if (update)
 		return value >= symbols && value < 2 * symbols;
@@ -182,68 +188,69 @@ static bool is_result(const struct rg_draft *draft, unsigned int value,
 }
 
 /* Returns how many buffers the lists name. */
-static unsigned int number_buffers(struct rg_draft *draft,
+static unsigned int number_buffers(struct rg_plan_builder *builder,
 				   const struct rg_symbols *wanted,
 				   const struct rg_symbols *given,
 				   struct rg_plan *plan, u16 *list)
 {
-	unsigned int fresh = rg_new_value(draft, 0), listed, i;
+	unsigned int fresh = rg_new_value(builder, 0), listed, i;
 
-	start_live(draft, wanted);
-	for (i = draft->nr_sums; i--;)
-		unwind(draft, &draft->sums[i]);
+	start_live(builder, wanted);
+	for (i = builder->nr_sums; i--;)
+		unwind(builder, &builder->sums[i]);
 	plan->read = list;
-	plan->nr_read = list_live(draft, 0, list, 0);
+	plan->nr_read = list_live(builder, 0, list, 0);
 	listed = plan->nr_read;
 
 	plan->given = list + listed;
 	if (given) {
-		rg_for_each_bit(i, given->bits, draft->code->symbols)
-			rg_bit_set(draft->live, fresh + i);
-		plan->nr_given = list_live(draft, fresh, list, listed);
+		rg_for_each_bit(i, given->bits, builder->code->symbols)
+			rg_bit_set(builder->live, fresh + i);
+		plan->nr_given = list_live(builder, fresh, list, listed);
 		listed += plan->nr_given;
 	}
 
-	memset(draft->live, 0, sizeof(draft->live));
-	for (i = 0; i < draft->nr_sums; i++)
-		if (is_result(draft, draft->sums[i].dst, wanted, given))
-			rg_bit_set(draft->live, draft->sums[i].dst);
+	memset(builder->live, 0, sizeof(builder->live));
+	for (i = 0; i < builder->nr_sums; i++)
+		if (is_result(builder, builder->sums[i].dst, wanted, given))
+			rg_bit_set(builder->live, builder->sums[i].dst);
 	plan->out = list + listed;
-	plan->nr_out = list_live(draft, given ? fresh : 0, list, listed);
+	plan->nr_out = list_live(builder, given ? fresh : 0, list, listed);
 	listed += plan->nr_out;
 
-	for (i = 0; i < draft->nr_sums; i++)
-		if (!rg_bit_test(draft->live, draft->sums[i].dst))
-			draft->buffer_of_value[draft->sums[i].dst] =
+	for (i = 0; i < builder->nr_sums; i++)
+		if (!rg_bit_test(builder->live, builder->sums[i].dst))
+			builder->buffer_of_value[builder->sums[i].dst] =
 				listed + plan->nr_temp++;
 	return listed;
 }
 
-size_t rg_draft_finish(struct rg_draft *draft, const struct rg_symbols *wanted,
-		       const struct rg_symbols *given, struct rg_plan *plan)
+size_t rg_builder_finish(struct rg_plan_builder *builder,
+			 const struct rg_symbols *wanted,
+			 const struct rg_symbols *given, struct rg_plan *plan)
 {
 	struct rg_gf_program *program;
 	unsigned int i, j;
 	size_t bytes;
 
 	memset(plan, 0, sizeof(*plan));
-	bytes = number_buffers(draft, wanted, given, plan, (u16 *)(plan + 1));
+	bytes = number_buffers(builder, wanted, given, plan, (u16 *)(plan + 1));
 	bytes = ALIGN(sizeof(*plan) + bytes * sizeof(u16), 8);
 
-	for (i = 0; i < draft->nr_sums; i++) {
-		struct rg_gf_sum *sum = &draft->sums[i];
+	for (i = 0; i < builder->nr_sums; i++) {
+		struct rg_gf_sum *sum = &builder->sums[i];
 		struct rg_gf_term *terms =
-			draft->terms + (sum->terms - draft->terms);
+			builder->terms + (sum->terms - builder->terms);
 
-		sum->dst = draft->buffer_of_value[sum->dst];
+		sum->dst = builder->buffer_of_value[sum->dst];
 		for (j = 0; j < sum->nr_terms; j++)
 			terms[j].buffer =
-				draft->buffer_of_value[terms[j].buffer];
+				builder->buffer_of_value[terms[j].buffer];
 		plan->xors += sum->nr_terms ? sum->nr_terms - 1 : 0;
 		plan->multiplications += multiplications(sum);
 	}
 	program = (struct rg_gf_program *)((u8 *)plan + bytes);
 	plan->program = program;
-	bytes += rg_gf_compile(program, draft->sums, draft->nr_sums);
+	bytes += rg_gf_compile(program, builder->sums, builder->nr_sums);
 	return ALIGN(bytes, 8);
 }

@@ -37,13 +37,13 @@ static int init_linear(struct rg_planner *planner)
 			       MIN_CACHE_BYTES, MAX_CACHE_BYTES);
 
 	if (rg_solver_init(&planner->solver, code) ||
-	    rg_draft_init(&planner->draft, code))
+	    rg_builder_init(&planner->builder, code))
 		return -ENOMEM;
 	while ((size_t)BYTES_PER_BUCKET << planner->bucket_bits < cache)
 		planner->bucket_bits++;
 	planner->arena_bytes =
-		max(cache,
-		    memo_bytes(planner) + rg_draft_max_bytes(&planner->draft));
+		max(cache, memo_bytes(planner) +
+				   rg_builder_max_bytes(&planner->builder));
 	planner->arena = rg_zalloc(planner->arena_bytes);
 	planner->buckets = rg_zalloc(sizeof(void *) << planner->bucket_bits);
 	planner->buffers = rg_zalloc(rg_plan_max_buffers(code) * sizeof(u8 *));
@@ -73,7 +73,7 @@ void rg_planner_destroy(struct rg_planner *planner)
 	rg_free(planner->buffers);
 	rg_free(planner->buckets);
 	rg_free(planner->arena);
-	rg_draft_exit(&planner->draft);
+	rg_builder_exit(&planner->builder);
 	rg_solver_exit(&planner->solver);
 	rg_free(planner);
 }
@@ -132,9 +132,9 @@ static struct rg_memo *make_memo(struct rg_planner *planner, bool update,
 	unsigned int word;
 	int err;
 
-	err = update ? rg_draft_update(planner, subject, unavailable) :
-		       rg_draft_recovery(planner, subject, unavailable);
-	if (bytes + (err ? 0 : rg_draft_bytes(&planner->draft)) > room)
+	err = update ? rg_build_update(planner, subject, unavailable) :
+		       rg_build_recovery(planner, subject, unavailable);
+	if (bytes + (err ? 0 : rg_builder_bytes(&planner->builder)) > room)
 		return NULL;
 
 	memo->err = err;
@@ -144,10 +144,10 @@ static struct rg_memo *make_memo(struct rg_planner *planner, bool update,
 		memo->key[2 * word + 1] = unavailable->bits[word];
 	}
 	if (!err)
-		bytes += rg_draft_finish(&planner->draft,
-					 update ? &nothing : subject,
-					 update ? subject : NULL,
-					 plan_of(planner, memo));
+		bytes += rg_builder_finish(&planner->builder,
+					   update ? &nothing : subject,
+					   update ? subject : NULL,
+					   plan_of(planner, memo));
 	planner->arena_used += bytes;
 	return memo;
 }

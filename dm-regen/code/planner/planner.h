@@ -47,18 +47,18 @@ struct rg_planner {
 	size_t arena_used;
 
 	struct rg_solver solver;
-	struct rg_draft draft;
+	struct rg_plan_builder builder;
 	struct rg_recovery recovery;
 	struct rg_update update;
 	/* For slice.c: the arguments of rg_gf_run(). */
 	u8 **buffers;
 };
 
-/* Each starts the draft afresh and fills it, or returns -EIO. */
-int rg_draft_recovery(struct rg_planner *planner,
+/* Each starts the builder afresh and fills it, or returns -EIO. */
+int rg_build_recovery(struct rg_planner *planner,
 		      const struct rg_symbols *wanted,
 		      const struct rg_symbols *unavailable);
-int rg_draft_update(struct rg_planner *planner,
+int rg_build_update(struct rg_planner *planner,
 		    const struct rg_symbols *changed,
 		    const struct rg_symbols *unavailable);
 

@@ -18,7 +18,7 @@ static void start(struct rg_planner *planner)
 	struct rg_recovery *state = &planner->recovery;
 	unsigned int slot, word;
 
-	rg_draft_reset(&planner->draft);
+	rg_builder_reset(&planner->builder);
 	state->now = 0;
 	memset(state->time, 0, planner->code->symbols * sizeof(*state->time));
 	for (word = 0; word < solver->words; word++)
@@ -42,14 +42,14 @@ static void gather(struct rg_planner *planner, unsigned int slot, u8 scale)
 	unsigned int since = 0, symbol;
 
 	if (state->partial[slot]) {
-		rg_draft_add(&planner->draft, state->partial[slot], scale);
+		rg_builder_add(&planner->builder, state->partial[slot], scale);
 		since = state->partial_time[slot] + 1;
 	}
 	rg_for_each_bit(symbol, check->members.bits, planner->code->symbols)
 		if (rg_bit_test(state->resolved.bits, symbol) &&
 		    state->time[symbol] >= since)
-			rg_draft_add(&planner->draft, symbol,
-				     rg_gf_mul(scale, check->coef[symbol]));
+			rg_builder_add(&planner->builder, symbol,
+				       rg_gf_mul(scale, check->coef[symbol]));
 }
 
 /* Gathers the unknown of @row. A check with nothing open sums to zero. */
@@ -65,7 +65,7 @@ static void gather_row(struct rg_planner *planner, unsigned int row)
 	cond_resched();
 }
 
-static u64 draft_directly(struct rg_planner *planner)
+static u64 build_directly(struct rg_planner *planner)
 {
 	const struct rg_solver *solver = &planner->solver;
 	unsigned int row;
@@ -74,11 +74,11 @@ static u64 draft_directly(struct rg_planner *planner)
 	for (row = 0; row < solver->table.width; row++) {
 		if (is_wanted_row(solver, row)) {
 			gather_row(planner, row);
-			rg_draft_assign(&planner->draft,
-					solver->symbol_of_row[row]);
+			rg_builder_assign(&planner->builder,
+					  solver->symbol_of_row[row]);
 		}
 	}
-	return rg_draft_prune(&planner->draft, &solver->wanted);
+	return rg_builder_prune(&planner->builder, &solver->wanted);
 }
 
 static void resolve(struct rg_planner *planner, unsigned int symbol)
@@ -87,7 +87,7 @@ static void resolve(struct rg_planner *planner, unsigned int symbol)
 	struct rg_recovery *state = &planner->recovery;
 	unsigned int slot;
 
-	rg_draft_assign(&planner->draft, symbol);
+	rg_builder_assign(&planner->builder, symbol);
 	rg_bit_set(state->resolved.bits, symbol);
 	state->time[symbol] = ++state->now;
 	for (slot = 0; slot < solver->table.width; slot++)
@@ -150,7 +150,7 @@ static bool solve_jointly(struct rg_planner *planner)
 		    !state->open[slot] || state->partial[slot])
 			continue;
 		gather(planner, slot, 1);
-		state->partial[slot] = rg_draft_keep(&planner->draft);
+		state->partial[slot] = rg_builder_keep(&planner->builder);
 		state->partial_time[slot] = state->now;
 	}
 	gather_row(planner, best_row);
@@ -158,17 +158,17 @@ static bool solve_jointly(struct rg_planner *planner)
 	return true;
 }
 
-static u64 draft_in_steps(struct rg_planner *planner)
+static u64 build_in_steps(struct rg_planner *planner)
 {
 	start(planner);
 	while (peel(planner) || solve_jointly(planner))
 		;
-	if (planner->draft.nr_terms > rg_draft_recovery_terms(planner->code))
+	if (planner->builder.nr_terms > rg_max_recovery_terms(planner->code))
 		return U64_MAX;
-	return rg_draft_prune(&planner->draft, &planner->solver.wanted);
+	return rg_builder_prune(&planner->builder, &planner->solver.wanted);
 }
 
-int rg_draft_recovery(struct rg_planner *planner,
+int rg_build_recovery(struct rg_planner *planner,
 		      const struct rg_symbols *wanted,
 		      const struct rg_symbols *unavailable)
 {
@@ -176,8 +176,8 @@ int rg_draft_recovery(struct rg_planner *planner,
 
 	if (rg_solve(&planner->solver, wanted, unavailable) < 0)
 		return -EIO;
-	direct = draft_directly(planner);
-	if (draft_in_steps(planner) > direct)
-		draft_directly(planner);
+	direct = build_directly(planner);
+	if (build_in_steps(planner) > direct)
+		build_directly(planner);
 	return 0;
 }

@@ -165,7 +165,7 @@ static unsigned int current_value(const struct request *request,
 {
 	if (rg_bit_test(request->changed->bits, symbol) ||
 	    rg_bit_test(request->state->affected.bits, symbol))
-		return rg_new_value(&request->planner->draft, symbol);
+		return rg_new_value(&request->planner->builder, symbol);
 	return symbol;
 }
 
@@ -201,45 +201,45 @@ static void gather_check(const struct request *request, unsigned int parity,
 
 	rg_for_each_bit(symbol, check->members.bits, request->code->symbols)
 		if (symbol != parity)
-			rg_draft_add(&request->planner->draft,
-				     current_value(request, symbol),
-				     rg_gf_mul(scale, check->coef[symbol]));
+			rg_builder_add(&request->planner->builder,
+				       current_value(request, symbol),
+				       rg_gf_mul(scale, check->coef[symbol]));
 }
 
 static void gather_data(const struct request *request, unsigned int parity,
 			bool by_delta)
 {
-	struct rg_draft *draft = &request->planner->draft;
+	struct rg_plan_builder *builder = &request->planner->builder;
 	const struct rg_code *code = request->code;
 	const u8 *row = rg_generator_row(code, parity);
 	unsigned int data;
 
 	if (by_delta)
-		rg_draft_add(draft, parity, 1);
+		rg_builder_add(builder, parity, 1);
 	for (data = 0; data < code->data_symbols; data++) {
 		unsigned int symbol = code->symbol_of_data[data];
 
 		if (!row[data])
 			continue;
 		if (!by_delta) {
-			rg_draft_add(draft, current_value(request, symbol),
-				     row[data]);
+			rg_builder_add(builder, current_value(request, symbol),
+				       row[data]);
 		} else if (!rg_bit_test(request->changed->bits, symbol)) {
 			continue;
 		} else if (request->state->delta[symbol]) {
-			rg_draft_add(draft, request->state->delta[symbol],
-				     row[data]);
+			rg_builder_add(builder, request->state->delta[symbol],
+				       row[data]);
 		} else {
-			rg_draft_add(draft, symbol, row[data]);
-			rg_draft_add(draft, rg_new_value(draft, symbol),
-				     row[data]);
+			rg_builder_add(builder, symbol, row[data]);
+			rg_builder_add(builder, rg_new_value(builder, symbol),
+				       row[data]);
 		}
 	}
 }
 
-static void draft_parity(const struct request *request, unsigned int parity)
+static void build_parity(const struct request *request, unsigned int parity)
 {
-	struct rg_draft *draft = &request->planner->draft;
+	struct rg_plan_builder *builder = &request->planner->builder;
 	bool by_delta = rg_bit_test(request->state->by_delta.bits, parity);
 	const struct rg_check *shortcut = find_shortcut(request, parity);
 
@@ -248,13 +248,13 @@ static void draft_parity(const struct request *request, unsigned int parity)
 		gather_check(request, parity, shortcut);
 	else
 		gather_data(request, parity, by_delta);
-	rg_draft_assign(draft, rg_new_value(draft, parity));
+	rg_builder_assign(builder, rg_new_value(builder, parity));
 	rg_bit_set(request->state->in_hand.bits, parity);
 }
 
-static void draft_parities(const struct request *request)
+static void build_parities(const struct request *request)
 {
-	struct rg_draft *draft = &request->planner->draft;
+	struct rg_plan_builder *builder = &request->planner->builder;
 	const struct rg_code *code = request->code;
 	struct rg_update *state = request->state;
 	unsigned int symbol, word, row;
@@ -267,20 +267,20 @@ static void draft_parities(const struct request *request)
 		state->delta[symbol] = 0;
 		if (state->uses[symbol] < USES_TO_KEEP_DELTA)
 			continue;
-		rg_draft_add(draft, symbol, 1);
-		rg_draft_add(draft, rg_new_value(draft, symbol), 1);
-		state->delta[symbol] = rg_draft_keep(draft);
+		rg_builder_add(builder, symbol, 1);
+		rg_builder_add(builder, rg_new_value(builder, symbol), 1);
+		state->delta[symbol] = rg_builder_keep(builder);
 	}
 	/* Row by row, so that sums with the same inputs are neighbours. */
 	for (row = 0; row < code->rows; row++) {
 		for (symbol = row; symbol < code->symbols; symbol += code->rows)
 			if (rg_bit_test(state->affected.bits, symbol))
-				draft_parity(request, symbol);
+				build_parity(request, symbol);
 		cond_resched();
 	}
 }
 
-int rg_draft_update(struct rg_planner *planner,
+int rg_build_update(struct rg_planner *planner,
 		    const struct rg_symbols *changed,
 		    const struct rg_symbols *unavailable)
 {
@@ -316,8 +316,8 @@ int rg_draft_update(struct rg_planner *planner,
 
 	state->by_delta = state->best_by_delta;
 	count_needs(&request);
-	err = rg_draft_recovery(planner, &state->needed, unavailable);
+	err = rg_build_recovery(planner, &state->needed, unavailable);
 	if (!err)
-		draft_parities(&request);
+		build_parities(&request);
 	return err;
 }
