@@ -12,12 +12,12 @@ RG_CFLAGS = -std=gnu11 -Idm-regen -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
 SANITIZE ?= -fsanitize=address,undefined -fno-sanitize-recover=all \
 	    -fno-omit-frame-pointer
 TOOL_PACKAGES = devmapper blkid uuid json-c
-TOOL_CFLAGS = $(shell $(PKG_CONFIG) --cflags $(TOOL_PACKAGES))
+TOOL_CFLAGS = -Iuserspace-tool $(shell $(PKG_CONFIG) --cflags $(TOOL_PACKAGES))
 TOOL_LIBS = $(shell $(PKG_CONFIG) --libs $(TOOL_PACKAGES))
 
 LIB_DIRS := $(addprefix dm-regen/,gf code code/families code/planner format)
 LIB_SOURCES := $(wildcard $(LIB_DIRS:=/*.c))
-TOOL_SOURCES := $(wildcard userspace-tool/*.c)
+TOOL_SOURCES := $(wildcard userspace-tool/*.c userspace-tool/*/*.c)
 
 # Every source can be compiled plain, into obj/, and sanitized, into san/.
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$1)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The commands of regenctl, and their help. */
-#include "cli.h"
-#include "commands.h"
+#include "cli/cli.h"
+#include "commands/commands.h"
 #include "format/ondisk.h"
 
 #ifndef REGENCTL_VERSION

@@ -3,7 +3,7 @@
 CRASH = $(BUILD)/tests/crash
 CRASH_SOURCES = $(filter-out %/crash-load.c,$(wildcard tests/crash/*.c)) \
 		tests/native/ram_disks.c tests/native/rig.c \
-		userspace-tool/reader.c
+		userspace-tool/offline/reader.c
 
 $(BUILD)/obj/tests/crash/%.o: RG_CFLAGS += -Itests/native -Iuserspace-tool
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "state.h"
 
-#include "reader.h"
+#include "offline/reader.h"
 
 #define MAX_CRASHES 3
 #define PATTERN_BUDGET 100000

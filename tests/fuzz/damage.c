@@ -2,7 +2,7 @@
 #include "damage.h"
 
 #include "format/log.h"
-#include "reader.h"
+#include "offline/reader.h"
 
 #define LOGGED_STRIPES 3
 #define LOGGED_BLOCKS 32

@@ -9,8 +9,8 @@ FUZZERS := $(patsubst tests/fuzz/%_fuzz.c,%,$(wildcard tests/fuzz/*_fuzz.c))
 FUZZ_PLAIN := $(filter dm-regen/gf/%,$(LIB_SOURCES))
 FUZZ_SUPPORT := $(filter-out $(FUZZ_PLAIN),$(LIB_SOURCES)) \
 	tests/fuzz/damage.c tests/native/ram_disks.c tests/native/rig.c \
-	$(patsubst %,userspace-tool/%.c,cli cmd_extract device gather legs \
-		progress reader signature)
+	userspace-tool/commands/extract.c \
+	$(wildcard $(patsubst %,userspace-tool/%/*.c,cli disks offline))
 FUZZ_COVERAGE = -fsanitize=fuzzer-no-link
 
 # Tracing the loops of the disks in memory would take most of the time.
@@ -19,8 +19,7 @@ $(BUILD)/fuzz/tests/native/%.o $(BUILD)/fuzz/tests/fuzz/extract_fuzz.o: \
 
 $(BUILD)/fuzz/%.o: override CC = $(FUZZ_CC)
 $(BUILD)/fuzz/%.o: %.c
-	$(COMPILE) $(SANITIZE) $(FUZZ_COVERAGE) -Itests/native -Iuserspace-tool \
-		$(TOOL_CFLAGS)
+	$(COMPILE) $(SANITIZE) $(FUZZ_COVERAGE) -Itests/native $(TOOL_CFLAGS)
 
 $(BUILD)/fuzz/libsupport.a: $(FUZZ_SUPPORT:%.c=$(BUILD)/fuzz/%.o) \
 			    $(call objects,$(FUZZ_PLAIN))

@@ -10,7 +10,7 @@ SAN_TOOL = $(BUILD)/san/libtool.a
 
 # Tests named tool*_test.c may include and call the tool's code.
 $(BUILD)/san/tests/native/tool%.o $(BUILD)/obj/tests/native/tool%.o: \
-	RG_CFLAGS += -Iuserspace-tool $(TOOL_CFLAGS)
+	RG_CFLAGS += $(TOOL_CFLAGS)
 
 with_tool = $(if $(filter tool%,$1),$2)
 
@@ -23,7 +23,7 @@ $(SAN_SUPPORT): $(call sanitized,$(NATIVE_SUPPORT)) tests/native
 	$(ARCHIVE)
 
 $(SAN_TOOL): $(call sanitized,$(filter-out %/main.c,$(TOOL_SOURCES))) \
-	     userspace-tool
+	     $(sort $(dir $(TOOL_SOURCES)))
 	$(ARCHIVE)
 
 $(BUILD)/san/regenctl: $(call sanitized,$(TOOL_SOURCES)) $(SAN_LIB)

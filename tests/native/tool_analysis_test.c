@@ -3,8 +3,8 @@
 #include <math.h>
 #include <unistd.h>
 
-#include "analysis.h"
-#include "commands.h"
+#include "analysis/analysis.h"
+#include "commands/commands.h"
 #include "test.h"
 
 /* Runs the words of @line, and parses what they print if @output is given. */

@@ -4,8 +4,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "commands.h"
-#include "reader.h"
+#include "commands/commands.h"
+#include "offline/reader.h"
 #include "rig.h"
 #include "test.h"
 

@@ -6,9 +6,9 @@
 #include <unistd.h>
 
 #include "code/shift_xor.h"
-#include "commands.h"
+#include "commands/commands.h"
 #include "format/layout.h"
-#include "legs.h"
+#include "disks/legs.h"
 #include "test.h"
 
 #define LEGS 6

@@ -2,10 +2,10 @@
 /* The tool's parsers and arithmetic. */
 #include <sys/sysmacros.h>
 
-#include "margin.h"
-#include "module.h"
+#include "report/margin.h"
+#include "mapper/module.h"
 #include "test.h"
-#include "volume.h"
+#include "volume/volume.h"
 
 TEST(sizes_as_people_type_them)
 {

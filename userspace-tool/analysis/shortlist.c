@@ -1,0 +1,252 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Which codes suit some disks. The candidates are bounded, so that the answer
+ * comes at once and is the same on every machine: `create` relies on that.
+ *
+ * mbr is no candidate. On disks it reads as much as rs at the same capacity,
+ * and it rewrites whole stripes.
+ */
+#include "analysis/analysis.h"
+#include "code/families/class_b.h"
+#include "code/families/family.h"
+
+/* Codes that survive up to this many more failures than asked are listed. */
+#define EXTRA_TOLERANCE 2
+#define MAX_TAU 4
+#define MAX_CLASS_B 4
+/* A piggyback stripe has k * k data chunks. */
+#define MAX_PIGGYBACK_K 20
+/* A pool's width is free, and wide stripes only make small writes slower. */
+#define POOL_COLUMNS 16
+#define SECONDS_PER_TOLERANCE 0.015
+
+/* The recommendation's bounds, against Reed-Solomon of the same tolerance. */
+#define LEAST_CAPACITY 0.8
+#define MOST_EXTRA_WRITES 2
+
+#define ROUNDING 1e-9
+
+struct survey {
+	const struct disks *disks;
+	unsigned int min_columns;
+	unsigned int max_columns;
+	struct shortlist *list;
+	unsigned int room;
+};
+
+unsigned int analysis_default_tolerance(unsigned int legs)
+{
+	if (legs > 16)
+		return 3;
+	return legs < 4 ? 1 : 2;
+}
+
+static bool fits(const struct survey *survey, const struct rg_spec *spec)
+{
+	const struct rg_family_ops *ops = rg_family_ops(spec->family);
+	struct rg_code shape = { .spec = *spec };
+
+	if (ops->broken_rule(spec))
+		return false;
+	ops->shape(&shape);
+	return shape.columns >= survey->min_columns &&
+	       shape.columns <= survey->max_columns;
+}
+
+static struct costs measure(const struct rg_spec *spec, double seconds)
+{
+	struct analysis analysis;
+	struct costs costs;
+
+	if (analysis_open(&analysis, spec))
+		exit(EXIT_FAILURE);
+	costs = analysis_costs(&analysis, seconds);
+	analysis_close(&analysis);
+	return costs;
+}
+
+static bool no_worse(const struct costs *one, const struct costs *other)
+{
+	return one->usable >= other->usable - ROUNDING &&
+	       one->tolerance >= other->tolerance &&
+	       one->mean_reads <= other->mean_reads + ROUNDING &&
+	       one->writes <= other->writes + ROUNDING;
+}
+
+/* Of two codes with equal costs, the first offered stays. */
+static void offer(struct survey *survey, const struct costs *costs)
+{
+	struct shortlist *list = survey->list;
+	unsigned int kept = 0;
+
+	if (costs->tolerance < survey->disks->tolerate)
+		return;
+	for (unsigned int i = 0; i < list->count; i++)
+		if (no_worse(&list->codes[i], costs))
+			return;
+	for (unsigned int i = 0; i < list->count; i++)
+		if (!no_worse(costs, &list->codes[i]))
+			list->codes[kept++] = list->codes[i];
+	if (kept == survey->room) {
+		survey->room = 2 * kept + 1;
+		list->codes = cli_need(reallocarray(list->codes, survey->room,
+						    sizeof(*costs)));
+	}
+	list->codes[kept] = *costs;
+	list->count = kept + 1;
+}
+
+static void consider(struct survey *survey, struct rg_spec spec)
+{
+	struct costs costs;
+
+	if (!fits(survey, &spec))
+		return;
+	costs = measure(&spec, SECONDS_PER_TOLERANCE / 10);
+	offer(survey, &costs);
+}
+
+static bool was_searched(const struct rg_spec *spec)
+{
+	const struct rg_search_result *result = rg_search_results;
+
+	while (result->k && (result->k != spec->k || result->tau != spec->tau ||
+			     result->b != spec->b))
+		result++;
+	return result->k;
+}
+
+/* Class B only adds to what Class A survives, so that is counted once. */
+static void consider_class_b(struct survey *survey, struct rg_spec spec)
+{
+	const struct rg_spec class_a = spec;
+	unsigned int tolerance = 0;
+
+	for (spec.b = 0; spec.b <= MAX_CLASS_B; spec.b++) {
+		if (!fits(survey, &spec))
+			continue;
+		if (!tolerance)
+			tolerance = measure(&class_a, SECONDS_PER_TOLERANCE)
+					    .tolerance;
+		if (tolerance < survey->disks->tolerate)
+			return;
+		for (int improved = 0; improved < (spec.b ? 2 : 1);
+		     improved++) {
+			struct rg_spec variant = spec;
+			struct costs costs;
+
+			if (improved)
+				variant.class_b = was_searched(&spec) ?
+							  RG_CLASS_B_SEARCHED :
+							  RG_CLASS_B_HEURISTIC;
+			costs = measure(&variant, 0);
+			costs.tolerance = tolerance;
+			costs.exact = tolerance == spec.a;
+			offer(survey, &costs);
+		}
+	}
+}
+
+static void consider_all(struct survey *survey, unsigned int k,
+			 unsigned int losses)
+{
+	consider(survey, (struct rg_spec){ RG_RS, .k = k, .m = losses });
+	for (unsigned int r = 1; r < k; r++) {
+		consider(survey, (struct rg_spec){ RG_LRC1, .k = k, .r = r,
+						   .t = losses });
+		consider(survey, (struct rg_spec){ RG_LRC2, .k = k, .r = r,
+						   .t = losses - 1 });
+	}
+	consider(survey, (struct rg_spec){ RG_RBT, .k = k, .n = k + losses });
+	for (unsigned int tau = 1; tau <= MAX_TAU && k <= MAX_PIGGYBACK_K;
+	     tau++)
+		consider_class_b(survey,
+				 (struct rg_spec){ RG_PIGGYBACK, .k = k,
+						   .a = losses, .tau = tau });
+}
+
+static int compare_reals(double one, double other)
+{
+	return (one > other + ROUNDING) - (one < other - ROUNDING);
+}
+
+static int by_capacity(const void *left, const void *right)
+{
+	const struct costs *one = left, *other = right;
+
+	return compare_reals(other->usable, one->usable)		 ?:
+		       compare_reals(one->mean_reads, other->mean_reads) ?:
+		       compare_reals(one->writes, other->writes);
+}
+
+/* Reed-Solomon is within the bounds, and so is anything that beats it. */
+static void recommend(const struct survey *survey)
+{
+	unsigned int losses = survey->disks->tolerate;
+	double usable = 1 - (double)losses / survey->max_columns;
+	struct shortlist *list = survey->list;
+	const struct costs *best = NULL;
+
+	for (unsigned int i = 0; i < list->count; i++) {
+		const struct costs *costs = &list->codes[i];
+
+		if (costs->usable < LEAST_CAPACITY * usable - ROUNDING ||
+		    costs->writes > 1 + losses + MOST_EXTRA_WRITES + ROUNDING)
+			continue;
+		if (!best || costs->mean_reads < best->mean_reads - ROUNDING) {
+			best = costs;
+			list->recommended = i;
+		}
+	}
+}
+
+int analysis_shortlist(const struct disks *disks, struct shortlist *list)
+{
+	struct survey survey = { disks, disks->legs, disks->legs, list, 0 };
+	unsigned int width = disks->legs - min(disks->legs, disks->spares);
+
+	if (!disks->pool && width > RG_MAX_COLUMNS)
+		return cli_fail(
+			"a code spans at most %d legs; make a pool of the %u with --spares",
+			RG_MAX_COLUMNS, width);
+	width = min_t(u32, width, RG_MAX_COLUMNS);
+	if (disks->tolerate >= width)
+		return cli_fail(
+			"no code of %u leg%s survives %u failure%s; use more legs%s",
+			width, cli_plural(width), disks->tolerate,
+			cli_plural(disks->tolerate),
+			disks->spares ? " or fewer spares" : "");
+	if (disks->pool) {
+		survey.min_columns = 2;
+		survey.max_columns = min(width, max_t(u32, POOL_COLUMNS,
+						      2 * disks->tolerate));
+	}
+
+	*list = (struct shortlist){ 0 };
+	for (unsigned int extra = 0; extra <= EXTRA_TOLERANCE; extra++)
+		for (unsigned int k = 1; k < survey.max_columns; k++)
+			consider_all(&survey, k, disks->tolerate + extra);
+	qsort(list->codes, list->count, sizeof(*list->codes), by_capacity);
+	recommend(&survey);
+	return 0;
+}
+
+int analysis_recommend(unsigned int legs, unsigned int spares, bool pool,
+		       struct rg_spec *spec)
+{
+	const struct disks disks = {
+		.legs = legs,
+		.tolerate =
+			analysis_default_tolerance(legs - min(legs, spares)),
+		.spares = spares,
+		.pool = pool || spares,
+	};
+	struct shortlist list = { 0 };
+	int status = analysis_shortlist(&disks, &list);
+
+	if (status)
+		return status;
+	*spec = list.codes[list.recommended].spec;
+	free(list.codes);
+	return 0;
+}

@@ -1,0 +1,325 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* assemble: by hand, by a scan, or for udev. */
+#include <uuid/uuid.h>
+
+#include "commands/commands.h"
+#include "disks/runtime.h"
+#include "disks/scan.h"
+#include "volume/reload.h"
+
+#define MAX_DOUBTS_SHOWN 20
+
+struct assembly {
+	bool readonly;
+	bool force;
+	/* Leave a volume alone until all its live legs are here. */
+	bool complete_only;
+	struct tuning tuning;
+};
+
+static void list_doubts(const char *name, const struct rg_store *store)
+{
+	const struct rg_geometry *geo = &store->geo;
+	u64 count = 0, sectors = 0;
+	u32 first, end = 0;
+
+	while (rg_map_next_doubt(&store->map, geo, &first, &end)) {
+		u64 from = rg_stripe_sector(geo, rg_region_start(geo, first));
+		u64 to = rg_stripe_sector(geo, rg_region_start(geo, end));
+
+		if (count++ < MAX_DOUBTS_SHOWN)
+			cli_note("%s: in doubt: sectors %llu-%llu", name, from,
+				 to - 1);
+		sectors += to - from;
+	}
+	if (count)
+		cli_note(
+			"%s: %s in %llu range%s is in doubt: there, what the missing legs held may decode wrongly; check the file system",
+			name, cli_bytes(sectors * 512).text, count,
+			cli_plural(count));
+	else
+		cli_note("%s: no range is in doubt", name);
+}
+
+static int check_legs(const char *name, struct legs *legs)
+{
+	struct rg_error error;
+	struct rg_legs lost;
+	int result = legs_probe(legs, &error);
+
+	if (result) {
+		cli_note("%s: %s", name, error.text);
+		if (result == -EUCLEAN)
+			cli_note(
+				"--force starts it all the same, and lists the ranges");
+		if (result == -ENODEV)
+			cli_note(
+				"bring legs back; failing that, --force --readonly gives what can still be read");
+		return EXIT_FAILURE;
+	}
+	if (!legs->request.force)
+		return 0;
+	if (rg_store_check_losses(legs->store, &error))
+		cli_note("%s: %s; reads that need them will fail", name,
+			 error.text);
+	if (rg_roster_lost(&legs->store->super.state.roster, &lost))
+		list_doubts(name, legs->store);
+	else
+		cli_note("%s: no range is in doubt", name);
+	return 0;
+}
+
+static int check_free(const struct legs *legs)
+{
+	enum device_mode mode = DEVICE_FOR_KERNEL | DEVICE_EXCLUSIVE;
+	unsigned int leg;
+	int status = 0;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		struct device *device;
+
+		if (!legs->devices[leg])
+			continue;
+		device = device_open(legs->devices[leg]->path, mode);
+		status |= !device;
+		device_close(device);
+	}
+	return status;
+}
+
+static int start(const char *name, struct legs *legs,
+		 const struct assembly *assembly)
+{
+	unsigned int leg, present = 0, total = legs->request.shape.legs;
+	struct volume volume;
+
+	if (volume_find(&volume, legs->request.uuid))
+		return cli_fail(
+			"the volume is already running as %s; 'regenctl readd' takes a leg back",
+			volume.name);
+	legs->request.readonly = assembly->readonly;
+	legs->request.force = assembly->force;
+	for (leg = 0; leg < total; leg++)
+		present += !!legs->devices[leg];
+	if (mapper_check_unused(name) || check_free(legs) ||
+	    check_legs(name, legs) || mapper_need_target() ||
+	    table_start(name, legs, &assembly->tuning))
+		return EXIT_FAILURE;
+	cli_say("Started /dev/mapper/%s%s with %u of %u legs%s", name,
+		assembly->readonly ? " read-only" : "", present, total,
+		rg_legs_empty(&legs->store->joining) || assembly->readonly ?
+			"" :
+			"; those that are behind are catching up");
+	return 0;
+}
+
+static int assemble_paths(struct cli_operands operands,
+			  const struct assembly *assembly)
+{
+	struct legs *legs = legs_create();
+	int status =
+		legs_gather_paths(legs, operands.words + 1, operands.count - 1, DEVICE_READ) ?:
+			start(operands.words[0], legs, assembly);
+
+	legs_destroy(legs);
+	return status;
+}
+
+static bool is_complete(const struct legs *legs)
+{
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (rg_member_live(&legs->newest.state.roster.members[leg]) &&
+		    !legs->devices[leg])
+			return false;
+	return true;
+}
+
+/* The stored name is untrusted, and another machine may have chosen it too. */
+static void choose_name(const struct rg_super *super,
+			char name[MAPPER_NAME_BYTES])
+{
+	bool valid = mapper_name_is_valid(super->name);
+
+	if (valid && !mapper_exists(super->name)) {
+		strcpy(name, super->name);
+		return;
+	}
+	sprintf(name, "regen-%s", cli_uuid(super->uuid).text);
+	cli_note("the volume's name '%s' is %s; using %s", super->name,
+		 valid ? "taken" : "not valid", name);
+}
+
+static int start_found(struct scan *mine, const struct assembly *assembly)
+{
+	struct legs *legs = legs_create();
+	int status = legs_gather(legs, mine->found, mine->count);
+	char name[MAPPER_NAME_BYTES];
+
+	if (!status && (!assembly->complete_only || is_complete(legs))) {
+		choose_name(&legs->newest, name);
+		status = start(name, legs, assembly);
+	}
+	legs_destroy(legs);
+	return status;
+}
+
+/* A disk that cannot come back is named, and is no reason to fail a scan. */
+static int take_back(struct volume *volume, const struct scan *mine)
+{
+	struct table table, trial;
+	int i, taken = 0;
+
+	if (volume->readonly || volume->suspended)
+		return 0;
+	reload_table(volume, &table);
+	for (i = 0; i < mine->count; i++) {
+		const struct candidate *candidate = mine->found[i];
+
+		trial = table;
+		if (runtime_hold(candidate->device->number) == HOLD_FAILED ||
+		    reload_admit(volume, &trial, candidate) ||
+		    (!volume_has_failed(volume) &&
+		     reload_check(volume, &trial)))
+			continue;
+		table = trial;
+		taken++;
+	}
+	if (!taken)
+		return 0;
+	if (reload(volume, &table))
+		return EXIT_FAILURE;
+	cli_say("Took %d leg%s back into %s", taken, cli_plural(taken),
+		volume->name);
+	return 0;
+}
+
+static int assemble_uuid(struct scan *scan, const u8 *uuid,
+			 const struct assembly *assembly)
+{
+	struct volume volume;
+	struct scan mine;
+	int status = 0;
+
+	scan_take(scan, uuid, &mine);
+	if (mine.count)
+		status = volume_find(&volume, uuid) ?
+				 take_back(&volume, &mine) :
+				 start_found(&mine, assembly);
+	scan_free(&mine);
+	return status;
+}
+
+/* Failed legs that a volume still holds may work again. */
+static void add_failed_legs(struct scan *scan)
+{
+	unsigned int count, i, leg;
+	struct volume *volumes = volume_list(&count);
+
+	for (i = 0; i < count; i++) {
+		for (leg = 0; leg < RG_MAX_LEGS; leg++) {
+			dev_t number = volumes[i].table.legs[leg];
+
+			if (number && runtime_hold(number) != HOLD_FAILED &&
+			    !health_is_live(volumes[i].status.health[leg]))
+				scan_add(scan, scan_device(number));
+		}
+	}
+	free(volumes);
+}
+
+static int assemble_all(const struct assembly *assembly)
+{
+	u8 uuid[RG_UUID_BYTES];
+	struct scan scan;
+	int status = 0;
+
+	scan_all(&scan, false);
+	add_failed_legs(&scan);
+	while (scan.count) {
+		memcpy(uuid, scan.found[0]->label.uuid, RG_UUID_BYTES);
+		status |= assemble_uuid(&scan, uuid, assembly);
+	}
+	scan_free(&scan);
+	return status;
+}
+
+static int assemble_for_udev(const u8 *uuid, const struct assembly *assembly)
+{
+	struct scan scan;
+	int status;
+
+	scan_all(&scan, true);
+	status = assemble_uuid(&scan, uuid, assembly);
+	scan_free(&scan);
+	return status;
+}
+
+static int assemble_incrementally(const char *path, struct assembly *assembly)
+{
+	struct device *device = device_open(path, DEVICE_FOR_KERNEL);
+	struct candidate *candidate = NULL;
+	dev_t holder;
+	int status;
+
+	if (!device)
+		return EXIT_FAILURE;
+	if (!device_holder(device->number, &holder) &&
+	    !runtime_hold(device->number))
+		candidate = scan_device(device->number);
+	device_close(device);
+	if (!candidate)
+		return 0;
+	mapper_never_wait_for_udev();
+	assembly->complete_only = true;
+	status = assemble_for_udev(candidate->label.uuid, assembly);
+	candidate_free(candidate);
+	return status;
+}
+
+int cmd_assemble(int argc, char **argv)
+{
+	const char *timeout = NULL, *reads = NULL;
+	const char *incremental = NULL, *degraded = NULL;
+	struct assembly assembly = {};
+	bool scan = false;
+	const struct cli_option options[] = {
+		{ "readonly", .flag = &assembly.readonly },
+		{ "force", .flag = &assembly.force },
+		{ "timeout", .value = &timeout },
+		{ "reads", .value = &reads },
+		{ "scan", .flag = &scan },
+		{ "incremental", .value = &incremental },
+		{ "degraded", .value = &degraded },
+		{},
+	};
+	struct cli_operands operands =
+		cli_parse(argc, argv, options, 0, INT_MAX);
+	u8 uuid[RG_UUID_BYTES];
+	int status;
+
+	if (scan + !!incremental + !!degraded + !!operands.count != 1 ||
+	    operands.count == 1)
+		return cli_usage(
+			"give a name and devices, or one of --scan, --incremental and --degraded");
+	if (degraded && uuid_parse(degraded, uuid))
+		return cli_usage("--degraded takes a volume's UUID, not '%s'",
+				 degraded);
+	if (tuning_parse(&assembly.tuning, timeout, reads) ||
+	    (operands.count && mapper_check_name(operands.words[0])))
+		return EXIT_USAGE;
+
+	if (mapper_lock())
+		status = EXIT_FAILURE;
+	else if (scan)
+		status = assemble_all(&assembly);
+	else if (incremental)
+		status = assemble_incrementally(incremental, &assembly);
+	else if (degraded)
+		status = assemble_for_udev(uuid, &assembly);
+	else
+		status = assemble_paths(operands, &assembly);
+	mapper_unlock();
+	return status;
+}

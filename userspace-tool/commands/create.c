@@ -1,0 +1,342 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* create and table. Everything is checked before the first write. */
+#include <uuid/uuid.h>
+
+#include "analysis/analysis.h"
+#include "commands/commands.h"
+#include "disks/signature.h"
+#include "mapper/mapper.h"
+#include "volume/table.h"
+
+#define DEFAULT_CHUNK_BLOCKS 16
+/* A wider stripe is seldom written whole, and costs memory while it gathers. */
+#define MAX_DEFAULT_STRIPE_BLOCKS 2048
+
+struct wishes {
+	const char *code;
+	const char *chunk;
+	const char *layout;
+	const char *spares;
+	const char *consistency;
+	bool dedicated;
+	bool force;
+	struct tuning tuning;
+};
+
+static struct cli_operands parse_wishes(int argc, char **argv, int least,
+					struct wishes *wishes)
+{
+	const char *timeout = NULL, *reads = NULL;
+	const struct cli_option options[] = {
+		{ "code", .value = &wishes->code },
+		{ "chunk", .value = &wishes->chunk },
+		{ "layout", .value = &wishes->layout },
+		{ "spares", .value = &wishes->spares },
+		{ "consistency", .value = &wishes->consistency },
+		{ "dedicated", .flag = &wishes->dedicated },
+		{ "timeout", .value = &timeout },
+		{ "reads", .value = &reads },
+		{ "force", .flag = &wishes->force },
+		{},
+	};
+	struct cli_operands operands =
+		cli_parse(argc, argv, options, least, INT_MAX);
+
+	if (tuning_parse(&wishes->tuning, timeout, reads))
+		exit(EXIT_USAGE);
+	return operands;
+}
+
+static int parse_chunk(const char *text, struct rg_shape *shape)
+{
+	u64 bytes;
+
+	if (cli_size("--chunk", text, &bytes))
+		return EXIT_USAGE;
+	if (bytes < RG_BLOCK_SIZE || (bytes & (bytes - 1)) ||
+	    bytes > RG_MAX_CHUNK_BLOCKS * RG_BLOCK_SIZE)
+		return cli_usage(
+			"--chunk takes a power of two from 4K to 1M, not '%s'",
+			text);
+	shape->chunk_blocks = bytes / RG_BLOCK_SIZE;
+	return 0;
+}
+
+/* Leaves the chunk 0 if the user chose none. */
+static int parse_shape(const struct wishes *wishes, int count,
+		       struct rg_shape *shape)
+{
+	int layout = RG_ROTATE, consistency = RG_JOURNAL;
+	struct rg_error error;
+	u64 spares = 0;
+
+	if (wishes->spares &&
+	    cli_number("--spares", wishes->spares, 0, RG_MAX_SPARES, &spares))
+		return EXIT_USAGE;
+	if (wishes->layout)
+		layout = table_find_word(wishes->layout, rg_layout_names,
+					 ARRAY_SIZE(rg_layout_names));
+	else if (spares)
+		layout = RG_DECLUSTERED;
+	if (layout < 0)
+		return cli_usage(
+			"--layout takes fixed, rotate or declustered, not '%s'",
+			wishes->layout);
+	if (wishes->consistency)
+		consistency = table_find_word(wishes->consistency,
+					      rg_consistency_names,
+					      ARRAY_SIZE(rg_consistency_names));
+	if (consistency < 0)
+		return cli_usage(
+			"--consistency takes journal or bitmap, not '%s'",
+			wishes->consistency);
+	*shape = (struct rg_shape){
+		.legs = count,
+		.spares = spares,
+		.layout = layout,
+		.consistency = consistency,
+		/* In the fixed layout every leg is dedicated anyway. */
+		.dedicated = wishes->dedicated && layout != RG_FIXED,
+	};
+	if (wishes->chunk && parse_chunk(wishes->chunk, shape))
+		return EXIT_USAGE;
+	if (count > RG_MAX_LEGS)
+		return cli_fail("%d legs are too many: a pool has at most %u",
+				count, RG_MAX_LEGS);
+	if (wishes->code && rg_spec_parse(&shape->spec, wishes->code, &error))
+		return cli_fail("%s", error.text);
+	return 0;
+}
+
+static int recommend_code(struct rg_shape *shape)
+{
+	char spec[RG_SPEC_BYTES];
+
+	if (analysis_recommend(shape->legs, shape->spares,
+			       shape->layout == RG_DECLUSTERED, &shape->spec))
+		return EXIT_FAILURE;
+	rg_spec_format(&shape->spec, spec);
+	cli_note("no --code given; taking %s, which 'regenctl plan' recommends",
+		 spec);
+	return 0;
+}
+
+static int open_legs(struct legs *legs, char **paths, enum device_mode mode)
+{
+	unsigned int leg, other;
+
+	for (leg = 0; leg < legs->request.shape.legs; leg++) {
+		struct device *device = device_open(paths[leg], mode);
+
+		if (!device)
+			return EXIT_FAILURE;
+		legs_set(legs, leg, device);
+		device->assume_blank = true;
+		if (!device->blocks)
+			return cli_fail("%s is too small: it has %llu bytes",
+					device->path, device->bytes);
+		for (other = 0; other < leg; other++)
+			if (device_same(device, legs->devices[other]))
+				return cli_fail(
+					"%s and %s are the same device, given twice",
+					paths[other], paths[leg]);
+	}
+	return 0;
+}
+
+static bool chunk_suits(struct rg_shape shape, const struct rg_code *code,
+			u64 leg_blocks)
+{
+	struct rg_extents extents;
+	struct rg_error error;
+
+	return code->data_symbols * shape.chunk_blocks <=
+		       MAX_DEFAULT_STRIPE_BLOCKS &&
+	       !rg_shape_settle(&shape, code, &error) &&
+	       !rg_extents_choose(&extents, &shape, code, leg_blocks, &error);
+}
+
+static int choose_chunk(struct legs *legs)
+{
+	struct rg_shape *shape = &legs->request.shape;
+	u64 smallest = U64_MAX;
+	struct rg_error error;
+	struct rg_code *code;
+	unsigned int leg;
+
+	if (rg_code_create(&code, &shape->spec, NULL, &error))
+		return cli_fail("%s", error.text);
+	for (leg = 0; leg < shape->legs; leg++)
+		smallest = min(smallest, legs->devices[leg]->blocks);
+	shape->chunk_blocks = DEFAULT_CHUNK_BLOCKS;
+	while (shape->chunk_blocks > 1 && !chunk_suits(*shape, code, smallest))
+		shape->chunk_blocks /= 2;
+	rg_code_destroy(code);
+	return 0;
+}
+
+/* Probes the legs as they will be once they are blank. */
+static int design(struct legs *legs, const struct wishes *wishes, char **paths,
+		  int count, enum device_mode mode)
+{
+	struct rg_shape *shape = &legs->request.shape;
+	struct rg_error error;
+	int status = parse_shape(wishes, count, shape) ?:
+			     open_legs(legs, paths, mode);
+
+	if (!status && !wishes->code)
+		status = recommend_code(shape);
+	if (!status && !shape->chunk_blocks)
+		status = choose_chunk(legs);
+	if (status)
+		return status;
+	if (legs_probe(legs, &error))
+		return cli_fail("%s", error.text);
+	if (shape->consistency != legs->store->geo.shape.consistency)
+		cli_note(
+			"mbr takes the journal, not the bitmap: a torn stripe of it has no data in the clear to resync from");
+	return 0;
+}
+
+static int claim_and_wipe(struct legs *legs, char **paths, bool force)
+{
+	unsigned int count = legs->request.shape.legs, leg;
+	int status = 0;
+
+	for (leg = 0; leg < count; leg++) {
+		struct device *device = device_open(
+			paths[leg], DEVICE_WRITE | DEVICE_EXCLUSIVE);
+
+		legs_set(legs, leg, device);
+		if (!device || (!force && signature_check_blank(device)))
+			status = EXIT_FAILURE;
+	}
+	status = status ?: mapper_need_target();
+	for (leg = 0; force && !status && leg < count; leg++)
+		status = signature_wipe(legs->devices[leg]);
+	return status;
+}
+
+static void note_waste(const struct legs *legs)
+{
+	u64 used = legs->store->geo.leg_blocks, least = U64_MAX, most = 0;
+	unsigned int leg;
+
+	for (leg = 0; leg < legs->request.shape.legs; leg++) {
+		least = min(least, legs->devices[leg]->blocks);
+		most = max(most, legs->devices[leg]->blocks);
+	}
+	if (most - least > most / 10)
+		cli_note(
+			"the legs differ in size: of the largest, %s, only %s is used",
+			cli_bytes(most * RG_BLOCK_SIZE).text,
+			cli_bytes(used * RG_BLOCK_SIZE).text);
+}
+
+static int create(const char *name, struct legs *legs, char **paths,
+		  const struct wishes *wishes)
+{
+	const struct rg_geometry *geo = &legs->store->geo;
+	char spec[RG_SPEC_BYTES];
+
+	if (mapper_check_unused(name) ||
+	    claim_and_wipe(legs, paths, wishes->force))
+		return EXIT_FAILURE;
+	note_waste(legs);
+	uuid_generate_random(legs->request.uuid);
+	if (table_start(name, legs, &wishes->tuning))
+		return EXIT_FAILURE;
+	rg_spec_format(&geo->shape.spec, spec);
+	cli_say("Created /dev/mapper/%s: %s on %u legs, %s, chunk %s, %s, %s",
+		name, cli_bytes(rg_capacity_sectors(geo) * 512).text,
+		geo->shape.legs, spec,
+		cli_bytes(geo->shape.chunk_blocks * RG_BLOCK_SIZE).text,
+		rg_layout_names[geo->shape.layout],
+		rg_consistency_names[geo->shape.consistency]);
+	return 0;
+}
+
+int cmd_create(int argc, char **argv)
+{
+	struct wishes wishes = {};
+	struct cli_operands operands = parse_wishes(argc, argv, 2, &wishes);
+	const char *name = operands.words[0];
+	char **paths = operands.words + 1;
+	struct legs *legs;
+	int status;
+
+	if (mapper_check_name(name))
+		return EXIT_USAGE;
+	legs = legs_create();
+	status = design(legs, &wishes, paths, operands.count - 1,
+			DEVICE_FOR_KERNEL);
+	if (!status) {
+		status = mapper_lock() ?: create(name, legs, paths, &wishes);
+		mapper_unlock();
+	}
+	legs_destroy(legs);
+	return status;
+}
+
+static bool wishes_a_shape(const struct wishes *wishes)
+{
+	return wishes->code || wishes->chunk || wishes->layout ||
+	       wishes->spares || wishes->consistency || wishes->dedicated;
+}
+
+static bool holds_a_volume(char **paths, int count)
+{
+	bool found = false;
+
+	while (count-- && !found) {
+		struct device *device = device_open(*paths++, DEVICE_QUIET);
+		struct candidate *candidate;
+
+		if (!device)
+			continue;
+		candidate = candidate_read(device);
+		found = candidate->label.kind == RG_LABEL_MEMBER;
+		candidate_free(candidate);
+	}
+	return found;
+}
+
+static int recall(struct legs *legs, char **paths, int count, bool force)
+{
+	struct rg_error error;
+
+	if (legs_gather_paths(legs, paths, count, DEVICE_READ))
+		return EXIT_FAILURE;
+	legs->request.force = force;
+	return legs_probe(legs, &error) ? cli_fail("%s", error.text) : 0;
+}
+
+static int print_table(const struct legs *legs, const struct tuning *tuning)
+{
+	struct table table;
+	char *line;
+
+	table_from_legs(&table, legs, tuning);
+	line = table_format(&table, legs);
+	cli_say("0 %llu regen %s", table.sectors, line);
+	free(line);
+	return 0;
+}
+
+int cmd_table(int argc, char **argv)
+{
+	struct wishes wishes = {};
+	struct cli_operands paths = parse_wishes(argc, argv, 1, &wishes);
+	struct legs *legs = legs_create();
+	int status;
+
+	if (!wishes_a_shape(&wishes) &&
+	    holds_a_volume(paths.words, paths.count))
+		status = recall(legs, paths.words, paths.count, wishes.force);
+	else
+		status = design(legs, &wishes, paths.words, paths.count,
+				DEVICE_READ);
+	status = status ?: print_table(legs, &wishes.tuning);
+	legs_destroy(legs);
+	return status;
+}

@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "commands/commands.h"
+#include "report/report.h"
+
+#define MAX_BAD_PIECES 65536
+
+struct examination {
+	const struct rg_label *label;
+	const struct rg_super *super;
+	const char *path;
+	struct rg_geometry geo;
+	struct bad_piece *bad;
+	unsigned int nr_bad;
+};
+
+static const char *member_state(const struct rg_member *member)
+{
+	if (member->state == RG_IN_SYNC)
+		return health_name(HEALTH_IN_SYNC);
+	if (member->state == RG_REBUILDING)
+		return health_name(rg_member_needs_all(member) ?
+					   HEALTH_REBUILDING :
+					   HEALTH_CATCHING_UP);
+	return member->spared ? health_name(HEALTH_SPARED) : "away";
+}
+
+static unsigned int slot_of(const struct rg_super *super, unsigned int leg)
+{
+	return leg == RG_UNDERSTUDY ? super->state.roster.understudy_slot : leg;
+}
+
+static struct cli_text identity(u64 id)
+{
+	struct cli_text result;
+
+	sprintf(result.text, "%016llx", id);
+	return result;
+}
+
+static void list_range(struct examination *exam, const struct rg_code *code,
+		       const struct rg_bad_range *range)
+{
+	const struct rg_geometry *geo = &exam->geo;
+	u32 offset = 0;
+
+	if (range->column >= geo->columns ||
+	    range->start + range->blocks >
+		    geo->extents.stripes * geo->column_blocks)
+		return;
+	while (offset < range->blocks && exam->nr_bad < MAX_BAD_PIECES) {
+		struct bad_piece *piece = &exam->bad[exam->nr_bad++];
+
+		offset = rg_bad_describe(range, offset, geo, code,
+					 &piece->where);
+		strcpy(piece->kind,
+		       range->kind == RG_INVALID ? "invalid" : "unreadable");
+	}
+}
+
+static int work_out(struct examination *exam)
+{
+	const struct rg_bad_list *bad = &exam->super->state.bad;
+	struct rg_code *code;
+	u32 i;
+
+	if (super_geometry(exam->path, exam->super, &code, &exam->geo))
+		return EXIT_FAILURE;
+	exam->bad = cli_need(calloc(MAX_BAD_PIECES, sizeof(*exam->bad)));
+	for (i = 0; i < bad->count; i++)
+		list_range(exam, code, &bad->ranges[i]);
+	rg_code_destroy(code);
+	return 0;
+}
+
+static void print_members(const struct examination *exam)
+{
+	const struct rg_roster *roster = &exam->super->state.roster;
+	unsigned int leg;
+
+	cli_say("  Leg  Identity          State as this leg last saw it");
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		const struct rg_member *member = &roster->members[leg];
+		char progress[16] = "";
+
+		if (member->state == RG_UNUSED)
+			continue;
+		if (member->state == RG_REBUILDING)
+			sprintf(progress, " %.1f%%",
+				100.0 * roster->progress.cursor[leg] /
+					exam->geo.extents.stripes);
+		cli_say("  %3u  %s  %s%s%s%s%s", slot_of(exam->super, leg),
+			identity(member->id).text, member_state(member),
+			progress,
+			rg_member_sparing(member) ? ", filling spare space" :
+						    "",
+			leg == RG_UNDERSTUDY ? ", the replacement" : "",
+			member->id == exam->label->id ? " (this leg)" : "");
+	}
+}
+
+static void print_text(const struct examination *exam)
+{
+	const struct rg_super *super = exam->super;
+	const struct rg_label *label = exam->label;
+	const struct rg_scrub *scrub = &super->state.scrub;
+
+	cli_say("%s: leg %u of the dm-regen volume '%s'", exam->path,
+		label->slot, super->name);
+	cli_say("  UUID:      %s", cli_uuid(super->uuid).text);
+	cli_say("  Capacity:  %s (%llu sectors)",
+		cli_bytes(rg_capacity_sectors(&exam->geo) * 512).text,
+		rg_capacity_sectors(&exam->geo));
+	report_print_shape(&super->shape);
+	cli_say("  Leg size:  at least %llu bytes",
+		exam->geo.leg_blocks * RG_BLOCK_SIZE);
+	cli_say("  State:     %s, generation %llu",
+		super->formatting   ? "being formatted" :
+		super->state.active ? "running, or not stopped cleanly" :
+				      "clean",
+		super->generation);
+	if (!label->generation_a || !label->generation_b)
+		cli_say("  Damage:    the %s superblock is unusable; assembling mends it",
+			label->generation_a ? "second" : "first");
+	if (scrub->mode || scrub->mismatches)
+		cli_say("  Scrub:     %s, %llu mismatched, %llu repaired",
+			scrub->mode ? "unfinished" : "finished",
+			scrub->mismatches, scrub->repaired);
+	print_members(exam);
+	report_print_bad(exam->bad, exam->nr_bad);
+}
+
+static void print_json(const struct examination *exam)
+{
+	json_object *object = cli_need(json_object_new_object()), *legs;
+	const struct rg_super *super = exam->super;
+	const struct rg_roster *roster = &super->state.roster;
+	unsigned int leg;
+
+	json_set_text(object, "device", exam->path);
+	json_set_text(object, "name", super->name);
+	json_set_text(object, "uuid", cli_uuid(super->uuid).text);
+	json_set_number(object, "slot", super->own_slot);
+	json_set_text(object, "id", identity(super->own_id).text);
+	json_set_number(object, "generation", super->generation);
+	json_set_number(object, "generation_a", exam->label->generation_a);
+	json_set_number(object, "generation_b", exam->label->generation_b);
+	json_set_bool(object, "clean",
+		      !super->state.active && !super->formatting);
+	report_json_shape(object, &super->shape);
+	json_set_number(object, "capacity_bytes",
+			rg_capacity_sectors(&exam->geo) * 512);
+	json_set_number(object, "min_leg_bytes",
+			exam->geo.leg_blocks * RG_BLOCK_SIZE);
+	json_set_number(object, "data_offset_bytes",
+			super->extents.data_start * RG_BLOCK_SIZE);
+	json_set_number(object, "mismatches", super->state.scrub.mismatches);
+	legs = json_set_array(object, "legs");
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		const struct rg_member *member = &roster->members[leg];
+		json_object *entry;
+
+		if (member->state == RG_UNUSED)
+			continue;
+		entry = json_append_object(legs);
+		json_set_number(entry, "index", slot_of(super, leg));
+		json_set_text(entry, "id", identity(member->id).text);
+		json_set_text(entry, "state", member_state(member));
+		json_set_bool(entry, "replacement", leg == RG_UNDERSTUDY);
+	}
+	report_json_bad(object, exam->bad, exam->nr_bad);
+	json_print(object);
+}
+
+/* The name is the only text from the disk, and is left out unless it is safe. */
+static void print_udev(const struct rg_super *super)
+{
+	cli_say("REGEN_UUID=%s", cli_uuid(super->uuid).text);
+	if (mapper_name_is_valid(super->name))
+		cli_say("REGEN_NAME=%s", super->name);
+	cli_say("REGEN_SLOT=%u", super->own_slot);
+	cli_say("REGEN_LEG_ID=%s", identity(super->own_id).text);
+	cli_say("REGEN_LEGS=%u", super->shape.legs);
+	cli_say("REGEN_GENERATION=%llu", super->generation);
+}
+
+static int examine(const struct candidate *candidate, bool json)
+{
+	struct examination exam = {
+		.label = &candidate->label,
+		.super = &candidate->super,
+		.path = candidate->device->path,
+	};
+
+	if (work_out(&exam))
+		return EXIT_FAILURE;
+	if (json)
+		print_json(&exam);
+	else
+		print_text(&exam);
+	free(exam.bad);
+	rg_geometry_exit(&exam.geo);
+	return 0;
+}
+
+int cmd_examine(int argc, char **argv)
+{
+	bool json = false, udev = false;
+	const struct cli_option options[] = {
+		{ "json", .flag = &json },
+		{ "udev", .flag = &udev },
+		{},
+	};
+	struct cli_operands operands = cli_parse(argc, argv, options, 1, 1);
+	struct candidate *candidate;
+	struct device *device;
+	int status = 0;
+
+	if (json && udev)
+		return cli_usage("give --json or --udev, not both");
+	device = device_open(operands.words[0], DEVICE_READ);
+	if (!device)
+		return EXIT_FAILURE;
+	/* udev asks about every disk, and most are not ours. */
+	if (udev && !device_has_superblock(device)) {
+		device_close(device);
+		return EXIT_FAILURE;
+	}
+	candidate = candidate_read(device);
+	if (candidate->label.kind != RG_LABEL_MEMBER)
+		status = cli_fail("%s is not a usable leg: it %s", device->path,
+				  candidate->why.text);
+	else if (udev)
+		print_udev(&candidate->super);
+	else
+		status = examine(candidate, json);
+	candidate_free(candidate);
+	return status;
+}

@@ -1,0 +1,330 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* regenctl plan: the codes worth choosing for some disks. */
+#include "analysis/analysis.h"
+#include "commands/commands.h"
+#include "format/geometry.h"
+
+#define RAID6_PARITIES 2
+#define RAID6_MIN_LEGS 4
+
+/* The table leaves out a code if one this close to it reads less. */
+#define CLOSE_IN_CAPACITY 0.04
+#define CLOSE_IN_WRITES 0.9
+
+struct plan {
+	struct disks disks;
+	/* In bytes and bytes per second; 0 if not given. */
+	u64 disk_size;
+	u64 disk_speed;
+	u64 link_speed;
+	bool all;
+	struct shortlist list;
+	/* The code of --code; it has no columns if there is none. */
+	struct costs asked;
+};
+
+struct estimate {
+	double seconds;
+	const char *limit;
+};
+
+/* The share of the disks that holds stripes and not spare space. */
+static double filled(const struct disks *disks)
+{
+	return 1 - (double)disks->spares / disks->legs;
+}
+
+/*
+ * A rebuild moves what it reads and what it writes. A pool spreads both over
+ * the survivors. Otherwise the replacement writes a whole leg, and no helper
+ * can be busier than that, since it reads no more than it holds.
+ */
+static struct estimate estimate(const struct plan *plan,
+				const struct disks *disks, double reads)
+{
+	double data = plan->disk_size * filled(disks);
+	double moved = (reads + 1) * data;
+	struct estimate time = { data / plan->disk_speed, "replacement" };
+
+	if (disks->pool)
+		time = (struct estimate){ moved / (disks->legs - 1) /
+						  plan->disk_speed,
+					  "survivors" };
+	if (plan->link_speed && moved / plan->link_speed > time.seconds)
+		time = (struct estimate){ moved / plan->link_speed, "link" };
+	return time;
+}
+
+static struct costs raid6_costs(unsigned int legs)
+{
+	unsigned int k = legs - RAID6_PARITIES;
+
+	return (struct costs){
+		.spec = { RG_RS, .k = k, .m = RAID6_PARITIES },
+		.columns = legs,
+		.usable = (double)k / legs,
+		.tolerance = RAID6_PARITIES,
+		.exact = true,
+		.data_reads = k,
+		.mean_reads = k,
+		.writes = 1 + RAID6_PARITIES,
+	};
+}
+
+static json_object *code_json(const struct plan *plan,
+			      const struct disks *disks,
+			      const struct costs *costs)
+{
+	json_object *object = cli_need(json_object_new_object());
+
+	json_set_costs(object, costs);
+	json_object_object_add(object, "usable_of_disks",
+			       json_real(costs->usable * filled(disks)));
+	if (plan->disk_size) {
+		struct estimate time = estimate(plan, disks, costs->mean_reads);
+
+		json_object_object_add(object, "rebuild_seconds",
+				       json_real(time.seconds));
+		json_set_text(object, "rebuild_limit", time.limit);
+	}
+	return object;
+}
+
+static void print_json(const struct plan *plan)
+{
+	const struct disks *disks = &plan->disks,
+			   plain = { .legs = disks->legs };
+	const struct shortlist *list = &plan->list;
+	json_object *root = cli_need(json_object_new_object()), *codes;
+	char spec[RG_SPEC_BYTES];
+
+	json_set_number(root, "legs", disks->legs);
+	json_set_number(root, "tolerate", disks->tolerate);
+	json_set_bool(root, "pool", disks->pool);
+	json_set_number(root, "spares", disks->spares);
+	rg_spec_format(&list->codes[list->recommended].spec, spec);
+	json_set_text(root, "recommended", spec);
+	codes = json_set_array(root, "codes");
+	for (unsigned int i = 0; i < list->count; i++)
+		json_object_array_add(codes,
+				      code_json(plan, disks, &list->codes[i]));
+	if (plan->asked.columns)
+		json_object_object_add(root, "asked",
+				       code_json(plan, disks, &plan->asked));
+	if (disks->legs >= RAID6_MIN_LEGS) {
+		struct costs costs = raid6_costs(disks->legs);
+		json_object *raid6 = code_json(plan, &plain, &costs);
+
+		json_object_object_del(raid6, "spec");
+		json_object_object_add(root, "raid6", raid6);
+	}
+	json_print(root);
+}
+
+/* @name is NULL for the spec. */
+static void print_row(const struct plan *plan, const struct disks *disks,
+		      const struct costs *costs, char mark, const char *name)
+{
+	char spec[RG_SPEC_BYTES];
+
+	rg_spec_format(&costs->spec, spec);
+	printf("%c %5u %5.0f%% %7u%c %5.2f %5.2f %6.2f  ", mark, costs->columns,
+	       100 * costs->usable * filled(disks), costs->tolerance,
+	       costs->exact ? ' ' : '+', costs->mean_reads, costs->data_reads,
+	       costs->writes);
+	if (plan->disk_size) {
+		double seconds =
+			estimate(plan, disks, costs->mean_reads).seconds;
+
+		printf("%12s  ", cli_duration(min(seconds + 0.5, 1e18)).text);
+	}
+	puts(name ?: spec);
+}
+
+static int by_reads(const void *left, const void *right)
+{
+	const struct costs *one = *(const struct costs *const *)left;
+	const struct costs *other = *(const struct costs *const *)right;
+
+	if (one->mean_reads != other->mean_reads)
+		return one->mean_reads < other->mean_reads ? -1 : 1;
+	return (one > other) - (one < other);
+}
+
+/* Sets @shown for each code of the list that the table has room for. */
+static void thin_out(const struct shortlist *list, bool *shown)
+{
+	const struct costs **order = cli_alloc(list->count * sizeof(*order));
+
+	for (unsigned int i = 0; i < list->count; i++)
+		order[i] = &list->codes[i];
+	qsort(order, list->count, sizeof(*order), by_reads);
+	for (unsigned int i = 0; i < list->count; i++) {
+		const struct costs *code = order[i];
+		bool matched = false;
+
+		for (unsigned int j = 0; j < i; j++)
+			matched |= shown[order[j] - list->codes] &&
+				   order[j]->tolerance >= code->tolerance &&
+				   order[j]->usable >=
+					   code->usable - CLOSE_IN_CAPACITY &&
+				   order[j]->writes <=
+					   code->writes + CLOSE_IN_WRITES;
+		shown[code - list->codes] =
+			!matched || code == &list->codes[list->recommended];
+	}
+	free(order);
+}
+
+static void print_table(const struct plan *plan)
+{
+	const struct disks *disks = &plan->disks,
+			   plain = { .legs = disks->legs };
+	const struct shortlist *list = &plan->list;
+	char spec[RG_SPEC_BYTES];
+	bool *shown = cli_alloc(list->count * sizeof(*shown)), bounds = false;
+	unsigned int hidden = 0;
+
+	thin_out(list, shown);
+	printf("Codes for %s%u legs", disks->pool ? "a pool of " : "",
+	       disks->legs);
+	if (disks->pool)
+		printf(" with %u spare%s", disks->spares,
+		       cli_plural(disks->spares));
+	printf(" that survive any %u failure%s:\n\n", disks->tolerate,
+	       cli_plural(disks->tolerate));
+	printf("  Width Usable Survives Reads  Data Writes  %sCode\n",
+	       plan->disk_size ? "     Rebuild  " : "");
+	for (unsigned int i = 0; i < list->count; i++) {
+		if (!shown[i] && !plan->all) {
+			hidden++;
+			continue;
+		}
+		print_row(plan, disks, &list->codes[i],
+			  i == list->recommended ? '*' : ' ', NULL);
+		bounds |= !list->codes[i].exact;
+	}
+	free(shown);
+	if (hidden)
+		printf("  and %u close to these; --all lists them\n", hidden);
+	putchar('\n');
+	if (plan->asked.columns)
+		print_row(plan, disks, &plan->asked, '>', NULL);
+	if (disks->legs >= RAID6_MIN_LEGS) {
+		struct costs costs = raid6_costs(disks->legs);
+
+		print_row(plan, &plain, &costs, ' ', "md RAID6, for reference");
+	}
+
+	puts("\nReads: bytes read per byte rebuilt, for any leg; Data: for data columns.\n"
+	     "Writes: chunks written when one changes.");
+	if (bounds)
+		puts("+ marks a proven bound; 'regenctl code SPEC' looks further.");
+	rg_spec_format(&list->codes[list->recommended].spec, spec);
+	printf("\nRecommended: %s\n"
+	       "It rebuilds with the fewest reads of those that keep four fifths of\n"
+	       "Reed-Solomon's capacity and write at most two chunks more.\n",
+	       spec);
+}
+
+static int parse_disks(struct disks *disks, const char *legs,
+		       const char *tolerate, const char *spares)
+{
+	u64 number;
+
+	if (!legs)
+		return cli_usage("--legs N is required");
+	if (cli_number("--legs", legs, 2, RG_MAX_LEGS, &number))
+		return EXIT_USAGE;
+	disks->legs = number;
+	disks->pool = spares || disks->legs > RG_MAX_COLUMNS;
+
+	number = disks->pool;
+	if (spares &&
+	    cli_number("--spares", spares, 0,
+		       min_t(u32, RG_MAX_SPARES, disks->legs - 2), &number))
+		return EXIT_USAGE;
+	disks->spares = number;
+
+	number = analysis_default_tolerance(disks->legs - disks->spares);
+	if (tolerate &&
+	    cli_number("--tolerate", tolerate, 1, RG_MAX_COLUMNS - 1, &number))
+		return EXIT_USAGE;
+	disks->tolerate = number;
+	return 0;
+}
+
+static int parse_size(const char *what, const char *text, u64 *bytes)
+{
+	if (!text)
+		return 0;
+	if (cli_size(what, text, bytes))
+		return EXIT_USAGE;
+	return *bytes ? 0 : cli_usage("%s must be more than zero", what);
+}
+
+static int measure_asked(struct plan *plan, const char *text)
+{
+	unsigned int width = plan->disks.legs - plan->disks.spares, columns;
+	struct analysis analysis;
+	struct rg_error error;
+	struct rg_spec spec;
+
+	if (rg_spec_parse(&spec, text, &error))
+		return cli_usage("%s", error.text);
+	if (analysis_open(&analysis, &spec))
+		return EXIT_FAILURE;
+	plan->asked = analysis_costs(&analysis, 0.2);
+	analysis_close(&analysis);
+	columns = plan->asked.columns;
+	if (columns > width)
+		return cli_fail("%s needs %u legs besides any spares, not %u",
+				text, columns, width);
+	if (columns < width && !plan->disks.pool)
+		return cli_fail(
+			"%s takes %u legs; on %u it needs a pool: add --spares",
+			text, columns, width);
+	return 0;
+}
+
+int cmd_plan(int argc, char **argv)
+{
+	const char *legs = NULL, *tolerate = NULL, *spares = NULL, *code = NULL;
+	const char *size = NULL, *speed = NULL, *link = NULL;
+	struct plan plan = { 0 };
+	bool json = false;
+	const struct cli_option options[] = {
+		{ "legs", .value = &legs },
+		{ "tolerate", .value = &tolerate },
+		{ "spares", .value = &spares },
+		{ "code", .value = &code },
+		{ "disk-size", .value = &size },
+		{ "disk-speed", .value = &speed },
+		{ "link-speed", .value = &link },
+		{ "all", .flag = &plan.all },
+		{ "json", .flag = &json },
+		{},
+	};
+	int status;
+
+	cli_parse(argc, argv, options, 0, 0);
+	if ((size || speed || link) && !(size && speed))
+		return cli_usage(
+			"an estimate needs both --disk-size and --disk-speed");
+	if (parse_disks(&plan.disks, legs, tolerate, spares) ||
+	    parse_size("--disk-size", size, &plan.disk_size) ||
+	    parse_size("--disk-speed", speed, &plan.disk_speed) ||
+	    parse_size("--link-speed", link, &plan.link_speed))
+		return EXIT_USAGE;
+	status = code ? measure_asked(&plan, code) : 0;
+	if (!status)
+		status = analysis_shortlist(&plan.disks, &plan.list);
+	if (status)
+		return status;
+	if (json)
+		print_json(&plan);
+	else
+		print_table(&plan);
+	free(plan.list.codes);
+	return 0;
+}

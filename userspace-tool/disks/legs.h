@@ -1,0 +1,80 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * A set of open devices as the legs of one volume. The tool puts each question
+ * to the same code that the module runs, so the two agree and the user sees the
+ * cause of a refusal without the kernel's log.
+ *
+ *	legs = legs_create();
+ *	status = legs_gather_paths(legs, paths, count, DEVICE_READ);
+ *	legs->request.readonly = true;
+ *	if (!status && legs_probe(legs, &error))
+ *		status = cli_fail("%s", error.text);
+ *	legs_destroy(legs);
+ */
+#ifndef REGENCTL_LEGS_H
+#define REGENCTL_LEGS_H
+
+#include "disks/device.h"
+#include "format/store.h"
+
+struct legs {
+	struct rg_disks disks;
+	/* By slot, then the understudy. NULL where a leg is missing. */
+	struct device *devices[RG_MAX_MEMBERS];
+	struct rg_request request;
+	/* Made by legs_probe(), or by whoever needs one on @disks. */
+	struct rg_store *store;
+	/* After gathering, the newest superblock as it is on its leg. */
+	struct rg_super newest;
+	struct rg_legs write_failed;
+};
+
+struct legs *legs_create(void);
+/* Closes the devices too. */
+void legs_destroy(struct legs *legs);
+
+/* Takes over @device, or with NULL takes the leg out, and updates the request. */
+void legs_set(struct legs *legs, unsigned int leg, struct device *device);
+
+/* rg_store_probe() on a fresh store. Returns its errno and prints nothing. */
+int legs_probe(struct legs *legs, struct rg_error *error);
+
+/* A device and what it says of itself. */
+struct candidate {
+	struct device *device;
+	struct rg_label label;
+	/* For a member only. */
+	struct rg_super super;
+	/* For anything else: "is blank", "cannot be read" and so on. */
+	struct rg_error why;
+};
+
+/* A quick look for the magic number, intact or not. */
+bool device_has_superblock(const struct device *device);
+
+/* The code and geometry of one superblock, from @source, checked as untrusted. */
+int super_geometry(const char *source, const struct rg_super *super,
+		   struct rg_code **code, struct rg_geometry *geo);
+
+/* Takes over @device. */
+struct candidate *candidate_read(struct device *device);
+void candidate_free(struct candidate *candidate);
+
+/* The leg that @label is in the volume of @super, or RG_NO_LEG. */
+unsigned int legs_find_member(const struct rg_super *super,
+			      const struct rg_label *label);
+
+/*
+ * Puts @candidates, in any order, into their slots by identity, taking over
+ * their devices, and fills in the request but for its flags and its length. The
+ * volume is the one with the most legs here. Strangers, older copies, replaced
+ * and damaged legs are named and left out. Two copies of a leg that cannot be
+ * told apart are refused.
+ */
+int legs_gather(struct legs *legs, struct candidate **candidates, int count);
+
+/* The same for paths. One that cannot be opened is named and left out. */
+int legs_gather_paths(struct legs *legs, char **paths, int count,
+		      enum device_mode mode);
+
+#endif

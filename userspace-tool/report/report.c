@@ -1,0 +1,187 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Works out what a volume's status line leaves unsaid. */
+#include "report/report.h"
+
+#define MARGIN_SECONDS 1.0
+/* As in format/probe.c, so that a pool's figure is the one that it stores. */
+#define POOL_TOLERANCE_BUDGET 8192
+
+static const char *role_of(const struct rg_shape *shape,
+			   const struct rg_code *code, unsigned int leg)
+{
+	unsigned int data = 0, row;
+
+	if (shape->layout == RG_DECLUSTERED)
+		return "pool";
+	if (!code->linear)
+		return "coded";
+	if ((shape->layout == RG_FIXED || shape->dedicated) &&
+	    leg >= code->columns - code->optional_columns)
+		return "class B";
+	if (shape->layout == RG_ROTATE)
+		return "data+parity";
+	for (row = 0; row < code->rows; row++)
+		data += code->data_of_symbol[leg * code->rows + row] !=
+			RG_NOT_DATA;
+	if (data)
+		return data == code->rows ? "data" : "data+parity";
+	return shape->spec.family == RG_PIGGYBACK ? "class A" : "parity";
+}
+
+static struct margin margin_of(const struct volume *volume,
+			       const struct rg_code *code)
+{
+	const struct rg_shape *shape = &volume->table.shape;
+	struct rg_planner *planner = cli_need(rg_planner_create(code));
+	struct rg_geometry geo = {
+		.shape = *shape,
+		.extents.tolerance = code->proven_tolerance,
+		.columns = code->columns,
+		.rotating_columns =
+			code->columns -
+			(shape->dedicated ? code->optional_columns : 0),
+	};
+	struct rg_legs lost = {};
+	struct margin margin;
+	unsigned int leg;
+	bool exact;
+
+	if (shape->layout == RG_DECLUSTERED)
+		geo.extents.tolerance =
+			rg_tolerance(planner, POOL_TOLERANCE_BUDGET, &exact);
+	for (leg = 0; leg < shape->legs; leg++)
+		if (volume->status.health[leg] != HEALTH_IN_SYNC &&
+		    volume->status.health[leg] != HEALTH_SPARED)
+			rg_bit_set(lost.bits, leg);
+	margin = margin_find(&geo, planner, &lost, MARGIN_SECONDS);
+	rg_planner_destroy(planner);
+	return volume_has_failed(volume) ? (struct margin){ -1, true } : margin;
+}
+
+/* Progress counts the volume's sectors, and speed the KiB of one leg. */
+static u64 seconds_left(const struct volume *volume, const struct rg_code *code)
+{
+	const struct volume_status *status = &volume->status;
+	const struct rg_shape *shape = &volume->table.shape;
+	double coded_kib;
+
+	if (!status->speed || status->paused || status->done >= status->total)
+		return 0;
+	coded_kib = (status->total - status->done) / 2.0 * code->symbols /
+		    code->data_symbols;
+	return coded_kib / (shape->legs - shape->spares) / status->speed + 1;
+}
+
+static void parse_bad_ranges(struct report *report, char *reply)
+{
+	while (reply) {
+		struct bad_piece piece = { .where.volume_sector =
+						   RG_NO_SECTOR };
+		struct rg_bad_piece *where = &piece.where;
+
+		/* For a parity the last two fields do not scan. */
+		if (sscanf(strsep(&reply, "\n"), "%u %llu %llu %15s %llu %llu",
+			   &where->leg, &where->leg_sector, &where->sectors,
+			   piece.kind, &where->volume_sector,
+			   &where->volume_sectors) < 4)
+			continue;
+		report->bad = cli_need(reallocarray(
+			report->bad, report->nr_bad + 1, sizeof(piece)));
+		report->bad[report->nr_bad++] = piece;
+	}
+}
+
+/* The first leg in that state, or RG_NO_LEG. */
+static unsigned int find_leg(const struct volume *volume, enum health health)
+{
+	unsigned int leg;
+
+	for (leg = 0; leg < volume->table.shape.legs; leg++)
+		if (volume->status.health[leg] == health)
+			return leg;
+	return RG_NO_LEG;
+}
+
+/* As one word for a shell. */
+static void quote_name(const char *name, char *word)
+{
+	bool plain = mapper_name_is_valid(name) && *name != '#';
+
+	for (; *name; name++) {
+		if (!plain && !isalnum((u8)*name))
+			*word++ = '\\';
+		*word++ = *name;
+	}
+	*word = '\0';
+}
+
+#define advise(report, reason, ...)                                           \
+	((void)snprintf((report)->next, sizeof((report)->next), __VA_ARGS__), \
+	 (void)((report)->next_reason = (reason)))
+
+static void choose_next(struct report *report)
+{
+	const struct volume *volume = report->volume;
+	const struct volume_status *status = &volume->status;
+	unsigned int away = min(find_leg(volume, HEALTH_FAILED),
+				find_leg(volume, HEALTH_MISSING));
+	unsigned int spared = find_leg(volume, HEALTH_SPARED);
+	char name[2 * MAPPER_NAME_BYTES];
+
+	quote_name(volume->name, name);
+	if (volume->suspended)
+		advise(report, "all I/O is being held", "dmsetup resume %s",
+		       name);
+	else if (volume_has_failed(volume))
+		advise(report, "once the legs are connected again",
+		       "regenctl assemble --scan");
+	else if (volume->readonly)
+		return;
+	else if (away != RG_NO_LEG)
+		advise(report, "or 'regenctl readd' if the disk works again",
+		       "regenctl replace %s %u NEW-DISK", name, away);
+	else if (status->paused)
+		advise(report, "background work is paused",
+		       "dmsetup message %s 0 continue", name);
+	else if (spared != RG_NO_LEG)
+		advise(report, "this frees its spare space",
+		       "regenctl replace %s %u NEW-DISK", name, spared);
+	else if (strcmp(status->action, "idle"))
+		advise(report, "it returns when the work is done",
+		       "regenctl wait %s", name);
+	else if (status->mismatches > status->repaired + status->unlocated ||
+		 status->bad_ranges)
+		advise(report, "it rewrites what can be decoded",
+		       "regenctl scrub %s --repair", name);
+}
+
+int report_make(struct report *report, const struct volume *volume)
+{
+	const struct rg_shape *shape = &volume->table.shape;
+	struct rg_error error;
+	struct rg_code *code;
+	unsigned int leg;
+	char *reply;
+
+	*report = (struct report){ .volume = volume };
+	if (rg_code_create(&code, &shape->spec, NULL, &error))
+		return cli_fail("%s: %s", volume->name, error.text);
+	rg_spec_format(&shape->spec, report->spec);
+	for (leg = 0; leg < shape->legs; leg++)
+		report->roles[leg] = role_of(shape, code, leg);
+	report->margin = margin_of(volume, code);
+	report->seconds_left = seconds_left(volume, code);
+	rg_code_destroy(code);
+	if (volume->status.bad_ranges &&
+	    !mapper_message(volume->name, "bad_ranges", &reply)) {
+		parse_bad_ranges(report, reply);
+		free(reply);
+	}
+	choose_next(report);
+	return 0;
+}
+
+void report_free(struct report *report)
+{
+	free(report->bad);
+}

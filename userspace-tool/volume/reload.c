@@ -1,0 +1,241 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "volume/reload.h"
+
+#include <unistd.h>
+
+#include "disks/runtime.h"
+#include "disks/signature.h"
+
+#define PROBE_ATTEMPTS 4
+#define PROBE_PAUSE_US 100000
+
+void reload_table(const struct volume *volume, struct table *table)
+{
+	unsigned int leg;
+
+	*table = volume->table;
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (!health_is_live(volume->status.health[leg]))
+			table->legs[leg] = 0;
+}
+
+/* @blank is a leg to be taken for blank, or RG_NO_LEG. */
+static int check(const struct volume *volume, const struct table *table,
+		 unsigned int blank)
+{
+	struct legs *legs = legs_create();
+	unsigned int leg, attempt;
+	struct rg_error error;
+	int result;
+
+	legs->request = (struct rg_request){
+		.shape = table->shape,
+		.sectors = table->sectors,
+		.understudy_slot = table->understudy_slot,
+		.reshape = table->reshape,
+		.running = true,
+	};
+	memcpy(legs->request.uuid, table->uuid, RG_UUID_BYTES);
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (table->legs[leg])
+			legs_set(legs, leg,
+				 device_open(
+					 device_path_of(table->legs[leg]).text,
+					 DEVICE_READ));
+	if (blank != RG_NO_LEG && legs->devices[blank])
+		legs->devices[blank]->assume_blank = true;
+
+	/* A commit between our reads of two legs makes the first look old. */
+	for (attempt = 1;; attempt++) {
+		result = legs_probe(legs, &error);
+		if (result != -ENODEV || attempt == PROBE_ATTEMPTS)
+			break;
+		usleep(PROBE_PAUSE_US);
+	}
+	legs_destroy(legs);
+	return result ? cli_fail("%s: %s", volume->name, error.text) : 0;
+}
+
+static void update_holds(const struct table *before, const struct volume *after)
+{
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		dev_t old = before->legs[leg];
+
+		if (old && volume_leg_of(after, old) == RG_NO_LEG)
+			runtime_set_hold(old, HOLD_RELEASED);
+		if (after->table.legs[leg])
+			runtime_set_hold(after->table.legs[leg], HOLD_NONE);
+	}
+}
+
+static int swap(struct volume *volume, const struct table *table)
+{
+	struct table before = volume->table, safe;
+	char *line, *fallback;
+	int status;
+
+	/* A resume that fails may have changed the shape on the legs already. */
+	reload_table(volume, &safe);
+	safe.reshape = table->reshape;
+	line = table_format(table, NULL);
+	fallback = table_format(&safe, NULL);
+	status = mapper_reload(volume->name, table->sectors, line, fallback) ?:
+			 volume_refresh(volume);
+	if (!status)
+		update_holds(&before, volume);
+	free(fallback);
+	free(line);
+	return status;
+}
+
+int reload_check(const struct volume *volume, const struct table *table)
+{
+	return check(volume, table, RG_NO_LEG);
+}
+
+int reload(struct volume *volume, const struct table *table)
+{
+	return reload_check(volume, table) ?: swap(volume, table);
+}
+
+int reload_release(dev_t number)
+{
+	struct volume volume;
+	struct table table;
+	unsigned int leg;
+	dev_t holder;
+
+	if (!device_holder(number, &holder) ||
+	    !volume_of_device(&volume, holder))
+		return 0;
+	leg = volume_leg_of(&volume, number);
+	if (leg != RG_NO_LEG && health_is_live(volume.status.health[leg]))
+		return cli_fail(
+			"%s is in use as a working leg of %s; fail that leg or stop the volume first",
+			device_path_of(number).text, volume.name);
+	reload_table(&volume, &table);
+	return volume_check_writable(&volume) ?: reload(&volume, &table);
+}
+
+static bool holds_replaced_disk(const struct volume *volume)
+{
+	unsigned int leg, listed = 0;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		listed += !!volume->table.legs[leg];
+	return !volume->readonly && !volume->suspended &&
+	       device_count_below(volume->number) > listed;
+}
+
+int reload_after_wait(struct volume *volume)
+{
+	struct table table;
+	int status = volume_wait(volume);
+
+	if (status || !holds_replaced_disk(volume))
+		return status;
+	status = mapper_lock() ?: volume_refresh(volume);
+	if (!status && holds_replaced_disk(volume)) {
+		reload_table(volume, &table);
+		status = reload(volume, &table);
+	}
+	mapper_unlock();
+	return status;
+}
+
+static int check_new_leg(const struct volume *volume, struct table *table,
+			 unsigned int leg, const struct device *device,
+			 bool force)
+{
+	unsigned int present = volume_leg_of(volume, device->number);
+	struct candidate *candidate;
+	bool is_ours;
+
+	if (present != RG_NO_LEG &&
+	    health_is_live(volume->status.health[present]))
+		return cli_fail("%s is in use as a working leg of %s already",
+				device->path, volume->name);
+	table->legs[leg] = device->number;
+	if (check(volume, table, leg))
+		return EXIT_FAILURE;
+	if (force || !signature_check_blank(device))
+		return 0;
+
+	candidate = candidate_read((struct device *)device);
+	is_ours = candidate->label.kind == RG_LABEL_MEMBER &&
+		  candidate->label.slot == leg &&
+		  !memcmp(candidate->label.uuid, table->uuid, RG_UUID_BYTES);
+	free(candidate);
+	if (is_ours)
+		cli_note(
+			"'regenctl readd %s %s' would rebuild only what it missed",
+			volume->name, device->path);
+	return EXIT_FAILURE;
+}
+
+int reload_with_new_leg(struct volume *volume, struct table *table,
+			unsigned int leg, const char *path, bool force)
+{
+	struct device *device = device_open(path, DEVICE_FOR_KERNEL);
+	int status;
+
+	if (!device)
+		return EXIT_FAILURE;
+	status = check_new_leg(volume, table, leg, device, force) ?:
+			 reload_release(device->number);
+	device_close(device);
+	if (status)
+		return status;
+
+	device = device_open(path, DEVICE_WRITE | DEVICE_EXCLUSIVE);
+	if (!device)
+		return EXIT_FAILURE;
+	status = force ? signature_wipe(device) : 0;
+	device_close(device);
+	return status ?: swap(volume, table);
+}
+
+/*
+ * An unplugged disk stays in the table if the volume was idle or could not do
+ * without it, and then comes back under another number.
+ */
+static bool has_gone(dev_t number)
+{
+	struct device *device =
+		device_open(device_path_of(number).text, DEVICE_QUIET);
+	bool gone = !device || !device_has_superblock(device);
+
+	device_close(device);
+	return gone;
+}
+
+int reload_admit(const struct volume *volume, struct table *table,
+		 const struct candidate *candidate)
+{
+	const struct rg_label *label = &candidate->label;
+	const char *path = candidate->device->path;
+	dev_t present;
+
+	if (label->kind != RG_LABEL_MEMBER)
+		return cli_fail("%s %s; 'regenctl replace' takes a new disk",
+				path, candidate->why.text);
+	if (memcmp(label->uuid, table->uuid, RG_UUID_BYTES))
+		return cli_fail("%s belongs to another volume, '%s' (%s)", path,
+				candidate->super.name,
+				cli_uuid(label->uuid).text);
+	if (label->slot >= table->shape.legs)
+		return cli_fail(
+			"%s was leg %u, which %s no longer has; 'regenctl grow --force' adds it anew",
+			path, label->slot, volume->name);
+	present = table->legs[label->slot];
+	if (present && present != candidate->device->number &&
+	    !has_gone(present))
+		return cli_fail(
+			"%s is a duplicate or a former leg %u of %s, whose slot %s now has; left alone",
+			path, label->slot, volume->name,
+			device_path_of(present).text);
+	table->legs[label->slot] = candidate->device->number;
+	return 0;
+}

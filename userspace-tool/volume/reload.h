@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Changing the legs of a running volume. The caller holds mapper_lock(). */
+#ifndef REGENCTL_RELOAD_H
+#define REGENCTL_RELOAD_H
+
+#include "volume/volume.h"
+
+/*
+ * The table to start a change from. A reload takes back every failed leg that
+ * it lists, so this one lists none.
+ */
+void reload_table(const struct volume *volume, struct table *table);
+
+/* Checks @table as the module will. */
+int reload_check(const struct volume *volume, const struct table *table);
+/* Checks @table, swaps it in and refreshes @volume. */
+int reload(struct volume *volume, const struct table *table);
+
+/*
+ * The same, with the disk at @path as the new, blank @leg. With @force it is
+ * wiped, once nothing else stands in the way.
+ */
+int reload_with_new_leg(struct volume *volume, struct table *table,
+			unsigned int leg, const char *path, bool force);
+
+/* Puts a former leg back into its slot in @table. */
+int reload_admit(const struct volume *volume, struct table *table,
+		 const struct candidate *candidate);
+
+/* If a volume still holds @number as a failed or replaced leg, frees it. */
+int reload_release(dev_t number);
+
+/*
+ * volume_wait(), and then frees a disk that has been replaced: its table keeps
+ * it open. Unlike the others, this takes the lock itself.
+ */
+int reload_after_wait(struct volume *volume);
+
+#endif

@@ -1,0 +1,318 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "volume/volume.h"
+
+#include <sys/stat.h>
+#include <uuid/uuid.h>
+
+#define WAIT_REFRESH_MS 500
+
+const char *health_name(enum health health)
+{
+	switch (health) {
+	case HEALTH_IN_SYNC:
+		return "in_sync";
+	case HEALTH_REBUILDING:
+		return "rebuilding";
+	case HEALTH_CATCHING_UP:
+		return "catching_up";
+	case HEALTH_FAILED:
+		return "failed";
+	case HEALTH_MISSING:
+		return "missing";
+	case HEALTH_SPARED:
+		return "spared";
+	default:
+		return "unknown";
+	}
+}
+
+static void parse_counters(u64 *counters, char *list)
+{
+	unsigned int leg;
+
+	for (leg = 0; list && leg < RG_MAX_LEGS; leg++)
+		cli_is_number(strsep(&list, ","), &counters[leg]);
+}
+
+/* A key of a later release is passed over. */
+static void parse_key(struct volume_status *status, char *value)
+{
+	const struct {
+		const char *key;
+		u64 *number;
+	} numbers[] = {
+		{ "mismatches", &status->mismatches },
+		{ "repaired", &status->repaired },
+		{ "unlocated", &status->unlocated },
+		{ "paused", &status->paused },
+		{ "speed", &status->speed },
+		{ "min_rate", &status->min_rate },
+		{ "max_rate", &status->max_rate },
+		{ "bad_ranges", &status->bad_ranges },
+		{ "spares_free", &status->spares_free },
+		{ "capacity", &status->capacity },
+		{ "generation", &status->generation },
+	};
+	const char *key = strsep(&value, "=");
+	size_t i;
+
+	if (!value)
+		return;
+	for (i = 0; i < ARRAY_SIZE(numbers); i++)
+		if (!strcmp(key, numbers[i].key))
+			cli_is_number(value, numbers[i].number);
+	if (!strcmp(key, "uuid"))
+		uuid_parse(value, status->uuid);
+	if (!strcmp(key, "read_errors"))
+		parse_counters(status->read_errors, value);
+	if (!strcmp(key, "leg_mismatches"))
+		parse_counters(status->leg_mismatches, value);
+	if (!strcmp(key, "replacement") && strchr(value, ':'))
+		status->health[RG_UNDERSTUDY] = strchr(value, ':')[1];
+}
+
+bool volume_parse_status(struct volume_status *status, const char *line)
+{
+	char letters[RG_MAX_LEGS + 1], *keys, *rest;
+	unsigned int leg;
+	int end;
+
+	*status = (struct volume_status){};
+	if (sscanf(line, "%15s %128s %15s %llu/%llu%n", status->state, letters,
+		   status->action, &status->done, &status->total, &end) != 5)
+		return false;
+	for (leg = 0; letters[leg]; leg++)
+		status->health[leg] = letters[leg];
+	keys = cli_need(strdup(line + end));
+	for (rest = keys; rest;)
+		parse_key(status, strsep(&rest, " "));
+	free(keys);
+	return true;
+}
+
+/* Fails with -ENOENT, with -ENODEV for another target, or with -EPROTO. */
+static int read_once(struct volume *volume, bool *changed)
+{
+	struct mapping table, status = {}, again = {};
+	int result = mapper_table(volume->name, &table) ? -ENODEV : -ENOENT;
+
+	if (table.line && mapper_status(volume->name, &status) && status.line &&
+	    mapper_table(volume->name, &again) && again.line) {
+		bool parsed = table_parse(&volume->table, table.line) &&
+			      volume_parse_status(&volume->status, status.line);
+
+		result = parsed ? 0 : -EPROTO;
+		*changed = strcmp(table.line, again.line);
+		volume->table.sectors = table.sectors;
+		volume->number = status.number;
+		volume->readonly = status.readonly;
+		volume->suspended = status.suspended;
+		memcpy(volume->table.uuid, volume->status.uuid, RG_UUID_BYTES);
+	}
+	free(table.line);
+	free(status.line);
+	free(again.line);
+	return result;
+}
+
+/* The health letters must go with the table that names their devices. */
+static int read_volume(struct volume *volume, const char *name)
+{
+	bool changed = true;
+	int result = 0;
+
+	if (strlen(name) >= sizeof(volume->name) || strchr(name, '/'))
+		return -ENOENT;
+	memmove(volume->name, name, strlen(name) + 1);
+	while (!result && changed)
+		result = read_once(volume, &changed);
+	return result;
+}
+
+static int explain(const char *name, int result)
+{
+	if (result == -ENOENT)
+		return cli_fail(
+			"no volume '%s' is running; 'regenctl status' lists those that are",
+			name);
+	if (result == -ENODEV)
+		return cli_fail("%s is not a regen volume", name);
+	if (result)
+		return cli_fail(
+			"%s: the module's table or status is not understood; install the regenctl of the same release",
+			name);
+	return 0;
+}
+
+bool volume_of_device(struct volume *volume, dev_t number)
+{
+	char name[MAPPER_NAME_BYTES + 1];
+
+	return device_attribute(number, "dm/name", name, sizeof(name)) &&
+	       !read_volume(volume, name);
+}
+
+int volume_open(struct volume *volume, const char *name)
+{
+	struct stat node;
+	char *escaped;
+	int result;
+
+	if (mapper_open())
+		return EXIT_FAILURE;
+	if (strchr(name, '/') && !stat(name, &node) && S_ISBLK(node.st_mode))
+		return volume_of_device(volume, node.st_rdev) ?
+			       0 :
+			       explain(name, -ENODEV);
+	result = read_volume(volume, name);
+	if (result == -ENOENT) {
+		escaped = mapper_escape_name(name);
+		result = read_volume(volume, escaped);
+		free(escaped);
+	}
+	return explain(name, result);
+}
+
+int volume_refresh(struct volume *volume)
+{
+	return explain(volume->name, read_volume(volume, volume->name));
+}
+
+struct volume *volume_list(unsigned int *count)
+{
+	struct volume *volumes = NULL;
+	char **names = mapper_names(), **name;
+
+	*count = 0;
+	for (name = names; *name; name++) {
+		int result;
+
+		volumes = cli_need(
+			reallocarray(volumes, *count + 1, sizeof(*volumes)));
+		result = read_volume(&volumes[*count], *name);
+		if (result == -EPROTO)
+			explain(*name, result);
+		*count += !result;
+	}
+	mapper_free_names(names);
+	return volumes;
+}
+
+bool volume_find(struct volume *volume, const u8 *uuid)
+{
+	unsigned int count, i;
+	struct volume *volumes = volume_list(&count);
+
+	for (i = 0; i < count; i++) {
+		if (!uuid_compare(volumes[i].status.uuid, uuid)) {
+			*volume = volumes[i];
+			break;
+		}
+	}
+	free(volumes);
+	return i < count;
+}
+
+unsigned int volume_leg_of(const struct volume *volume, dev_t number)
+{
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (volume->table.legs[leg] == number)
+			return leg;
+	return RG_NO_LEG;
+}
+
+int volume_parse_leg(const struct volume *volume, const char *text,
+		     unsigned int *leg)
+{
+	struct stat node;
+	dev_t number;
+	u64 slot;
+
+	if (cli_is_number(text, &slot)) {
+		if (slot >= volume->table.shape.legs)
+			return cli_fail(
+				"%s has no leg %s: its legs are 0 to %u",
+				volume->name, text,
+				volume->table.shape.legs - 1);
+		*leg = slot;
+		return 0;
+	}
+	if (!device_parse_number(text, &number))
+		number = !stat(text, &node) && S_ISBLK(node.st_mode) ?
+				 node.st_rdev :
+				 0;
+	*leg = number ? volume_leg_of(volume, number) : RG_NO_LEG;
+	if (*leg == RG_NO_LEG)
+		return cli_fail(
+			"%s is not a leg of %s; give a slot number or a device from 'regenctl status'",
+			text, volume->name);
+	return 0;
+}
+
+int volume_check_writable(const struct volume *volume)
+{
+	if (volume->readonly)
+		return cli_fail(
+			"%s is read-only; stop it and assemble it without --readonly",
+			volume->name);
+	if (volume->suspended)
+		return cli_fail("%s is suspended; run 'dmsetup resume' first",
+				volume->name);
+	return 0;
+}
+
+static bool has_work(const struct volume *volume)
+{
+	unsigned int leg;
+
+	if (volume->readonly)
+		return false;
+	if (volume_is_starting(volume))
+		return true;
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (health_is_building(volume->status.health[leg]))
+			return true;
+	return strcmp(volume->status.action, "idle");
+}
+
+int volume_wait(struct volume *volume)
+{
+	const struct volume_status *status = &volume->status;
+	char action[sizeof(status->action)] = "";
+	struct progress progress = {};
+	bool was_held = false;
+	int result;
+
+	for (;;) {
+		bool held;
+
+		result = mapper_await_event(WAIT_REFRESH_MS) ?:
+				 read_volume(volume, volume->name);
+		if (result || volume_has_failed(volume) || !has_work(volume))
+			break;
+		held = status->paused;
+		if (held != was_held || strcmp(action, status->action)) {
+			progress_end(&progress);
+			progress_start(&progress,
+				       strcpy(action, status->action));
+		}
+		if (held && !was_held)
+			cli_note(
+				"%s is paused; waiting for 'dmsetup message %s 0 continue'",
+				volume->name, volume->name);
+		was_held = held;
+		if (!held && status->total)
+			progress_update(&progress, status->done * 512,
+					status->total * 512);
+	}
+	progress_end(&progress);
+	if (result)
+		return result < 0 ? explain(volume->name, result) : result;
+	if (volume_has_failed(volume))
+		return cli_fail(
+			"%s has failed: too many legs have stopped working; bring them back",
+			volume->name);
+	return 0;
+}
