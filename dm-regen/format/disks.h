@@ -25,9 +25,11 @@ struct rg_disks {
 	/*
 	 * Waits for all writes, then flushes the legs in @flush unless it is
 	 * NULL. Adds the legs on which any of this failed to @failed.
+	 * A thin leg that is full has not failed: it stays out of @failed, and
+	 * the result is -ENOSPC rather than 0.
 	 */
-	void (*wait)(struct rg_disks *disks, const struct rg_legs *flush,
-		     struct rg_legs *failed);
+	int (*wait)(struct rg_disks *disks, const struct rg_legs *flush,
+		    struct rg_legs *failed);
 	void (*random)(struct rg_disks *disks, void *buffer, size_t bytes);
 };
 

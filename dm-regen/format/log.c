@@ -72,6 +72,22 @@ void rg_tail_encode(struct rg_disk_tail *tail, const struct rg_log_mark *mark,
 	rg_seal(tail, sizeof(*tail), RG_TAIL_MAGIC);
 }
 
+/*
+ * All of a tail but zeros is in its first sector, so a crash cannot tear it,
+ * and one write can carry both copies.
+ */
+void rg_tail_write(struct rg_store *store, unsigned int leg,
+		   const struct rg_log_mark *mark, u64 retired)
+{
+	struct rg_disk_tail *copies = store->buffer;
+
+	store->tails[leg] = (struct rg_log_tail){ *mark, retired };
+	rg_tail_encode(&copies[0], mark, retired);
+	copies[1] = copies[0];
+	store->disks->write(store->disks, leg, RG_LOG_TAILS, RG_TAIL_COPIES,
+			    copies, true);
+}
+
 /* One leg's log, at its oldest record that has not been dealt with. */
 struct reader {
 	struct rg_disk_record record;

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * The redo log. Each leg has a ring of records of its own new blocks, and two
- * tail blocks, written in turn, that say where the ring starts. A position
+ * copies of a tail block that says where the ring starts. A position
  * counts blocks since the epoch began and never wraps.
  *
  * The writer keeps these rules, and recovery relies on them:
@@ -24,6 +24,11 @@ struct rg_log_mark {
 	u64 log_epoch;
 	u64 leg_id;
 	u64 position;
+};
+
+struct rg_log_tail {
+	struct rg_log_mark mark;
+	u64 retired;
 };
 
 struct rg_transaction {
@@ -58,6 +63,10 @@ void rg_record_seal(struct rg_disk_record *record,
 
 void rg_tail_encode(struct rg_disk_tail *tail, const struct rg_log_mark *mark,
 		    u64 retired);
+
+/* Starts to write both copies of @leg's tail; rg_store_wait() ends that. */
+void rg_tail_write(struct rg_store *store, unsigned int leg,
+		   const struct rg_log_mark *mark, u64 retired);
 
 /* Gets each extent to redo, and the position of its new contents. */
 typedef int rg_redo_fn(struct rg_store *store, unsigned int leg,

@@ -223,18 +223,74 @@ int rg_map_even_out(struct rg_store *store)
 {
 	struct rg_map *map = &store->map;
 	u32 index, turn;
+	int result;
 
 	/* A version's own slot goes first: the other may be a leg's only copy. */
 	for (turn = 0; turn < SLOTS; turn++) {
 		rg_for_each_bit(index, map->uneven, store->geo.map_blocks)
 			even_out_slot(store, index,
 				      map->sequence[index] + turn);
-		if (rg_store_wait(store, NULL))
-			return -EAGAIN;
+		result = rg_store_wait(store, NULL);
+		if (result)
+			return result;
 	}
 	rg_for_each_bit(index, map->uneven, store->geo.map_blocks)
 		rg_bit_clear(map->uneven, index);
 	return 0;
+}
+
+/*
+ * Reads the current version of block @index from any live leg. The bits in
+ * memory are the last resort, since a running volume is changing them.
+ */
+static void fetch_current(struct rg_store *store, u32 index,
+			  struct rg_disk_map *disk)
+{
+	struct rg_disks *disks = store->disks;
+	u64 sequence = store->map.sequence[index];
+	struct rg_legs live;
+	u32 leg, slot;
+
+	rg_roster_live(&store->super.state.roster, &live);
+	rg_for_each_leg(leg, &live)
+		for (slot = 0; slot < SLOTS; slot++)
+			if (!disks->read(disks, leg, slot_block(index, slot), 1,
+					 disk) &&
+			    sequence_of(store, index, disk) == sequence)
+				return;
+	fill(store, index, disk);
+	rg_seal(disk, sizeof(*disk), RG_MAP_MAGIC);
+}
+
+int rg_map_scrub_leg(struct rg_store *store, unsigned int leg, bool repair,
+		     u32 *damaged)
+{
+	struct rg_disk_map *disk = store->buffer;
+	struct rg_disks *disks = store->disks;
+	u32 index, turn;
+	int result = 0;
+
+	/* A version's own slot goes first; the other may hold the one before. */
+	for (index = 0; !result && index < store->geo.map_blocks; index++) {
+		u64 sequence = store->map.sequence[index];
+
+		for (turn = 0; !result && turn < SLOTS; turn++) {
+			u64 block = slot_block(index, sequence + turn);
+			u64 found = disks->read(disks, leg, block, 1, disk) ?
+					    0 :
+					    sequence_of(store, index, disk);
+
+			if (found && found + turn >= sequence)
+				continue;
+			++*damaged;
+			if (!repair)
+				continue;
+			fetch_current(store, index, disk);
+			disks->write(disks, leg, block, 1, disk, true);
+			result = rg_store_wait(store, NULL);
+		}
+	}
+	return result;
 }
 
 int rg_map_copy_to(struct rg_store *store, const struct rg_legs *legs)

@@ -61,7 +61,7 @@ void rg_map_stage(struct rg_store *store, u32 index, struct rg_disk_map *disk);
 void rg_map_write(struct rg_store *store, struct rg_disk_map *disk,
 		  const struct rg_legs *legs);
 
-/* These three wait, and fail as rg_store_commit(). */
+/* These wait, and fail as rg_store_commit(). */
 
 /* Writes the changed blocks to the live legs. */
 int rg_map_save(struct rg_store *store);
@@ -69,5 +69,8 @@ int rg_map_save(struct rg_store *store);
 int rg_map_even_out(struct rg_store *store);
 /* Writes the whole map to legs that are not live yet. */
 int rg_map_copy_to(struct rg_store *store, const struct rg_legs *legs);
+/* The map's part of rg_store_scrub_leg(); adds to @damaged. */
+int rg_map_scrub_leg(struct rg_store *store, unsigned int leg, bool repair,
+		     u32 *damaged);
 
 #endif

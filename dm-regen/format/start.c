@@ -35,6 +35,7 @@ static int format(struct rg_store *store, const struct rg_request *request)
 	struct rg_super *super = &store->super;
 	struct rg_legs all;
 	u32 leg, index;
+	int result;
 
 	choose_uuid(store, request->uuid);
 	memcpy(super->name, request->name, RG_NAME_BYTES - 1);
@@ -53,14 +54,15 @@ static int format(struct rg_store *store, const struct rg_request *request)
 	/* Copy B goes first: a torn copy A alone would look like foreign data. */
 	super->formatting = true;
 	super->generation = ++store->newest_generation;
-	if (rg_map_copy_to(store, &all) || rg_store_relabel(store, &all))
-		return -EAGAIN;
+	result = rg_map_copy_to(store, &all) ?: rg_store_relabel(store, &all);
+	if (result)
+		return result;
 	store->committed_live = all;
 	super->formatting = false;
-	if (rg_store_commit(store))
-		return -EAGAIN;
-	store->unformatted = false;
-	return 0;
+	result = rg_store_commit(store);
+	if (!result)
+		store->unformatted = false;
+	return result;
 }
 
 static void note_stale(struct rg_store *store, u64 stripe)
@@ -187,11 +189,13 @@ static void review_map(struct rg_store *store, const struct rg_request *request)
 static int take_in(struct rg_store *store)
 {
 	unsigned int leg;
+	int result;
 
 	/* They get the superblock that says they are away, and then the map. */
-	if (rg_store_relabel(store, &store->joining) ||
-	    rg_map_copy_to(store, &store->joining))
-		return -EAGAIN;
+	result = rg_store_relabel(store, &store->joining) ?:
+			 rg_map_copy_to(store, &store->joining);
+	if (result)
+		return result;
 	rg_for_each_leg(leg, &store->joining)
 		rg_roster_join(&store->super.state.roster, leg);
 	return 0;
@@ -258,13 +262,11 @@ static int recover(struct rg_store *store, const struct rg_request *request,
 		return 0;
 
 	/* What we have read may so far be in the legs' caches only. */
-	if (rg_store_wait(store, &live))
-		return -EAGAIN;
-	result = set_aside_damaged_logs(store, false, error);
+	result = rg_store_wait(store, &live)			     ?:
+			 set_aside_damaged_logs(store, false, error) ?:
+			 mend_labels(store, &live);
 	if (result)
 		return result;
-	if (mend_labels(store, &live))
-		return -EAGAIN;
 
 	/*
 	 * Absent legs are recorded before anything is replayed. Otherwise one
@@ -273,17 +275,20 @@ static int recover(struct rg_store *store, const struct rg_request *request,
 	 */
 	rg_for_each_leg(leg, &store->blank)
 		new_identity(store, leg);
-	if (rg_store_commit(store) || rg_map_even_out(store))
-		return -EAGAIN;
-	result = replay(store, redo_in_place, await_redo);
+	result = rg_store_commit(store)		?:
+			 rg_map_even_out(store) ?:
+			 replay(store, redo_in_place, await_redo);
 	if (result)
 		return result;
 
 	review_map(store, request);
 	rg_roster_live(&state->roster, &live);
-	if (rg_store_wait(store, &live) || rg_map_save(store) ||
-	    rg_map_even_out(store) || take_in(store))
-		return -EAGAIN;
+	result = rg_store_wait(store, &live)	?:
+			 rg_map_save(store)	?:
+			 rg_map_even_out(store) ?:
+						  take_in(store);
+	if (result)
+		return result;
 	state->active = false;
 	rg_store_new_epoch(store, &state->log_epoch);
 	return rg_store_commit(store);
@@ -294,6 +299,10 @@ static int explain(const struct rg_store *store, int result,
 {
 	if (result == -ENOMEM)
 		return rg_refuse(error, result, "out of memory");
+	if (result == -ENOSPC)
+		return rg_refuse(
+			error, result,
+			"a thinly provisioned leg has no space left; give it more, or start the volume read-only");
 	if (result == -EAGAIN)
 		return rg_refuse(error, result, "I/O on leg %u failed",
 				 rg_bit_next(store->failed.bits, 0,

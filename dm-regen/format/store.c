@@ -34,9 +34,11 @@ void rg_store_destroy(struct rg_store *store)
 
 int rg_store_wait(struct rg_store *store, const struct rg_legs *flush)
 {
+	int result;
+
 	memset(&store->failed, 0, sizeof(store->failed));
-	store->disks->wait(store->disks, flush, &store->failed);
-	return rg_legs_empty(&store->failed) ? 0 : -EAGAIN;
+	result = store->disks->wait(store->disks, flush, &store->failed);
+	return rg_legs_empty(&store->failed) ? result : -EAGAIN;
 }
 
 static int write_copies(struct rg_store *store, const struct rg_legs *legs,
@@ -68,9 +70,8 @@ int rg_store_relabel(struct rg_store *store, const struct rg_legs *legs)
 		if (label->generation_b && label->generation_a < generation)
 			rg_bit_set(a.bits, leg);
 	}
-	if (write_copies(store, &a, RG_SUPER_A))
-		return -EAGAIN;
-	return write_copies(store, &b, RG_SUPER_B);
+	return write_copies(store, &a, RG_SUPER_A) ?:
+		       write_copies(store, &b, RG_SUPER_B);
 }
 
 int rg_store_commit(struct rg_store *store)

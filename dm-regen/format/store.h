@@ -13,6 +13,7 @@
 #define RG_FORMAT_STORE_H
 
 #include "format/label.h"
+#include "format/log.h"
 #include "format/map.h"
 #include "format/overlay.h"
 
@@ -69,6 +70,8 @@ struct rg_store {
 	/* Private to format/. */
 	struct rg_super other;
 	struct rg_legs committed_live;
+	/* The last that was written to each leg. */
+	struct rg_log_tail tails[RG_MAX_MEMBERS];
 	u64 newest_generation;
 	bool must_commit;
 	void *buffer;
@@ -82,7 +85,8 @@ int rg_store_probe(struct rg_store *store, const struct rg_request *request,
 
 /*
  * Each of these follows a probe with the same request. After -EAGAIN, take the
- * legs in store->failed out of the request and probe again.
+ * legs in store->failed out of the request and probe again. -ENOSPC means that
+ * a thin leg is full: no leg is to blame, and the start can be tried again.
  *
  * A clean volume that no leg joins is left untouched even if legs are missing,
  * so the caller must commit, with state.active set, before its first write.
@@ -95,6 +99,7 @@ int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
 /*
  * Makes store->super the next generation on its live legs. Fails with -EAGAIN
  * if some leg could not be written; the commit must then be made without it.
+ * Fails with -ENOSPC, and blames no leg, if a thin one is full.
  */
 int rg_store_commit(struct rg_store *store);
 
@@ -103,6 +108,16 @@ int rg_store_wait(struct rg_store *store, const struct rg_legs *flush);
 
 /* Brings copy B of @legs to the current generation, ready for a commit. */
 int rg_store_relabel(struct rg_store *store, const struct rg_legs *legs);
+
+/*
+ * Checks the superblocks, log tails and region map of a live leg, and sets
+ * @damaged to the number of their copies that are unreadable or wrong. With
+ * @repair it rewrites those, one at a time. The log ring is left alone: it is
+ * written before it is read. store->super must be as the last commit left it,
+ * and no write may be under way. Fails as rg_store_commit().
+ */
+int rg_store_scrub_leg(struct rg_store *store, unsigned int leg, bool repair,
+		       u32 *damaged);
 
 /* Refuses, naming the legs, unless every stripe can be decoded. */
 int rg_store_check_losses(struct rg_store *store, struct rg_error *error);

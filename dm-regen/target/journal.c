@@ -321,9 +321,7 @@ bool rg_journal_pick_tail(struct rg_volume *volume)
 
 int rg_journal_move_tail(struct rg_volume *volume)
 {
-	struct rg_disk_tail *block = (void *)volume->meta_block;
 	struct rg_journal *journal = &volume->journal;
-	struct rg_disks *disks = volume->store->disks;
 	struct rg_legs live;
 	unsigned int leg;
 	int result;
@@ -333,14 +331,9 @@ int rg_journal_move_tail(struct rg_volume *volume)
 		struct rg_log_mark mark =
 			mark_for(volume, leg, journal->next_tail.leg[leg]);
 
-		if (mark.position == journal->tail.leg[leg])
-			continue;
-		rg_tail_encode(block, &mark, journal->next_retired);
-		disks->write(disks, leg,
-			     RG_LOG_TAILS +
-				     rg_bit_test(journal->odd_slot.bits, leg),
-			     1, block, true);
-		journal->odd_slot.bits[leg / 64] ^= BIT_ULL(leg % 64);
+		if (mark.position != journal->tail.leg[leg])
+			rg_tail_write(volume->store, leg, &mark,
+				      journal->next_retired);
 	}
 	/* A leg that misses its tail must be out before the ring is reused. */
 	result = rg_await_metadata(volume, NULL);

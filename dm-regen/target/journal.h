@@ -39,10 +39,9 @@ struct rg_journal {
 	struct rg_log_positions tail;
 	bool half_full;
 
-	/* Under meta_lock: the tail on its way, and each leg's next slot. */
+	/* Under meta_lock: the tail on its way. */
 	struct rg_log_positions next_tail;
 	u64 next_retired;
-	struct rg_legs odd_slot;
 };
 
 void rg_journal_init(struct rg_journal *journal);

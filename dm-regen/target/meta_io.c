@@ -65,8 +65,8 @@ static void write_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 		  count, 0);
 }
 
-static void wait_and_flush(struct rg_disks *disks, const struct rg_legs *flush,
-			   struct rg_legs *failed)
+static int wait_and_flush(struct rg_disks *disks, const struct rg_legs *flush,
+			  struct rg_legs *failed)
 {
 	struct rg_meta_io *meta = to_meta(disks);
 	unsigned int leg;
@@ -79,6 +79,7 @@ static void wait_and_flush(struct rg_disks *disks, const struct rg_legs *flush,
 	rg_for_each_leg(leg, &meta->failed)
 		rg_bit_set(failed->bits, leg);
 	memset(&meta->failed, 0, sizeof(meta->failed));
+	return 0;
 }
 
 static void random_bytes(struct rg_disks *disks, void *buffer, size_t bytes)

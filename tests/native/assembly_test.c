@@ -280,6 +280,30 @@ TEST(a_leg_that_fails_during_recovery_is_reported)
 	rig_destroy(rig);
 }
 
+TEST(a_thin_leg_that_fills_up_during_a_start_is_not_blamed)
+{
+	for (int blank = 0; blank < 2; blank++) {
+		int result = -ENOSPC;
+
+		for (u32 writes = 1; result; writes++) {
+			struct rig *rig = blank ? rig_create(&journaled, 1) :
+						  crashed();
+
+			rig->ram.devices[2].writes_until_full = writes;
+			result = rig_start(rig);
+			CHECK(result == -ENOSPC || (!result && writes > 4));
+			CHECK(!result || strstr(rig->error.text, "no space"));
+			CHECK(rg_legs_empty(&rig->store->failed));
+			rig->ram.devices[2].writes_until_full = 0;
+			CHECK_OK(rig, rig_start(rig));
+			CHECK_EQ(member(rig, 2)->state, RG_IN_SYNC);
+			if (!blank)
+				check_replayed(rig);
+			rig_destroy(rig);
+		}
+	}
+}
+
 TEST(dirty_and_degraded_needs_force)
 {
 	struct rig_shape shape = journaled;

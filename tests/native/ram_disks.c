@@ -102,6 +102,30 @@ void ram_zero(struct ram_disks *ram, unsigned int device, u32 block, u32 count)
 		ram->devices[device].table[block++] = ram_zeros;
 }
 
+void ram_spoil(struct ram_disks *ram, unsigned int device, u32 block)
+{
+	struct ram_device *spoiled = &ram->devices[device];
+
+	assert(spoiled->nr_bad_blocks < RAM_MAX_BAD_BLOCKS);
+	spoiled->bad_blocks[spoiled->nr_bad_blocks++] = block;
+}
+
+static bool is_readable(const struct ram_device *device, u64 block, u32 count)
+{
+	for (u32 i = 0; i < device->nr_bad_blocks; i++)
+		if (device->bad_blocks[i] - block < count)
+			return false;
+	return block >= device->bad_end || block + count <= device->bad_start;
+}
+
+static void remap(struct ram_device *device, u64 block, u32 count)
+{
+	for (u32 i = device->nr_bad_blocks; i--;)
+		if (device->bad_blocks[i] - block < count)
+			device->bad_blocks[i] =
+				device->bad_blocks[--device->nr_bad_blocks];
+}
+
 struct ram_write *ram_history_add(struct ram_history *history)
 {
 	struct ram_write *write;
@@ -147,7 +171,7 @@ static int read_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 	struct ram_device *device =
 		device_of_leg((struct ram_disks *)disks, leg, block, count);
 
-	if (block < device->bad_end && block + count > device->bad_start) {
+	if (!is_readable(device, block, count)) {
 		memset(buffer, 0xee, count * RG_BLOCK_SIZE);
 		return -EIO;
 	}
@@ -168,6 +192,12 @@ static void write_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 		rg_bit_set(ram->failed.bits, leg);
 		return;
 	}
+	if (device->writes_until_full == 1) {
+		ram->out_of_space = true;
+		return;
+	}
+	device->writes_until_full -= !!device->writes_until_full;
+	remap(device, block, count);
 	write = ram_history_add(&ram->history);
 	write->device = ram->device_of[leg];
 	write->block = block;
@@ -179,10 +209,11 @@ static void write_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 		write->durable = write->completed;
 }
 
-static void await_writes(struct rg_disks *disks, const struct rg_legs *flush,
-			 struct rg_legs *failed)
+static int await_writes(struct rg_disks *disks, const struct rg_legs *flush,
+			struct rg_legs *failed)
 {
 	struct ram_disks *ram = (struct ram_disks *)disks;
+	int result = ram->out_of_space ? -ENOSPC : 0;
 	unsigned int leg;
 
 	ram->history.clock += 2;
@@ -194,6 +225,8 @@ static void await_writes(struct rg_disks *disks, const struct rg_legs *flush,
 	rg_for_each_leg(leg, &ram->failed)
 		rg_bit_set(failed->bits, leg);
 	ram->failed = (struct rg_legs){};
+	ram->out_of_space = false;
+	return result;
 }
 
 static void random_bytes(struct rg_disks *disks, void *buffer, size_t bytes)

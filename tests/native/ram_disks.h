@@ -9,6 +9,7 @@
 #include "format/disks.h"
 
 #define RAM_MAX_DEVICES 32
+#define RAM_MAX_BAD_BLOCKS 64
 #define RAM_NEVER U32_MAX
 
 struct ram_device {
@@ -16,7 +17,12 @@ struct ram_device {
 	const u8 **table;
 	/* Reads of these blocks fail. */
 	u32 bad_start, bad_end;
+	/* So do reads of these, but only until they are written. */
+	u32 bad_blocks[RAM_MAX_BAD_BLOCKS];
+	u32 nr_bad_blocks;
 	bool fails_writes;
+	/* Unless 0, the write that counts this down to 1 finds no space. */
+	u32 writes_until_full;
 };
 
 /* Times are ticks of the history's clock. */
@@ -53,6 +59,7 @@ struct ram_disks {
 	const u8 **settled[RAM_MAX_DEVICES];
 
 	struct rg_legs failed;
+	bool out_of_space;
 	struct ram_allocation *allocations;
 };
 
@@ -76,6 +83,7 @@ unsigned int ram_add_copy(struct ram_disks *ram, unsigned int device);
 /* These change a device behind the history's back. */
 u8 *ram_edit(struct ram_disks *ram, unsigned int device, u32 block, u32 count);
 void ram_zero(struct ram_disks *ram, unsigned int device, u32 block, u32 count);
+void ram_spoil(struct ram_disks *ram, unsigned int device, u32 block);
 
 struct ram_write *ram_history_add(struct ram_history *history);
 /* A flush of @device that was issued at @issued has just completed. */

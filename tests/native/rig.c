@@ -335,6 +335,21 @@ void rig_log(struct rig *rig, u64 stripe, u32 version, u32 skipped)
 	free(coded);
 }
 
+void rig_retire(struct rig *rig)
+{
+	const struct rg_state *state = &rig->store->super.state;
+
+	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		struct rg_log_mark mark = { state->log_epoch,
+					    state->roster.members[leg].id,
+					    rig->log_head[leg] };
+
+		if (mark.position)
+			rg_tail_write(rig->store, leg, &mark, rig->transaction);
+	}
+	must(rig, rg_store_wait(rig->store, NULL));
+}
+
 static bool home_holds(const struct rig *rig, const struct rg_home *home,
 		       const u8 *column)
 {

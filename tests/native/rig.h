@@ -68,6 +68,8 @@ void rig_place(const struct rg_store *store, u64 stripe,
 void rig_write(struct rig *rig, u32 region, u32 version);
 /* Writes a stripe to the log alone, on all legs but the @skipped devices. */
 void rig_log(struct rig *rig, u64 stripe, u32 version, u32 skipped);
+/* Moves the tail of every log that has records to its end. */
+void rig_retire(struct rig *rig);
 
 /* The first column with a built home that differs from @data's, or -1. */
 int rig_wrong_column(struct rig *rig, u64 stripe, const u8 *data);

@@ -30,8 +30,8 @@ static void write_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 		rg_bit_set(legs->write_failed.bits, leg);
 }
 
-static void wait_for_writes(struct rg_disks *disks, const struct rg_legs *flush,
-			    struct rg_legs *failed)
+static int wait_for_writes(struct rg_disks *disks, const struct rg_legs *flush,
+			   struct rg_legs *failed)
 {
 	struct legs *legs = legs_of(disks);
 	unsigned int leg;
@@ -45,6 +45,7 @@ static void wait_for_writes(struct rg_disks *disks, const struct rg_legs *flush,
 			rg_bit_set(failed->bits, leg);
 		rg_bit_clear(legs->write_failed.bits, leg);
 	}
+	return 0;
 }
 
 static void fill_randomly(struct rg_disks *disks, void *buffer, size_t bytes)
