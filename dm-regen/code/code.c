@@ -146,6 +146,7 @@ static int build(struct rg_code *code, const struct rg_spec *spec,
 		memcpy(code->terms.data, terms->data, terms->bytes);
 	}
 	ops->shape(code);
+	code->proven_tolerance = ops->tolerance(&code->spec);
 	code->symbols = code->columns * code->rows;
 	if (ops->generate)
 		err = build_linear(code, ops, error);

@@ -1,9 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Specs as text: "family:key=value,...", in any key order and letter case. */
+/*
+ * Specs as text: "family:key=value,...", in any key order and letter case, and
+ * with any blanks or usual punctuation between the parts.
+ */
 #include "code/families/family.h"
 
 #define MAX_TEXT_BYTES 256
 #define QUOTE_BYTES 24
+#define BLANKS " \t\r\n"
+#define SEPARATORS BLANKS ",;:()"
 
 static const struct rg_family_ops *const families[] = {
 	[RG_RS] = &rg_rs_family,     [RG_PIGGYBACK] = &rg_piggyback_family,
@@ -28,6 +33,8 @@ struct parser {
 	const struct rg_family_ops *ops;
 	/* One bit for each key, and bit RG_MAX_KEYS for class_b. */
 	unsigned int seen;
+	/* Some parameter is unknown, so nobody can tell what was meant. */
+	bool unclear;
 	/* The first thing wrong with the text. */
 	char fault[128];
 };
@@ -77,10 +84,11 @@ void rg_spec_format(const struct rg_spec *spec, char text[RG_SPEC_BYTES])
 
 /*
  * Tries every spec whose parameters are within @radius of @aim's, and returns
- * the least sum of differences to a valid one, or UINT_MAX.
+ * the least sum of differences to a valid one that has @tolerance, or UINT_MAX.
+ * Of two as near, the narrower wins.
  */
-static unsigned int search_box(const struct rg_spec *aim, unsigned int radius,
-			       struct rg_spec *nearest)
+static unsigned int search_box(const struct rg_spec *aim, int tolerance,
+			       unsigned int radius, struct rg_spec *nearest)
 {
 	const struct rg_family_ops *ops = families[aim->family];
 	unsigned int low[RG_MAX_KEYS] = { 0 }, high[RG_MAX_KEYS] = { 0 };
@@ -95,13 +103,16 @@ static unsigned int search_box(const struct rg_spec *aim, unsigned int radius,
 		set_key(&trial, key, low[key]);
 	}
 	do {
-		if (!ops->broken_rule(&trial)) {
+		if (!ops->broken_rule(&trial) &&
+		    ops->tolerance(&trial) >= tolerance) {
 			unsigned int distance = 0;
 
 			for (key = 0; key < keys; key++)
 				distance += abs((int)get_key(&trial, key) -
 						(int)get_key(aim, key));
-			if (distance < best) {
+			if (distance < best ||
+			    (distance == best &&
+			     get_key(&trial, 0) < get_key(nearest, 0))) {
 				best = distance;
 				*nearest = trial;
 			}
@@ -125,17 +136,37 @@ static int refuse_with_nearest(const struct rg_spec *spec, const char *fault,
 	const struct rg_family_ops *ops = families[spec->family];
 	struct rg_spec aim = *spec, nearest = *spec;
 	char text[RG_SPEC_BYTES];
-	unsigned int key, radius = 1;
+	int tolerance = ops->tolerance(spec);
+	unsigned int key, radius = 1, distance;
 
 	for (key = 0; key < nr_keys(ops); key++)
 		set_key(&aim, key,
 			min_t(u32, get_key(spec, key), RG_MAX_COLUMNS));
-	while (search_box(&aim, radius, &nearest) > radius &&
+	while ((distance = search_box(&aim, tolerance, radius, &nearest)) >
+		       radius &&
 	       radius < RG_MAX_COLUMNS)
 		radius *= 2;
+	if (distance == UINT_MAX)
+		return rg_refuse(error, -EINVAL,
+				 "%s: %s; no such code survives %d failures",
+				 ops->name, fault, tolerance);
 	rg_spec_format(&nearest, text);
 	return rg_refuse(error, -EINVAL, "%s: %s; the nearest valid spec is %s",
 			 ops->name, fault, text);
+}
+
+static int refuse_with_form(const struct rg_family_ops *ops, const char *fault,
+			    struct rg_error *error)
+{
+	char form[RG_SPEC_BYTES] = "";
+	unsigned int key;
+	size_t used = 0;
+
+	for (key = 0; key < nr_keys(ops) && used < sizeof(form); key++)
+		used += snprintf(form + used, sizeof(form) - used, "%c%s=N",
+				 key ? ',' : ':', ops->keys[key].name);
+	return rg_refuse(error, -EINVAL, "%s: %s; write it as %s%s", ops->name,
+			 fault, ops->name, form);
 }
 
 int rg_spec_check(const struct rg_spec *spec, struct rg_error *error)
@@ -157,15 +188,21 @@ int rg_spec_check(const struct rg_spec *spec, struct rg_error *error)
 	return rule ? refuse_with_nearest(&own, rule, error) : 0;
 }
 
-/* Takes the text up to the first of @stops, and moves *@text past that. */
+/* Takes the text up to the first of @stops, and moves *@text past any blanks. */
 static struct word take_word(const char **text, const char *stops)
 {
 	struct word word = { *text, strcspn(*text, stops) };
 
 	*text += word.length;
-	if (**text)
-		++*text;
+	*text += strspn(*text, BLANKS);
 	return word;
+}
+
+/* False at the end of the text. */
+static bool skip_separators(const char **text)
+{
+	*text += strspn(*text, SEPARATORS);
+	return **text;
 }
 
 static bool word_is(struct word word, const char *name)
@@ -222,20 +259,25 @@ static void parse_number(struct parser *parser, unsigned int key,
 	for (i = 0; i < value.length && isdigit((u8)value.start[i]); i++)
 		number =
 			min_t(u32, number * 10 + value.start[i] - '0', U16_MAX);
-	if (!i || i < value.length)
+	if (!i || i < value.length) {
 		note_fault(parser, "", name, " needs a whole number");
+		parser->unclear = true;
+	}
+	if (parser->seen & BIT(key) && number != get_key(&parser->spec, key))
+		parser->unclear = true;
 	set_key(&parser->spec, key, number);
 }
 
-static void parse_parameter(struct parser *parser, struct word item)
+static void parse_parameter(struct parser *parser, const char **text)
 {
-	const char *text = item.start;
-	struct word name = take_word(&text, "=,");
-	struct word value = { text, 0 };
+	struct word name = take_word(text, SEPARATORS "=");
+	struct word value = { *text, 0 };
 	unsigned int key = 0;
 
-	if (name.length < item.length)
-		value.length = item.length - name.length - 1;
+	if (**text == '=') {
+		*text += 1 + strspn(*text + 1, BLANKS);
+		value = take_word(text, SEPARATORS);
+	}
 	while (key < nr_keys(parser->ops) &&
 	       !word_is(name, parser->ops->keys[key].name))
 		key++;
@@ -247,6 +289,7 @@ static void parse_parameter(struct parser *parser, struct word item)
 		parse_class_b(parser, value);
 	} else {
 		note_fault(parser, "there is no parameter ", name, "");
+		parser->unclear |= !value.length;
 		return;
 	}
 	if (parser->seen & BIT(key))
@@ -267,7 +310,8 @@ int rg_spec_parse(struct rg_spec *spec, const char *text,
 		return rg_refuse(error, -EINVAL,
 				 "a code spec has fewer than %d characters",
 				 MAX_TEXT_BYTES);
-	name = take_word(&text, ":");
+	text += strspn(text, BLANKS);
+	name = take_word(&text, SEPARATORS);
 	for (i = 0; i < ARRAY_SIZE(families); i++) {
 		if (word_is(name, families[i]->name)) {
 			parser.spec.family = i;
@@ -280,14 +324,18 @@ int rg_spec_parse(struct rg_spec *spec, const char *text,
 			"unknown code \"%s\"; the codes are rs, piggyback, lrc1, lrc2, mbr and rbt, as in rs:k=6,m=2",
 			quote(name, quoted));
 
-	while (*text)
-		parse_parameter(&parser, take_word(&text, ","));
+	while (skip_separators(&text))
+		parse_parameter(&parser, &text);
 	for (i = 0; i < nr_keys(parser.ops); i++) {
 		name.start = parser.ops->keys[i].name;
 		name.length = strlen(name.start);
-		if (!(parser.seen & BIT(i)))
-			note_fault(&parser, "", name, " is missing");
+		if (parser.seen & BIT(i))
+			continue;
+		note_fault(&parser, "", name, " is missing");
+		parser.unclear = true;
 	}
+	if (parser.unclear)
+		return refuse_with_form(parser.ops, parser.fault, error);
 	if (parser.fault[0])
 		return refuse_with_nearest(&parser.spec, parser.fault, error);
 	err = rg_spec_check(&parser.spec, error);

@@ -28,6 +28,18 @@ TEST(key_order_and_letter_case_do_not_matter)
 	check_spelling("rbt:k=4,n=6", "rbt:n=6,k=4");
 }
 
+TEST(blanks_and_punctuation_do_not_matter)
+{
+	static const char *const same[] = {
+		"rs: k=6, m=2", " rs : k = 6 , m = 2 ", "rs k=6 m=2",
+		"rs(k=6, m=2)", "rs:k=6;m=2;",		"rs:k=6:m=2",
+		"rs,k=6,,m=2",	"rs:\tk=6,m=2\r\n",
+	};
+
+	for (unsigned int i = 0; i < ARRAY_SIZE(same); i++)
+		check_spelling(same[i], "rs:k=6,m=2");
+}
+
 static void check_refusal(const char *text, const char *rule,
 			  const char *nearest)
 {
@@ -37,9 +49,11 @@ static void check_refusal(const char *text, const char *rule,
 
 	CHECK_EQ(rg_spec_parse(&spec, text, &error), -EINVAL);
 	CHECK_MSG(strstr(error.text, rule), "%s: %s", text, error.text);
-	if (!nearest)
-		return;
 	advice = strstr(error.text, lead);
+	if (!nearest) {
+		CHECK_MSG(!advice, "%s: %s", text, error.text);
+		return;
+	}
 	CHECK_MSG(advice && !strcmp(advice + strlen(lead), nearest), "%s: %s",
 		  text, error.text);
 	check_spelling(nearest, nearest);
@@ -49,13 +63,13 @@ TEST(an_impossible_spec_names_the_rule_and_the_nearest)
 {
 	check_refusal("rs:k=0,m=2", "k must be at least 1", "rs:k=1,m=2");
 	check_refusal("rs:k=6,m=0", "m must be at least 1", "rs:k=6,m=1");
-	check_refusal("rs:k=4294967302,m=2", "at most 32", "rs:k=31,m=1");
+	check_refusal("rs:k=4294967302,m=2", "at most 32", "rs:k=30,m=2");
 	check_refusal("piggyback:k=5,a=2,tau=1,b=4", "at most k-tau-1",
 		      "piggyback:k=5,a=2,tau=1,b=3");
 	check_refusal("piggyback:k=5,a=2,tau=2,b=1,class_b=greedy", "tau must",
 		      "piggyback:k=5,a=2,tau=1,b=1,class_b=greedy");
 	check_refusal("piggyback:k=4,a=4,tau=1,b=1", "less than k",
-		      "piggyback:k=4,a=3,tau=1,b=1");
+		      "piggyback:k=5,a=4,tau=1,b=1");
 	check_refusal("lrc1:k=7,r=3,t=3", "r must divide k",
 		      "lrc1:k=6,r=3,t=3");
 	check_refusal("lrc1:k=6,r=3,t=1", "at least 2", "lrc1:k=6,r=3,t=2");
@@ -64,7 +78,49 @@ TEST(an_impossible_spec_names_the_rule_and_the_nearest)
 	check_refusal("lrc2:k=10,r=5,t=6", "power of two", "lrc2:k=10,r=2,t=6");
 	check_refusal("mbr:n=6,k=3,d=6", "between k and n-1",
 		      "mbr:n=6,k=3,d=5");
-	check_refusal("rbt:n=24,k=4", "at most 23", "rbt:n=23,k=4");
+	check_refusal("rbt:n=24,k=4", "at most 23", "rbt:n=23,k=3");
+}
+
+static void check_suggestion(const char *text, unsigned int asked)
+{
+	const char *lead = "the nearest valid spec is ", *advice;
+	struct rg_error error;
+	struct rg_code *code;
+	struct rg_spec spec;
+
+	if (!rg_spec_parse(&spec, text, &error))
+		return;
+	advice = strstr(error.text, lead);
+	CHECK_MSG(advice, "%s: %s", text, error.text);
+	CHECK(!rg_spec_parse(&spec, advice + strlen(lead),
+			     &(struct rg_error){}));
+	CHECK(!rg_code_create(&code, &spec, NULL, &(struct rg_error){}));
+	CHECK_MSG(code->proven_tolerance >= asked, "%s: %s", text, error.text);
+	rg_code_destroy(code);
+}
+
+TEST(a_suggestion_never_tolerates_less)
+{
+	char text[RG_SPEC_BYTES];
+
+	for (unsigned int k = 3; k < 45; k += 7) {
+		for (unsigned int f = 2; f < 6; f++) {
+			sprintf(text, "rs:k=%u,m=%u", k, f);
+			check_suggestion(text, f);
+			sprintf(text, "lrc1:k=%u,r=4,t=%u", k, f);
+			check_suggestion(text, f);
+			sprintf(text, "lrc2:k=%u,r=3,t=%u", k, f - 1);
+			check_suggestion(text, f);
+			sprintf(text, "mbr:n=%u,k=%u,d=%u", k + f, k, k);
+			check_suggestion(text, f);
+			sprintf(text, "rbt:n=%u,k=%u", k + f, k);
+			check_suggestion(text, f);
+			sprintf(text, "piggyback:k=%u,a=%u,tau=1,b=0", k, f);
+			check_suggestion(text, f);
+		}
+	}
+	check_refusal("rs:k=40,m=2", "at most 32", "rs:k=30,m=2");
+	check_refusal("rs:k=4,m=40", "no such code survives 40", NULL);
 }
 
 TEST(malformed_text_is_refused_with_its_fault)
@@ -72,14 +128,17 @@ TEST(malformed_text_is_refused_with_its_fault)
 	char long_text[1000] = "rs:k=6,m=";
 
 	check_refusal("", "unknown code", NULL);
-	check_refusal("raid\n\033[6:k=1", "\"raid??[6\"", NULL);
-	check_refusal("rs:k=6", "\"m\" is missing", "rs:k=6,m=1");
+	check_refusal("raid\a\033[6:k=1", "\"raid??[6\"", NULL);
+	check_refusal("rs:k=6", "\"m\" is missing; write it as rs:k=N,m=N",
+		      NULL);
 	check_refusal("rs:k=6,m=2,k=6", "\"k\" is given twice", "rs:k=6,m=2");
 	check_refusal("rs:k=6,m=2,b=1", "no parameter \"b\"", "rs:k=6,m=2");
 	check_refusal("rs:k=6,m=2,class_b=greedy", "no parameter",
 		      "rs:k=6,m=2");
-	check_refusal("rs:k=6x,m=2", "\"k\" needs a whole number",
-		      "rs:k=6,m=2");
+	check_refusal("rs:k=6x,m=2", "\"k\" needs a whole number", NULL);
+	check_refusal("rs:k=6,m=1 2", "no parameter \"2\"", NULL);
+	check_refusal("rs:k=6,m=3,m=1", "given twice", NULL);
+	check_refusal("rs:k=6,p=3", "no parameter", NULL);
 	check_refusal("rs:k=6,m", "\"m\" needs a whole number", NULL);
 	check_refusal("rs:k=-6,m=2", "whole number", NULL);
 	check_refusal("piggyback:k=5,a=2,tau=1,b=1,class_b=best",

@@ -24,7 +24,9 @@ struct rg_family_ops {
 	struct rg_key keys[RG_MAX_KEYS];
 	/* NULL for a valid spec. Every parameter is below 2^16. */
 	const char *(*broken_rule)(const struct rg_spec *spec);
-	/* Sets columns, rows, data_symbols and the two fields after them. */
+	/* The proven tolerance; for an invalid spec, the one that it asks for. */
+	int (*tolerance)(const struct rg_spec *spec);
+	/* Sets columns, rows, data_symbols and any optional_columns. */
 	void (*shape)(struct rg_code *code);
 	/*
 	 * Fills symbol_of_data and the zeroed generator rows of the other

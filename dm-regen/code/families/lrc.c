@@ -51,6 +51,11 @@ static const char *lrc2_broken_rule(const struct rg_spec *spec)
 	return lrc_broken_rule(spec);
 }
 
+static int lrc_tolerance(const struct rg_spec *spec)
+{
+	return spec->t + (spec->family == RG_LRC2);
+}
+
 static void lrc_shape(struct rg_code *code)
 {
 	const struct rg_spec *spec = &code->spec;
@@ -58,7 +63,6 @@ static void lrc_shape(struct rg_code *code)
 	code->columns = lrc_columns(spec);
 	code->rows = 1;
 	code->data_symbols = spec->k;
-	code->proven_tolerance = spec->t + (spec->family == RG_LRC2);
 }
 
 /*
@@ -133,6 +137,7 @@ const struct rg_family_ops rg_lrc1_family = {
 	.name = "lrc1",
 	.keys = { RG_KEY(k), RG_KEY(r), RG_KEY(t) },
 	.broken_rule = lrc1_broken_rule,
+	.tolerance = lrc_tolerance,
 	.shape = lrc_shape,
 	.generate = lrc_generate,
 	.parity_group = lrc_parity_group,
@@ -142,6 +147,7 @@ const struct rg_family_ops rg_lrc2_family = {
 	.name = "lrc2",
 	.keys = { RG_KEY(k), RG_KEY(r), RG_KEY(t) },
 	.broken_rule = lrc2_broken_rule,
+	.tolerance = lrc_tolerance,
 	.shape = lrc_shape,
 	.generate = lrc_generate,
 	.parity_group = lrc_parity_group,

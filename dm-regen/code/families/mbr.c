@@ -13,6 +13,11 @@ static const char *mbr_broken_rule(const struct rg_spec *spec)
 	return NULL;
 }
 
+static int mbr_tolerance(const struct rg_spec *spec)
+{
+	return (int)spec->n - (int)spec->k;
+}
+
 static void mbr_shape(struct rg_code *code)
 {
 	const struct rg_spec *spec = &code->spec;
@@ -20,12 +25,12 @@ static void mbr_shape(struct rg_code *code)
 	code->columns = spec->n;
 	code->rows = spec->d;
 	code->data_symbols = rg_mbr_file_size(spec->k, spec->d);
-	code->proven_tolerance = spec->n - spec->k;
 }
 
 const struct rg_family_ops rg_mbr_family = {
 	.name = "mbr",
 	.keys = { RG_KEY(n), RG_KEY(k), RG_KEY(d) },
 	.broken_rule = mbr_broken_rule,
+	.tolerance = mbr_tolerance,
 	.shape = mbr_shape,
 };

@@ -22,6 +22,11 @@ static const char *piggyback_broken_rule(const struct rg_spec *spec)
 	return NULL;
 }
 
+static int piggyback_tolerance(const struct rg_spec *spec)
+{
+	return (int)spec->a - max_t(int, spec->tau, 1) + 1;
+}
+
 static void piggyback_shape(struct rg_code *code)
 {
 	const struct rg_spec *spec = &code->spec;
@@ -30,7 +35,6 @@ static void piggyback_shape(struct rg_code *code)
 	code->rows = spec->k;
 	code->data_symbols = spec->k * spec->k;
 	code->optional_columns = spec->b;
-	code->proven_tolerance = spec->a - spec->tau + 1;
 }
 
 /* Equations (2) and (3). */
@@ -106,6 +110,7 @@ const struct rg_family_ops rg_piggyback_family = {
 	.name = "piggyback",
 	.keys = { RG_KEY(k), RG_KEY(a), RG_KEY(tau), RG_KEY(b) },
 	.broken_rule = piggyback_broken_rule,
+	.tolerance = piggyback_tolerance,
 	.shape = piggyback_shape,
 	.generate = piggyback_generate,
 };

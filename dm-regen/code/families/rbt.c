@@ -18,6 +18,11 @@ static const char *rbt_broken_rule(const struct rg_spec *spec)
 	return NULL;
 }
 
+static int rbt_tolerance(const struct rg_spec *spec)
+{
+	return (int)spec->n - (int)spec->k;
+}
+
 static void rbt_shape(struct rg_code *code)
 {
 	const struct rg_spec *spec = &code->spec;
@@ -25,7 +30,6 @@ static void rbt_shape(struct rg_code *code)
 	code->columns = spec->n;
 	code->rows = spec->n - 1;
 	code->data_symbols = rg_mbr_file_size(spec->k, spec->n - 1);
-	code->proven_tolerance = spec->n - spec->k;
 }
 
 /* Taken row by row, the first half of the stripe holds each edge once. */
@@ -58,6 +62,7 @@ const struct rg_family_ops rg_rbt_family = {
 	.name = "rbt",
 	.keys = { RG_KEY(n), RG_KEY(k) },
 	.broken_rule = rbt_broken_rule,
+	.tolerance = rbt_tolerance,
 	.shape = rbt_shape,
 	.generate = rbt_generate,
 };

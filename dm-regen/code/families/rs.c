@@ -23,12 +23,16 @@ static const char *rs_broken_rule(const struct rg_spec *spec)
 	return NULL;
 }
 
+static int rs_tolerance(const struct rg_spec *spec)
+{
+	return spec->m;
+}
+
 static void rs_shape(struct rg_code *code)
 {
 	code->columns = code->spec.k + code->spec.m;
 	code->rows = 1;
 	code->data_symbols = code->spec.k;
-	code->proven_tolerance = code->spec.m;
 }
 
 static int rs_generate(struct rg_code *code,
@@ -49,6 +53,7 @@ const struct rg_family_ops rg_rs_family = {
 	.name = "rs",
 	.keys = { RG_KEY(k), RG_KEY(m) },
 	.broken_rule = rs_broken_rule,
+	.tolerance = rs_tolerance,
 	.shape = rs_shape,
 	.generate = rs_generate,
 };
