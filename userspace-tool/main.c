@@ -171,13 +171,13 @@ static const struct command commands[] = {
   "  --spares N         plan a declustered pool with this much spare space\n"
   "                     (default 1 above 32 legs)\n"
   "  --code SPEC        list this code too\n"
-  "  --disk-size SIZE   with --disk-speed, estimate the time of a rebuild\n"
-  "  --disk-speed SIZE  bytes per second of one disk\n"
-  "  --link-speed SIZE  bytes per second of a link that all disks share\n"
+  "  --disk-size SIZE   such as 16TB; with --disk-speed, estimate a rebuild\n"
+  "  --disk-speed RATE  of one disk, such as 200MB/s\n"
+  "  --link-speed RATE  of a link that all disks share, such as 10Gbit\n"
   "  --all              also list codes that are close to a listed one\n"
   "  --json             one object, with all codes\n",
   "plan --legs 10 --tolerate 3\n"
-  "plan --legs 24 --spares 2 --disk-size 16T --disk-speed 200M\n" },
+  "plan --legs 24 --spares 2 --disk-size 16TB --disk-speed 200MB/s\n" },
 {},
 };
 /* clang-format on */

@@ -170,6 +170,12 @@ TEST(plan_estimates_rebuild_times)
 	CHECK_NEAR(root, "/asked/rebuild_seconds", 1200);
 	CHECK_NEAR(root, "/raid6/rebuild_seconds", 5 * 1200 / 3);
 	json_object_put(root);
+
+	root = ask(
+		"plan --legs 6 --disk-size 16TB --disk-speed 200MB/s --link-speed 1Gb --json");
+	CHECK_NEAR(root, "/link_bytes_per_second", 125e6);
+	CHECK_NEAR(root, "/raid6/rebuild_seconds", 5 * 16e12 / 125e6);
+	json_object_put(root);
 }
 
 TEST(exit_statuses)

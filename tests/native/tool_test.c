@@ -2,8 +2,9 @@
 /* The tool's parsers and arithmetic. */
 #include <sys/sysmacros.h>
 
-#include "report/margin.h"
+#include "cli/units.h"
 #include "mapper/module.h"
+#include "report/margin.h"
 #include "test.h"
 #include "volume/volume.h"
 
@@ -18,14 +19,51 @@ TEST(sizes_as_people_type_them)
 	size_t i;
 
 	for (i = 0; i < ARRAY_SIZE(same); i++) {
-		CHECK_EQ(cli_size("size", same[i], &bytes), 0);
+		CHECK_EQ(units_parse("size", QUANTITY_BLOCK_SIZE, same[i],
+				     &bytes),
+			 0);
 		CHECK_EQ(bytes, 65536);
 	}
-	CHECK_EQ(cli_size("size", "1.5T", &bytes), 0);
+	CHECK_EQ(units_parse("size", QUANTITY_BLOCK_SIZE, "1.5T", &bytes), 0);
 	CHECK_EQ(bytes, 3ULL << 39);
 	for (i = 0; i < ARRAY_SIZE(bad); i++)
-		CHECK_MSG(cli_size("size", bad[i], &bytes) == EXIT_USAGE,
+		CHECK_MSG(units_parse("size", QUANTITY_BLOCK_SIZE, bad[i],
+				      &bytes) == EXIT_USAGE,
 			  "'%s' passed", bad[i]);
+}
+
+/* 0 stands for a refusal. */
+static void check_unit(enum quantity quantity, const char *text, u64 expected)
+{
+	u64 bytes = 0;
+
+	units_parse("it", quantity, text, &bytes);
+	CHECK_MSG(bytes == expected, "'%s' is %llu", text, bytes);
+}
+
+TEST(units_as_printed_on_disks_and_links)
+{
+	static const char *const gigabit[] = {
+		"1Gb",	 "1gb",	     "1Gb/s",	"1 Gbit/s", "1Gbps",	"1GbE",
+		"1GBIT", "1000Mbit", "125MB/s", "125MBps",  "125000000"
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(gigabit); i++)
+		check_unit(QUANTITY_LINK_SPEED, gigabit[i], 125e6);
+	check_unit(QUANTITY_LINK_SPEED, "2.5GbE", 312.5e6);
+	check_unit(QUANTITY_DISK_SPEED, "200MB/s", 200e6);
+	check_unit(QUANTITY_DISK_SPEED, "200mb/s", 200e6);
+	check_unit(QUANTITY_DISK_SPEED, "6Gb/s", 750e6);
+	check_unit(QUANTITY_DISK_SPEED, "200MiB/s", 200 << 20);
+	check_unit(QUANTITY_DISK_SPEED, "200M", 200 << 20);
+	check_unit(QUANTITY_DISK_SPEED, "200MB/h", 0);
+	check_unit(QUANTITY_DISK_SIZE, "16TB", 16e12);
+	check_unit(QUANTITY_DISK_SIZE, "3.84 Tb", 3.84e12);
+	check_unit(QUANTITY_DISK_SIZE, "16TiB", 16ULL << 40);
+	check_unit(QUANTITY_DISK_SIZE, "16T", 16ULL << 40);
+	check_unit(QUANTITY_DISK_SIZE, "16Tbit", 0);
+	check_unit(QUANTITY_DISK_SIZE, "16TB/s", 0);
+	check_unit(QUANTITY_DISK_SIZE, "1,5TB", 0);
 }
 
 TEST(names)

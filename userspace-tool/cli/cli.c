@@ -160,37 +160,6 @@ int cli_number(const char *what, const char *text, u64 least, u64 most,
 			 least, most, text);
 }
 
-/* The power of two that @suffix stands for, or -1. */
-static int unit_shift(const char *suffix)
-{
-	static const char units[] = "kmgtp";
-	const char *unit;
-
-	if (!*suffix || !strcasecmp(suffix, "b"))
-		return 0;
-	unit = strchr(units, tolower((u8)*suffix++));
-	if (!unit ||
-	    (*suffix && strcasecmp(suffix, "b") && strcasecmp(suffix, "ib")))
-		return -1;
-	return 10 * (unit - units + 1);
-}
-
-int cli_size(const char *what, const char *text, u64 *bytes)
-{
-	const char *suffix = text + strspn(text, "0123456789.");
-	int shift = unit_shift(suffix + (*suffix == ' ' && suffix[1]));
-	char *end;
-	long double number = strtold(text, &end);
-
-	if (!isdigit((u8)*text) || end != suffix || shift < 0 ||
-	    number >= BIT_ULL(63 - shift))
-		return cli_usage(
-			"%s takes a size such as 64K, 64KiB or 1.5T, not '%s'",
-			what, text);
-	*bytes = number * BIT_ULL(shift);
-	return 0;
-}
-
 struct cli_text cli_bytes(u64 bytes)
 {
 	static const char *const units[] = { "B",   "KiB", "MiB", "GiB",

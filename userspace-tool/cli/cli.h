@@ -57,8 +57,6 @@ bool cli_is_number(const char *text, u64 *number);
 /* These name @what, such as "--legs", in a usage error. */
 int cli_number(const char *what, const char *text, u64 least, u64 most,
 	       u64 *number);
-/* Bytes, or 64K, 64k, 64KiB, 64KB, 1.5T: every unit is a power of 1024. */
-int cli_size(const char *what, const char *text, u64 *bytes);
 
 /* Returned by value, for use within one expression: cli_bytes(n).text. */
 struct cli_text {

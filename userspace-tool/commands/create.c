@@ -3,6 +3,7 @@
 #include <uuid/uuid.h>
 
 #include "analysis/analysis.h"
+#include "cli/units.h"
 #include "commands/commands.h"
 #include "disks/signature.h"
 #include "mapper/mapper.h"
@@ -51,7 +52,7 @@ static int parse_chunk(const char *text, struct rg_shape *shape)
 {
 	u64 bytes;
 
-	if (cli_size("--chunk", text, &bytes))
+	if (units_parse("--chunk", QUANTITY_BLOCK_SIZE, text, &bytes))
 		return EXIT_USAGE;
 	if (bytes < RG_BLOCK_SIZE || (bytes & (bytes - 1)) ||
 	    bytes > RG_MAX_CHUNK_BLOCKS * RG_BLOCK_SIZE)

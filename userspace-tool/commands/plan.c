@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* regenctl plan: the codes worth choosing for some disks. */
 #include "analysis/analysis.h"
+#include "cli/units.h"
 #include "commands/commands.h"
 #include "format/geometry.h"
 
@@ -102,6 +103,14 @@ static void print_json(const struct plan *plan)
 	json_set_number(root, "tolerate", disks->tolerate);
 	json_set_bool(root, "pool", disks->pool);
 	json_set_number(root, "spares", disks->spares);
+	if (plan->disk_size) {
+		json_set_number(root, "disk_bytes", plan->disk_size);
+		json_set_number(root, "disk_bytes_per_second",
+				plan->disk_speed);
+	}
+	if (plan->link_speed)
+		json_set_number(root, "link_bytes_per_second",
+				plan->link_speed);
 	rg_spec_format(&list->codes[list->recommended].spec, spec);
 	json_set_text(root, "recommended", spec);
 	codes = json_set_array(root, "codes");
@@ -176,6 +185,21 @@ static void thin_out(const struct shortlist *list, bool *shown)
 	free(order);
 }
 
+/* Shows how the units were read. */
+static void print_hardware(const struct plan *plan)
+{
+	if (plan->disk_size)
+		printf("Rebuild: for disks of %s (%s) at %s (%s/s).\n",
+		       units_decimal(plan->disk_size, "B").text,
+		       cli_bytes(plan->disk_size).text,
+		       units_decimal(plan->disk_speed, "B/s").text,
+		       cli_bytes(plan->disk_speed).text);
+	if (plan->link_speed)
+		printf("They share a link of %s (%s).\n",
+		       units_decimal(8.0 * plan->link_speed, "bit/s").text,
+		       units_decimal(plan->link_speed, "B/s").text);
+}
+
 static void print_table(const struct plan *plan)
 {
 	const struct disks *disks = &plan->disks,
@@ -218,6 +242,7 @@ static void print_table(const struct plan *plan)
 
 	puts("\nReads: bytes read per byte rebuilt, for any leg; Data: for data columns.\n"
 	     "Writes: chunks written when one changes.");
+	print_hardware(plan);
 	if (bounds)
 		puts("+ marks a proven bound; 'regenctl code SPEC' looks further.");
 	rg_spec_format(&list->codes[list->recommended].spec, spec);
@@ -254,11 +279,12 @@ static int parse_disks(struct disks *disks, const char *legs,
 	return 0;
 }
 
-static int parse_size(const char *what, const char *text, u64 *bytes)
+static int parse_size(const char *what, enum quantity quantity,
+		      const char *text, u64 *bytes)
 {
 	if (!text)
 		return 0;
-	if (cli_size(what, text, bytes))
+	if (units_parse(what, quantity, text, bytes))
 		return EXIT_USAGE;
 	return *bytes ? 0 : cli_usage("%s must be more than zero", what);
 }
@@ -312,9 +338,12 @@ int cmd_plan(int argc, char **argv)
 		return cli_usage(
 			"an estimate needs both --disk-size and --disk-speed");
 	if (parse_disks(&plan.disks, legs, tolerate, spares) ||
-	    parse_size("--disk-size", size, &plan.disk_size) ||
-	    parse_size("--disk-speed", speed, &plan.disk_speed) ||
-	    parse_size("--link-speed", link, &plan.link_speed))
+	    parse_size("--disk-size", QUANTITY_DISK_SIZE, size,
+		       &plan.disk_size) ||
+	    parse_size("--disk-speed", QUANTITY_DISK_SPEED, speed,
+		       &plan.disk_speed) ||
+	    parse_size("--link-speed", QUANTITY_LINK_SPEED, link,
+		       &plan.link_speed))
 		return EXIT_USAGE;
 	status = code ? measure_asked(&plan, code) : 0;
 	if (!status)
