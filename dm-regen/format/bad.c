@@ -231,12 +231,36 @@ static bool drop_unreadable(struct rg_bad_list *list)
 	return false;
 }
 
+static bool is_suspect(const struct rg_bad_range *range)
+{
+	return range->kind == RG_SUSPECT || range->kind == RG_UNCHECKED;
+}
+
+/* Joins the two neighbours that cover the fewest sound blocks by it. */
 static bool merge_suspects(struct rg_bad_list *list)
 {
-	struct rg_bad_range gap = { .kind = RG_SUSPECT };
+	u64 narrowest = U64_MAX;
+	struct rg_bad_range joined;
+	u32 best = 0, i;
 
-	return rg_bad_next_gap(list, &gap) &&
-	       try_set(list, &gap, range_end(&gap)) > 0;
+	for (i = 1; i < list->count; i++) {
+		const struct rg_bad_range *after = &list->ranges[i];
+		u64 gap = after->start - range_end(after - 1);
+
+		if (is_suspect(after) && is_suspect(after - 1) &&
+		    after->column == after[-1].column && gap < narrowest &&
+		    range_end(after) - after[-1].start <= U32_MAX) {
+			narrowest = gap;
+			best = i;
+		}
+	}
+	if (!best)
+		return false;
+	joined = list->ranges[best - 1];
+	joined.blocks = range_end(&list->ranges[best]) - joined.start;
+	joined.kind = RG_UNCHECKED;
+	splice(list, best - 1, best + 1, &joined, 1);
+	return true;
 }
 
 static int set(struct rg_bad_list *list, const struct rg_bad_range *model,

@@ -14,7 +14,9 @@ enum rg_bad_kind {
 	RG_GOOD,
 	/* Reading failed. What a later read returns can be trusted. */
 	RG_UNREADABLE,
-	/* Some symbol of these slices may be wrong: check them before use. */
+	/* Suspect ranges merged with the sound blocks between them. */
+	RG_UNCHECKED,
+	/* Some symbol of these slices is wrong, and it is not known which. */
 	RG_SUSPECT,
 	/* The contents are wrong and must not be read until rewritten. */
 	RG_INVALID,

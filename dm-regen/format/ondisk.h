@@ -75,6 +75,8 @@ struct rg_disk_member {
 
 #define RG_DISK_UNREADABLE 1
 #define RG_DISK_INVALID 2
+/* A suspect range that was merged from several. */
+#define RG_DISK_UNCHECKED 2
 
 struct rg_disk_bad_range {
 	__le64 start;
@@ -83,7 +85,7 @@ struct rg_disk_bad_range {
 	u8 kind;
 	/* Of an invalid range: 1 more than the leg that it leaves out, or 0. */
 	u8 intact;
-	/* Of an unreadable range: 1 if it is suspect instead. */
+	/* Of an unreadable range: 1 if it is suspect, or RG_DISK_UNCHECKED. */
 	u8 suspect;
 };
 

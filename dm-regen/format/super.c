@@ -79,7 +79,9 @@ static void encode_state(const struct rg_state *state,
 					    RG_DISK_UNREADABLE;
 		disk->bad[i].intact =
 			range->has_intact ? range->intact_leg + 1 : 0;
-		disk->bad[i].suspect = range->kind == RG_SUSPECT;
+		disk->bad[i].suspect = range->kind == RG_UNCHECKED ?
+					       RG_DISK_UNCHECKED :
+					       range->kind == RG_SUSPECT;
 	}
 }
 
@@ -191,6 +193,8 @@ static bool decode_bad_kind(struct rg_bad_range *range,
 {
 	if (disk->kind == RG_DISK_UNREADABLE) {
 		range->kind = disk->suspect ? RG_SUSPECT : RG_UNREADABLE;
+		if (disk->suspect == RG_DISK_UNCHECKED)
+			range->kind = RG_UNCHECKED;
 		return true;
 	}
 	range->kind = RG_INVALID;
