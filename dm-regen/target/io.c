@@ -2,6 +2,7 @@
 #include "target/io.h"
 
 #include <linux/delay.h>
+#include <linux/highmem.h>
 #include <linux/module.h>
 #include <linux/sched/mm.h>
 
@@ -46,7 +47,7 @@ int rg_io_module_init(void)
 {
 	int result;
 
-	release_queue = alloc_workqueue("regen-orphans", 0, 0);
+	release_queue = alloc_workqueue("regen-orphans", WQ_UNBOUND, 0);
 	if (!release_queue)
 		return -ENOMEM;
 	result = rg_link_module_init();
@@ -205,9 +206,32 @@ static u32 add_piece(struct rg_io *io, const u8 *data, u32 count)
 	return bio_add_page(io->bio, page[0], bytes, offset) / RG_BLOCK_SIZE;
 }
 
+/* Where caches are indexed by virtual address, a device misses our mapping. */
+static void hand_to_device(struct rg_io *io, blk_opf_t op, u8 *data, u32 count)
+{
+	flush_kernel_vmap_range(data, rg_bytes(count));
+	if (op_is_write(op))
+		return;
+	if (!io->read_start || data < io->read_start)
+		io->read_start = data;
+	if (!io->read_end || data + rg_bytes(count) > io->read_end)
+		io->read_end = data + rg_bytes(count);
+}
+
+static void take_from_device(struct rg_io *io)
+{
+	if (io->read_start)
+		invalidate_kernel_vmap_range(io->read_start,
+					     io->read_end - io->read_start);
+	io->read_start = NULL;
+	io->read_end = NULL;
+}
+
 void rg_io_add(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
 	       const u8 *data, u32 count, u32 following)
 {
+	if (data)
+		hand_to_device(io, op, (u8 *)data, count);
 	if (!io->bio || io->leg != leg || io->bio->bi_opf != op ||
 	    bio_end_sector(io->bio) != block * RG_BLOCK_SECTORS)
 		begin(io, op, leg, block, count + following);
@@ -239,11 +263,12 @@ void rg_io_discard(struct rg_io *io, unsigned int leg, u64 block, u32 count)
 	io->bio->bi_iter.bi_size = rg_bytes(count);
 }
 
-static void collect_errors(struct rg_io *io)
+static void collect_results(struct rg_io *io)
 {
 	struct rg_flight *flight = io->flight;
 	unsigned int leg;
 
+	take_from_device(io);
 	io->failed = flight->failed;
 	rg_for_each_leg(leg, &io->failed) {
 		io->errors[leg].start = flight->legs[leg].error_start;
@@ -268,7 +293,7 @@ static bool abandon(struct rg_io *io)
 		io->tainted = true;
 	}
 	spin_lock_irq(&flight->lock);
-	collect_errors(io);
+	collect_results(io);
 	spin_unlock_irq(&flight->lock);
 
 	flight->arenas[0] = rg_arena_get(io->arena);
@@ -313,7 +338,7 @@ bool rg_io_wait(struct rg_io *io)
 			if (!worth_waiting(io, jiffies - start) && abandon(io))
 				return rg_legs_empty(&io->failed);
 
-	collect_errors(io);
+	collect_results(io);
 	memset(&flight->failed, 0, sizeof(flight->failed));
 	memset(&flight->used, 0, sizeof(flight->used));
 	atomic_set(&flight->pending, 1);

@@ -39,6 +39,9 @@ struct rg_io {
 	/* The request being put together. */
 	struct bio *bio;
 	unsigned int leg;
+	/* The part of the arena that the reads so far will fill. */
+	u8 *read_start;
+	u8 *read_end;
 };
 
 int rg_io_module_init(void);

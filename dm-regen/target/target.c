@@ -169,7 +169,7 @@ static void regen_io_hints(struct dm_target *ti, struct queue_limits *limits)
 	limits->discard_alignment = 0;
 	limits->max_discard_sectors = longest;
 	limits->max_hw_discard_sectors = longest;
-	limits->max_write_zeroes_sectors = longest;
+	rg_set_write_zeroes_limit(limits, longest);
 }
 
 static struct target_type regen_target = {
