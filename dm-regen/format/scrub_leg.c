@@ -42,16 +42,16 @@ static int scrub_supers(const struct leg_scrub *scrub)
 static int scrub_tails(const struct leg_scrub *scrub)
 {
 	const struct rg_log_tail *tail = &scrub->store->tails[scrub->leg];
-	bool current = tail->mark.log_epoch ==
+	bool written = tail->mark.log_epoch ==
 		       scrub->store->super.state.log_epoch;
 
-	if (current)
+	if (written)
 		rg_tail_encode(scrub->store->buffer, &tail->mark,
 			       tail->retired);
 	else
 		memset(scrub->store->buffer, 0, RG_BLOCK_SIZE);
-	return scrub_copy(scrub, RG_LOG_TAILS, 1, current) ?:
-		       scrub_copy(scrub, RG_LOG_TAILS + 1, 1, current);
+	return scrub_copy(scrub, RG_LOG_TAILS, 1, written) ?:
+		       scrub_copy(scrub, RG_LOG_TAILS + 1, 1, written);
 }
 
 int rg_store_scrub_leg(struct rg_store *store, unsigned int leg, bool repair,
