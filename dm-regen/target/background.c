@@ -96,6 +96,28 @@ static u32 column_kib(const struct rg_volume *volume)
 	return volume->geo->column_blocks * (RG_BLOCK_SIZE / 1024);
 }
 
+u64 rg_background_remaining(struct rg_volume *volume,
+			    const struct rg_task *task)
+{
+	const struct rg_member *members = volume->state.roster.members;
+	const struct rg_geometry *geo = volume->geo;
+	u32 share = 1 << 16, others = geo->shape.legs, leg;
+	u64 kib = column_kib(volume) *
+		  rg_count_used_stripes(volume, task->filter, task->pass.start);
+
+	if (task->job != &rg_rebuild_job || geo->shape.layout != RG_DECLUSTERED)
+		return kib;
+	/* The share of a pool's stripes that touch none of the legs at issue. */
+	for (leg = 0; leg < RG_MAX_MEMBERS && share; leg++) {
+		if (members[leg].state != RG_REBUILDING &&
+		    !rg_member_sparing(&members[leg]))
+			continue;
+		share = share * (others - geo->columns) / others;
+		others--;
+	}
+	return kib - (kib * share >> 16);
+}
+
 /* As many stripes as fill one round, or fewer to keep the pauses short. */
 static u32 window_budget(struct rg_worker *worker)
 {

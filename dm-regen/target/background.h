@@ -102,4 +102,8 @@ void rg_background_stop(struct rg_volume *volume);
 /* With the lock held. False if there is nothing to do. */
 bool rg_background_find(struct rg_volume *volume, struct rg_task *task);
 
+/* With the lock held: what @task's job has left to do, in KiB of one leg. */
+u64 rg_background_remaining(struct rg_volume *volume,
+			    const struct rg_task *task);
+
 #endif

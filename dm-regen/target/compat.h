@@ -7,6 +7,7 @@
 #include <linux/file.h>
 
 #ifndef HAVE_BLK_OPEN_WRITE
+#define BLK_OPEN_READ FMODE_READ
 #define BLK_OPEN_WRITE FMODE_WRITE
 #endif
 

@@ -155,7 +155,8 @@ int rg_fail_leg(struct rg_volume *volume, unsigned int leg, const char *reason)
 	return rg_fail_legs(volume, &legs, reason);
 }
 
-void rg_break(struct rg_volume *volume, const char *reason)
+void rg_break(struct rg_volume *volume, const struct rg_legs *culprits,
+	      const char *reason)
 {
 	bool was_running;
 
@@ -163,6 +164,8 @@ void rg_break(struct rg_volume *volume, const char *reason)
 	was_running = volume->mode == RG_RUNNING;
 	if (was_running) {
 		WRITE_ONCE(volume->mode, RG_BROKEN);
+		volume->unresponsive = culprits ? *culprits :
+						  (struct rg_legs){};
 		if (atomic_xchg(&volume->unflushed, RG_FLUSHED) != RG_FLUSHED)
 			atomic_set(&volume->lost_writes, 1);
 		rg_view_changed(volume);
@@ -180,17 +183,27 @@ int rg_lose_legs(struct rg_volume *volume, const struct rg_legs *legs)
 {
 	if (!rg_fail_legs(volume, legs, "a write error"))
 		return 0;
-	rg_break(volume, "a leg that it cannot do without has a write error");
+	rg_break(volume, legs,
+		 "a leg that it cannot do without has a write error");
 	return -EIO;
 }
 
+/* Bad sectors may lie in both superblocks of a leg that works. */
 static bool answers(struct rg_io *io, unsigned int leg, u8 *scratch)
 {
-	rg_io_add(io, REQ_OP_READ, leg, RG_SUPER_B, scratch, 1, 0);
-	if (rg_io_wait(io))
-		return true;
-	rg_io_add(io, REQ_OP_READ, leg, RG_SUPER_A, scratch, 1, 0);
-	return rg_io_wait(io);
+	const struct rg_geometry *geo = io->volume->geo;
+	const u64 blocks[] = { RG_SUPER_B, RG_SUPER_A, RG_SUPER_B / 2,
+			       geo->leg_blocks / 2, geo->leg_blocks - 1 };
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(blocks); i++) {
+		rg_io_add(io, REQ_OP_READ, leg, blocks[i], scratch, 1, 0);
+		if (rg_io_wait(io))
+			return true;
+		if (io->errors[leg].end == U64_MAX)
+			break;
+	}
+	return false;
 }
 
 void rg_examine_legs(struct rg_io *io, u8 *scratch)
@@ -206,7 +219,8 @@ void rg_examine_legs(struct rg_io *io, u8 *scratch)
 	if (!rg_legs_empty(&gone) &&
 	    rg_fail_legs(volume, &gone, "it cannot be read") &&
 	    !volume->readonly)
-		rg_break(volume, "a leg that it cannot do without is gone");
+		rg_break(volume, &gone,
+			 "a leg that it cannot do without is gone");
 }
 
 void rg_count_errors(struct rg_volume *volume, unsigned int leg, u32 unreadable,
@@ -225,7 +239,8 @@ void rg_count_errors(struct rg_volume *volume, unsigned int leg, u32 unreadable,
 	if (unreadable)
 		rg_log(DMWARN_LIMIT, volume, "read error on leg %u (%s)", leg,
 		       volume->legs[leg]->name);
-	if (hopeless)
+	/* With nothing to rebuild, even a poor leg is better than none. */
+	if (hopeless && !volume->readonly)
 		rg_fail_leg(volume, leg, "it keeps having errors");
 }
 

@@ -50,7 +50,9 @@ int rg_fail_leg(struct rg_volume *volume, unsigned int leg, const char *reason);
 /* For legs that have missed a write: fails them, or else the volume (-EIO). */
 int rg_lose_legs(struct rg_volume *volume, const struct rg_legs *legs);
 
-void rg_break(struct rg_volume *volume, const char *reason);
+/* Fails the volume. The status shows @culprits, if given, as failed. */
+void rg_break(struct rg_volume *volume, const struct rg_legs *culprits,
+	      const char *reason);
 
 /*
  * After read errors on io->failed: loses those legs that no longer answer at

@@ -178,6 +178,9 @@ static void begin(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
 				   min_t(u32, vectors, BIO_MAX_VECS), op,
 				   GFP_NOIO, &link->bios);
 	io->bio->bi_iter.bi_sector = block * RG_BLOCK_SECTORS;
+	/* Whoever sent a message may be in a cgroup that is throttled. */
+	if (op & REQ_META)
+		bio_associate_blkg_from_css(io->bio, NULL);
 	io->bio->bi_end_io = end_leg_bio;
 	io->bio->bi_private = &io->flight->legs[leg];
 	io->leg = leg;
@@ -252,7 +255,8 @@ void rg_io_flush(struct rg_io *io, const struct rg_legs *legs)
 	unsigned int leg;
 
 	rg_for_each_leg(leg, legs)
-		begin(io, REQ_OP_WRITE | REQ_PREFLUSH | REQ_SYNC, leg, 0, 0);
+		begin(io, REQ_OP_WRITE | REQ_PREFLUSH | REQ_SYNC | REQ_META,
+		      leg, 0, 0);
 }
 
 void rg_io_discard(struct rg_io *io, unsigned int leg, u64 block, u32 count)

@@ -8,6 +8,7 @@
 #include "target/write.h"
 
 #define REVIVAL_BACKOFF (15 * HZ)
+#define LOAD_ATTEMPTS 8
 
 /* Lets a table that is being loaded find the one that it is to replace. */
 static LIST_HEAD(volumes);
@@ -64,9 +65,6 @@ void rg_volume_destroy(struct rg_volume *volume)
 	mutex_lock(&volumes_lock);
 	list_del(&volume->link);
 	mutex_unlock(&volumes_lock);
-	/* A successor may still be holding us still while it probes. */
-	mutex_lock(&volume->meta_lock);
-	mutex_unlock(&volume->meta_lock);
 
 	rg_reads_exit(&volume->reads);
 	rg_crew_exit(&volume->writers);
@@ -96,8 +94,11 @@ static void offer_leg(struct rg_volume *volume, unsigned int index)
 	*offer = (struct rg_offered_leg){ .name = leg->name };
 	if (!leg->dev || leg->banned || leg->retired)
 		return;
+	if (rg_leg_unwritable(volume, leg))
+		rg_log(DMWARN_LIMIT, volume, "%s is read-only, and is left out",
+		       leg->name);
 	/* A write that it still holds could land on top of a newer one. */
-	if (rg_io_has_orphans(leg->dev->bdev))
+	else if (rg_io_has_orphans(leg->dev->bdev))
 		rg_log(DMWARN_LIMIT, volume,
 		       "%s still holds I/O from before it failed, and stays out",
 		       leg->name);
@@ -135,17 +136,24 @@ static bool probe_as_replaced(struct rg_volume *volume)
 	return false;
 }
 
-static int probe(struct rg_volume *volume, struct rg_error *error)
+static int probe_again(struct rg_volume *volume, struct rg_error *error)
 {
 	unsigned int leg;
 	int result;
 
-	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		volume->legs[leg]->hung = false;
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		offer_leg(volume, leg);
-	}
 	result = rg_store_probe(volume->store, &volume->request, error);
 	return result && !probe_as_replaced(volume) ? result : 0;
+}
+
+static int probe(struct rg_volume *volume, struct rg_error *error)
+{
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		volume->legs[leg]->hung = false;
+	return probe_again(volume, error);
 }
 
 static bool holds(const struct rg_volume *volume,
@@ -189,25 +197,44 @@ static bool will_stop_cleanly(struct rg_volume *volume)
 		READ_ONCE(volume->state.forced));
 }
 
-static int probe_at_load(struct rg_volume *volume, struct rg_error *error)
+/* Returns a number that changes whenever the predecessor writes metadata. */
+static int consult_predecessor(struct rg_volume *volume)
 {
-	unsigned int flags = memalloc_noio_save();
 	struct rg_volume *predecessor;
-	int result;
+	int activity;
 
-	/* Its superblocks must stand still while we read them leg by leg. */
 	mutex_lock(&volumes_lock);
 	predecessor = find_predecessor(volume);
-	if (predecessor)
-		mutex_lock(&predecessor->meta_lock);
-	mutex_unlock(&volumes_lock);
-
 	volume->request.running = predecessor && will_stop_cleanly(predecessor);
-	result = check_unshared(volume, predecessor, error) ?:
-			 probe(volume, error);
+	activity = predecessor ? atomic_read(&predecessor->meta_io.activity) :
+				 0;
+	mutex_unlock(&volumes_lock);
+	return activity;
+}
+
+/*
+ * The predecessor runs on, since a disk that hangs here must not hold it up. If
+ * its superblocks change while we read them leg by leg, a refusal proves
+ * nothing. Whatever is accepted is probed once more at resume.
+ */
+static int probe_at_load(struct rg_volume *volume, struct rg_error *error)
+{
+	unsigned int flags, attempts = LOAD_ATTEMPTS;
+	int result, activity;
+
+	mutex_lock(&volumes_lock);
+	result = check_unshared(volume, find_predecessor(volume), error);
+	mutex_unlock(&volumes_lock);
+	if (result)
+		return result;
+
+	flags = memalloc_noio_save();
+	do {
+		activity = consult_predecessor(volume);
+		result = probe_again(volume, error);
+	} while (result && --attempts &&
+		 activity != consult_predecessor(volume));
 	volume->request.running = false;
-	if (predecessor)
-		mutex_unlock(&predecessor->meta_lock);
 	memalloc_noio_restore(flags);
 	return result;
 }
@@ -351,6 +378,7 @@ int rg_volume_resume(struct rg_volume *volume, struct rg_error *error)
 	int result = 0;
 
 	mutex_lock(&volume->control);
+	WRITE_ONCE(volume->watchdog.hurried, false);
 	if (!volume->started)
 		result = open_volume(volume, error);
 	if (!result && volume->stopping) {
@@ -411,11 +439,28 @@ static bool legs_have_settled(struct rg_volume *volume)
 	return all || same;
 }
 
+static void note_unresponsive(struct rg_volume *volume)
+{
+	struct rg_legs legs = {};
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (volume->legs[leg]->dev &&
+		    volume->store->labels[leg].kind != RG_LABEL_MEMBER)
+			rg_bit_set(legs.bits, leg);
+	spin_lock(&volume->lock);
+	if (memcmp(&legs, &volume->unresponsive, sizeof(legs)))
+		rg_raise_event(volume);
+	volume->unresponsive = legs;
+	spin_unlock(&volume->lock);
+}
+
 static int try_revival(struct rg_volume *volume, struct rg_error *error)
 {
 	struct rg_store *store = volume->store;
 	int result = probe(volume, error);
 
+	note_unresponsive(volume);
 	/* Only a table makes a blank device a leg. */
 	if (!result && !rg_legs_empty(&store->blank)) {
 		withdraw(volume, &store->blank);

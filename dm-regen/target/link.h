@@ -36,6 +36,7 @@ struct rg_link {
 	struct rg_traffic own;
 	/* Direct reads, which carry the caller's pages. */
 	struct rg_traffic direct;
+	u64 last_direct_block;
 
 	/* Guards the backlog. */
 	spinlock_t lock;

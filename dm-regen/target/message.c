@@ -36,7 +36,7 @@ static int find_leg(struct rg_volume *volume, const char *text)
 	return -ENOENT;
 }
 
-static int fail(const struct message *message)
+static int take_leg_out(const struct message *message, bool dismiss)
 {
 	struct rg_volume *volume = message->volume;
 	int leg, result;
@@ -57,9 +57,31 @@ static int fail(const struct message *message)
 			leg);
 	if (!result)
 		volume->legs[leg]->banned = true;
+	if (!result && dismiss) {
+		struct rg_member *member = &volume->state.roster.members[leg];
+
+		spin_lock(&volume->lock);
+		if (member->state == RG_AWAY && !member->dismissed) {
+			member->dismissed = true;
+			volume->changes++;
+		}
+		spin_unlock(&volume->lock);
+	}
 	if (result || rg_record(volume))
 		return rg_refuse(message->error, -EIO, "the volume has failed");
 	return 0;
+}
+
+/* The operator's decision, which the superblocks keep. */
+static int fail(const struct message *message)
+{
+	return take_leg_out(message, true);
+}
+
+/* For a device that has been unplugged, and is welcome back. */
+static int detach(const struct message *message)
+{
+	return take_leg_out(message, false);
 }
 
 static int scrub(const struct message *message)
@@ -162,6 +184,7 @@ static const struct command {
 	int (*run)(const struct message *message);
 } commands[] = {
 	{ "fail", 1, true, fail },
+	{ "detach", 1, true, detach },
 	{ "scrub", 1, true, scrub },
 	{ "pause", 0, false, pause_or_continue },
 	{ "continue", 0, false, pause_or_continue },
@@ -205,7 +228,7 @@ int rg_message(struct rg_volume *volume, unsigned int argc, char **argv,
 	if (command == commands + ARRAY_SIZE(commands))
 		return rg_refuse(
 			error, -EINVAL,
-			"the messages are: fail LEG, scrub check|repair|stop, pause, continue, rate MIN MAX, bad_ranges");
+			"the messages are: fail LEG, detach LEG, scrub check|repair|stop, pause, continue, rate MIN MAX, bad_ranges");
 	mutex_lock(&volume->control);
 	outcome = run(command, &message);
 	mutex_unlock(&volume->control);

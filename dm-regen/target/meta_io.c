@@ -24,6 +24,8 @@ static void wait_and_note(struct rg_meta_io *meta, struct rg_legs *failed)
 			meta->io.volume->legs[leg]->hung = true;
 	}
 	rg_io_renew(&meta->io);
+	if (meta->used_blocks)
+		atomic_inc(&meta->activity);
 	meta->used_blocks = 0;
 }
 
@@ -60,6 +62,7 @@ static void write_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 	}
 	copy = meta->io.arena->base + rg_bytes(meta->used_blocks);
 	meta->used_blocks += count;
+	atomic_inc(&meta->activity);
 	rg_gf_copy(copy, buffer, rg_bytes(count));
 	rg_io_add(&meta->io, durable ? op | REQ_FUA : op, leg, block, copy,
 		  count, 0);

@@ -12,6 +12,8 @@ struct rg_meta_io {
 	u32 used_blocks;
 	/* Writes that have failed since the last wait. */
 	struct rg_legs failed;
+	/* Moves when writes begin or end. Anyone may read it. */
+	atomic_t activity;
 };
 
 int rg_meta_io_init(struct rg_meta_io *meta, struct rg_volume *volume);

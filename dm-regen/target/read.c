@@ -126,6 +126,9 @@ static void aim(struct bio *bio, struct rg_link **link, const struct walk *walk)
 {
 	*link = walk->link;
 	atomic_inc(&walk->link->direct.started);
+	WRITE_ONCE(walk->link->last_direct_block, walk->cell.block);
+	/* A polled request ends only when its caller cares to look. */
+	bio_clear_polled(bio);
 	bio_set_dev(bio, walk->link->bdev);
 	bio->bi_iter.bi_sector = walk->cell.block * RG_BLOCK_SECTORS;
 }
@@ -167,8 +170,6 @@ static void start_piece(struct walk *walk, struct bio *bio, u32 done)
 
 	bio_advance(piece, rg_bytes(done));
 	piece->bi_iter.bi_size = rg_bytes(walk->blocks);
-	/* The caller polls its own bio, and would never find this one. */
-	bio_clear_polled(piece);
 	piece->bi_end_io = end_piece;
 	piece->bi_private = bio;
 	aim(piece, &container_of(piece, struct piece_bio, bio)->link, walk);

@@ -157,6 +157,26 @@ u64 rg_next_used_stripe(struct rg_volume *volume, const u64 *filter, u64 from,
 	return min(from, end);
 }
 
+u64 rg_count_used_stripes(struct rg_volume *volume, const u64 *filter, u64 from)
+{
+	const struct rg_geometry *geo = volume->geo;
+	const struct rg_regions *regions = &volume->regions;
+	u32 first = rg_region_of(geo, from), word, i;
+	u64 count = 0, mask = ~0ULL << first % 64;
+
+	for (word = first / 64; word < RG_BIT_WORDS(geo->regions); word++) {
+		count += hweight64(regions->written[word] & mask &
+				   (filter ? filter[word] : ~0ULL));
+		mask = ~0ULL;
+	}
+	for (i = 0; i < regions->nr_open; i++)
+		count += regions->open[i].region >= first &&
+			 (!filter ||
+			  rg_bit_test(filter, regions->open[i].region));
+	return min(count << geo->extents.region_shift,
+		   geo->extents.stripes - from);
+}
+
 bool rg_stripe_open(struct rg_volume *volume, u64 stripe)
 {
 	const struct rg_geometry *geo = volume->geo;

@@ -80,6 +80,10 @@ void rg_regions_leg_left(struct rg_volume *volume);
 u64 rg_next_used_stripe(struct rg_volume *volume, const u64 *filter, u64 from,
 			u64 end);
 
+/* With the lock held: counts such stripes, from @from to the volume's end. */
+u64 rg_count_used_stripes(struct rg_volume *volume, const u64 *filter,
+			  u64 from);
+
 /*
  * A fresh stripe is opened, written in full and then declared filled, all under
  * one exclusive claim. Opening fails if too many regions are open.

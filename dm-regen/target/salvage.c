@@ -236,7 +236,7 @@ int rg_salvage_store(struct rg_worker *worker, const struct rg_symbols *symbols)
 			rg_salvage_write(worker, symbol, RG_OVERWRITE);
 			rg_bit_set(written.bits, symbol);
 		} else if (rg_salvage_mark(worker, symbol, RG_INVALID)) {
-			rg_break(worker->volume,
+			rg_break(worker->volume, NULL,
 				 "the list of bad ranges is full");
 			return -EIO;
 		}

@@ -6,6 +6,9 @@ static char health_letter(const struct rg_volume *volume, unsigned int leg)
 {
 	const struct rg_member *member = &volume->state.roster.members[leg];
 
+	if (volume->mode == RG_BROKEN && rg_member_live(member) &&
+	    rg_bit_test(volume->unresponsive.bits, leg))
+		return 'D';
 	if (member->state == RG_IN_SYNC)
 		return 'A';
 	if (member->state == RG_REBUILDING)
@@ -27,7 +30,8 @@ static const char *state_name(const struct rg_volume *volume)
 	return "healthy";
 }
 
-static const char *action_name(struct rg_volume *volume, u64 *stripe)
+static const char *action_name(struct rg_volume *volume, u64 *stripe,
+			       u64 *remaining)
 {
 	struct rg_task task;
 
@@ -38,6 +42,7 @@ static const char *action_name(struct rg_volume *volume, u64 *stripe)
 	if (!rg_background_find(volume, &task))
 		return NULL;
 	*stripe = task.pass.start;
+	*remaining = rg_background_remaining(volume, &task);
 	if (task.job == &rg_resync_job)
 		return "resync";
 	if (task.job == &rg_scrub_job)
@@ -60,7 +65,7 @@ void rg_status_print(struct rg_volume *volume, char *result,
 {
 	const struct rg_background *background = &volume->background;
 	const struct rg_state *state = &volume->state;
-	u64 capacity = rg_capacity_sectors(volume->geo), stripe;
+	u64 capacity = rg_capacity_sectors(volume->geo), stripe, remaining = 0;
 	unsigned int legs = volume->geo->shape.legs, sz = 0, leg;
 	const char *action;
 
@@ -68,7 +73,7 @@ void rg_status_print(struct rg_volume *volume, char *result,
 	DMEMIT("%s ", state_name(volume));
 	for (leg = 0; leg < legs; leg++)
 		DMEMIT("%c", health_letter(volume, leg));
-	action = action_name(volume, &stripe);
+	action = action_name(volume, &stripe, &remaining);
 	if (action)
 		DMEMIT(" %s %llu/%llu", action,
 		       rg_stripe_sector(volume->geo, stripe), capacity);
@@ -92,6 +97,7 @@ void rg_status_print(struct rg_volume *volume, char *result,
 	else
 		DMEMIT(" replacement=%u:%c", state->roster.understudy_slot,
 		       health_letter(volume, RG_UNDERSTUDY));
+	DMEMIT(" remaining=%llu", remaining);
 	for (leg = 0; leg < legs; leg++)
 		DMEMIT("%s%llu", leg ? "," : " read_errors=",
 		       volume->legs[leg]->errors.reads);

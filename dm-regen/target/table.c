@@ -45,7 +45,8 @@ static int check_device(struct parser *parser, const struct rg_leg *leg)
 		fault = "has blocks larger than 4096 bytes";
 	if (bdev_is_zoned(bdev))
 		fault = "is a zoned device";
-	if (bdev_read_only(bdev) && !parser->volume->readonly)
+	if (leg == parser->volume->legs[RG_UNDERSTUDY] &&
+	    rg_leg_unwritable(parser->volume, leg))
 		fault = "is read-only";
 	if (fault)
 		return rg_refuse(parser->error, -EINVAL, "%s %s", leg->name,
@@ -65,6 +66,10 @@ static int open_leg(struct parser *parser, unsigned int index, const char *path)
 		return 0;
 	result = dm_get_device(ti, path, dm_table_get_mode(ti->table),
 			       &leg->dev);
+	if (result == -EROFS || result == -EACCES) {
+		leg->write_protected = true;
+		result = dm_get_device(ti, path, BLK_OPEN_READ, &leg->dev);
+	}
 	if (!result) {
 		link = rg_link_open(leg->dev->bdev);
 		result = PTR_ERR_OR_ZERO(link);

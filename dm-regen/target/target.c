@@ -110,6 +110,20 @@ static int regen_preresume(struct dm_target *ti)
 	return result;
 }
 
+static void regen_presuspend(struct dm_target *ti)
+{
+	struct rg_volume *volume = ti->private;
+
+	WRITE_ONCE(volume->watchdog.hurried, dm_noflush_suspending(ti));
+}
+
+static void regen_presuspend_undo(struct dm_target *ti)
+{
+	struct rg_volume *volume = ti->private;
+
+	WRITE_ONCE(volume->watchdog.hurried, false);
+}
+
 static void regen_postsuspend(struct dm_target *ti)
 {
 	rg_volume_suspend(ti->private);
@@ -182,6 +196,8 @@ static struct target_type regen_target = {
 	.map = regen_map,
 	.end_io = regen_end_io,
 	.preresume = regen_preresume,
+	.presuspend = regen_presuspend,
+	.presuspend_undo = regen_presuspend_undo,
 	.postsuspend = regen_postsuspend,
 	.status = regen_status,
 	.message = regen_message,

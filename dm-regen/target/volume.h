@@ -51,6 +51,8 @@ struct rg_leg {
 	struct rg_link *link;
 	/* As the table spells it, for messages. */
 	char name[48];
+	/* Its driver refused to open it for writing. */
+	bool write_protected;
 	/* Failed by a message, so it does not come back by itself. */
 	bool banned;
 	/* Its replacement has taken over. */
@@ -107,6 +109,8 @@ struct rg_volume {
 	/* The progress that is known to be durable, for the superblocks. */
 	struct rg_progress saved;
 	struct rg_legs live;
+	/* While the volume is broken: the legs that did not answer last time. */
+	struct rg_legs unresponsive;
 	bool needs_stale;
 	/* Running, all legs in sync, nothing bad: the layout tells all. */
 	bool plain;
@@ -152,6 +156,13 @@ static inline struct rg_link *rg_link_of(struct rg_volume *volume,
 					 unsigned int leg)
 {
 	return READ_ONCE(volume->legs[leg])->link;
+}
+
+static inline bool rg_leg_unwritable(const struct rg_volume *volume,
+				     const struct rg_leg *leg)
+{
+	return leg->dev && !volume->readonly &&
+	       (leg->write_protected || bdev_read_only(leg->dev->bdev));
 }
 
 static inline bool rg_running(const struct rg_volume *volume)

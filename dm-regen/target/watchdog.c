@@ -6,6 +6,8 @@
 #define SLOW_JIFFIES (2 * HZ)
 /* For a leg that has been failed to finish what it has. */
 #define GRACE_JIFFIES HZ
+#define PROBE_JIFFIES (HZ / 2)
+#define HURRIED_JIFFIES (5 * HZ)
 #define BUSY_FACTOR 4
 #define IDLE_JIFFIES HZ
 #define TIDY_SECONDS 5
@@ -20,6 +22,8 @@ bool rg_still_waiting(struct rg_volume *volume, unsigned int leg,
 	unsigned long timeout = volume->options.timeout * HZ;
 	struct rg_legs live;
 
+	if (!rg_running(volume) && READ_ONCE(volume->watchdog.hurried))
+		return waited < GRACE_JIFFIES;
 	if (!rg_running(volume))
 		return !timeout || waited < timeout;
 	rg_live_legs(volume, &live);
@@ -41,7 +45,10 @@ static unsigned long silence(const struct rg_traffic *traffic,
 	return jiffies - last->time;
 }
 
-/* A leg that answers some requests gets more time for the others. */
+/*
+ * Only our own requests count: a caller's may be held back by its cgroup. A leg
+ * that answers some requests gets more time for the others.
+ */
 static unsigned long stall_of(struct rg_leg *leg)
 {
 	struct rg_leg_pace *pace = &leg->pace;
@@ -49,34 +56,87 @@ static unsigned long stall_of(struct rg_leg *leg)
 	/* Threads report once a tick, but not in step with us. */
 	unsigned long longest = max(wait, pace->earlier_wait);
 	unsigned long own = silence(&leg->link->own, &pace->own);
-	unsigned long direct = silence(&leg->link->direct, &pace->direct);
 
 	pace->earlier_wait = wait;
-	return max3(own, direct, longest / BUSY_FACTOR);
+	return max(own, longest / BUSY_FACTOR);
+}
+
+/* Any answer will do, an error too. No answer shows as a stall. */
+static void probe(struct work_struct *work)
+{
+	struct rg_volume *volume =
+		container_of(work, struct rg_volume, watchdog.probe);
+	struct rg_watchdog *watchdog = &volume->watchdog;
+	struct rg_io *io = &watchdog->probe_io;
+	unsigned int leg;
+
+	rg_for_each_leg(leg, &watchdog->probed) {
+		struct rg_link *link = rg_link_of(volume, leg);
+
+		if (link)
+			rg_io_add(io, REQ_OP_READ, leg,
+				  READ_ONCE(link->last_direct_block),
+				  io->arena->base, 1, 0);
+	}
+	rg_io_wait(io);
+	rg_io_renew(io);
+	/* Pairs with probe_silent_legs(). */
+	smp_store_release(&watchdog->probing, false);
+}
+
+static void probe_silent_legs(struct rg_volume *volume)
+{
+	struct rg_watchdog *watchdog = &volume->watchdog;
+	struct rg_legs live, silent = {};
+	unsigned int index;
+
+	rg_live_legs(volume, &live);
+	rg_for_each_leg(index, &live) {
+		struct rg_leg *leg = READ_ONCE(volume->legs[index]);
+
+		if (leg->link && silence(&leg->link->direct,
+					 &leg->pace.direct) >= PROBE_JIFFIES)
+			rg_bit_set(silent.bits, index);
+	}
+	if (rg_legs_empty(&silent) || !volume->options.timeout ||
+	    !rg_running(volume))
+		return;
+	/* Pairs with probe(). */
+	if (smp_load_acquire(&watchdog->probing))
+		return;
+	watchdog->probing = true;
+	watchdog->probed = silent;
+	queue_work(watchdog->probe_queue, &watchdog->probe);
 }
 
 static void look_for_hangs(struct rg_volume *volume)
 {
-	struct rg_legs live, slow = {}, suspects = {}, hung = {};
+	struct rg_legs live, slow = {}, stuck = {}, suspects = {}, hung = {};
 	unsigned long timeout = volume->options.timeout * HZ;
 	struct rg_watchdog *watchdog = &volume->watchdog;
 	unsigned int index;
 
 	rg_live_legs(volume, &live);
-	for (index = 0; timeout && index < RG_MAX_MEMBERS; index++) {
+	for (index = 0; index < RG_MAX_MEMBERS; index++) {
 		struct rg_leg *leg = READ_ONCE(volume->legs[index]);
 		unsigned long stall = leg->link ? stall_of(leg) : 0;
 
 		if (!rg_bit_test(live.bits, index))
 			continue;
-		if (stall >= SLOW_JIFFIES)
+		if (stall >= HURRIED_JIFFIES)
+			rg_bit_set(stuck.bits, index);
+		if (timeout && stall >= SLOW_JIFFIES)
 			rg_bit_set(slow.bits, index);
-		if (stall >= timeout / 2)
+		if (timeout && stall >= timeout / 2)
 			rg_bit_set(suspects.bits, index);
-		if (stall >= timeout)
+		if (timeout && stall >= timeout)
 			rg_bit_set(hung.bits, index);
 	}
 	WRITE_ONCE(watchdog->slow_legs, !rg_legs_empty(&slow));
+	if (READ_ONCE(watchdog->hurried) && !rg_legs_empty(&stuck) &&
+	    (!timeout || !rg_can_spare(volume, &stuck)))
+		rg_break(volume, &stuck,
+			 "it is being suspended, and its legs do not answer");
 	if (rg_legs_empty(&suspects))
 		return;
 
@@ -147,6 +207,7 @@ static void tick(struct work_struct *work)
 
 	look_for_hangs(volume);
 	if (!READ_ONCE(volume->stopping)) {
+		probe_silent_legs(volume);
 		rg_cache_age(volume);
 		if (time_after_eq(jiffies, watchdog->last_second + HZ))
 			each_second(volume);
@@ -166,13 +227,20 @@ int rg_watchdog_init(struct rg_volume *volume)
 	INIT_DELAYED_WORK(&watchdog->tick, tick);
 	INIT_WORK(&watchdog->revival, revive);
 	watchdog->queue = rg_workqueue("watch");
-	return watchdog->queue ? 0 : -ENOMEM;
+	INIT_WORK(&watchdog->probe, probe);
+	watchdog->probe_queue = rg_workqueue("probe");
+	if (!watchdog->queue || !watchdog->probe_queue)
+		return -ENOMEM;
+	return rg_io_init(&watchdog->probe_io, volume, 1);
 }
 
 void rg_watchdog_exit(struct rg_volume *volume)
 {
 	if (volume->watchdog.queue)
 		destroy_workqueue(volume->watchdog.queue);
+	if (volume->watchdog.probe_queue)
+		destroy_workqueue(volume->watchdog.probe_queue);
+	rg_io_exit(&volume->watchdog.probe_io);
 }
 
 void rg_watchdog_start(struct rg_volume *volume)
@@ -192,6 +260,8 @@ void rg_watchdog_start(struct rg_volume *volume)
 
 void rg_watchdog_stop(struct rg_volume *volume)
 {
+	/* A probe that hangs needs the tick to end it. */
+	flush_work(&volume->watchdog.probe);
 	cancel_delayed_work_sync(&volume->watchdog.tick);
 	cancel_work_sync(&volume->watchdog.revival);
 }

@@ -8,6 +8,8 @@
 
 #include <linux/workqueue.h>
 
+#include "target/io.h"
+
 struct rg_volume;
 
 struct rg_leg_pace {
@@ -28,6 +30,17 @@ struct rg_watchdog {
 	struct work_struct revival;
 	/* Some leg is slow to answer, so reads avoid getting stuck on it. */
 	bool slow_legs;
+	/* A suspend that does not flush is under way, and must not hang. */
+	bool hurried;
+
+	/* Reads a block from legs that hold direct reads and are silent. */
+	struct workqueue_struct *probe_queue;
+	struct work_struct probe;
+	struct rg_io probe_io;
+	/* The tick writes these only while no probe is under way. */
+	struct rg_legs probed;
+	bool probing;
+
 	/* Of background work, in KiB a second. */
 	u32 speed;
 
