@@ -65,12 +65,12 @@ static void add_check(struct rg_code *code, const u8 *coef)
 static int derive_checks(struct rg_code *code, const struct rg_family_ops *ops)
 {
 	unsigned int count = code->symbols - code->data_symbols;
-	unsigned int groups = 0, symbol, group;
+	unsigned int short_checks = 0, symbol, i;
 	u8 *coef;
 
-	while (ops->parity_group && ops->parity_group(&code->spec, groups))
-		groups++;
-	count += groups;
+	if (ops->nr_short_checks)
+		short_checks = ops->nr_short_checks(&code->spec);
+	count += short_checks;
 	code->checks =
 		rg_zalloc(count * (sizeof(*code->checks) + code->symbols));
 	if (!code->checks)
@@ -85,14 +85,26 @@ static int derive_checks(struct rg_code *code, const struct rg_family_ops *ops)
 		coef += code->symbols;
 		cond_resched();
 	}
-	for (group = 0; group < groups; group++) {
-		u32 members = ops->parity_group(&code->spec, group);
-
-		for (symbol = 0; symbol < code->symbols; symbol++)
-			coef[symbol] = members >> symbol & 1;
+	for (i = 0; i < short_checks; i++) {
+		ops->short_check(code, i, coef);
 		add_check(code, coef);
 		coef += code->symbols;
+		cond_resched();
 	}
+	return 0;
+}
+
+static int name_repairs(struct rg_code *code, const struct rg_family_ops *ops)
+{
+	unsigned int column;
+
+	if (!ops->repair_reads)
+		return 0;
+	code->repairs = rg_zalloc(code->columns * sizeof(*code->repairs));
+	if (!code->repairs)
+		return -ENOMEM;
+	for (column = 0; column < code->columns; column++)
+		ops->repair_reads(code, column, &code->repairs[column]);
 	return 0;
 }
 
@@ -111,7 +123,7 @@ static int build_linear(struct rg_code *code, const struct rg_family_ops *ops,
 	if (err)
 		return err;
 	place_data(code);
-	return derive_checks(code, ops);
+	return derive_checks(code, ops) ?: name_repairs(code, ops);
 }
 
 static u32 checksum(const struct rg_code *code)
@@ -134,6 +146,7 @@ static int build(struct rg_code *code, const struct rg_spec *spec,
 		 const struct rg_terms *terms, struct rg_error *error)
 {
 	const struct rg_family_ops *ops = rg_family_ops(spec->family);
+	struct rg_stripe_shape shape = ops->shape(spec);
 	int err = 0;
 
 	code->spec = *spec;
@@ -145,7 +158,10 @@ static int build(struct rg_code *code, const struct rg_spec *spec,
 		code->terms.bytes = terms->bytes;
 		memcpy(code->terms.data, terms->data, terms->bytes);
 	}
-	ops->shape(code);
+	code->columns = shape.columns;
+	code->rows = shape.rows;
+	code->data_symbols = shape.data_symbols;
+	code->optional_columns = shape.optional_columns;
 	code->proven_tolerance = ops->tolerance(&code->spec);
 	code->symbols = code->columns * code->rows;
 	if (ops->generate)
@@ -178,6 +194,7 @@ void rg_code_destroy(struct rg_code *code)
 {
 	if (!code)
 		return;
+	rg_free(code->repairs);
 	rg_free(code->checks);
 	rg_free(code->data_of_symbol);
 	rg_free(code->symbol_of_data);

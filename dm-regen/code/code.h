@@ -29,6 +29,7 @@ enum rg_family {
 	RG_LRC2,
 	RG_MBR,
 	RG_RBT,
+	RG_HUB,
 };
 
 enum rg_class_b {
@@ -42,7 +43,7 @@ enum rg_class_b {
 struct rg_spec {
 	enum rg_family family;
 	enum rg_class_b class_b;
-	unsigned int n, k, m, a, tau, b, r, t, d;
+	unsigned int n, k, m, a, tau, b, r, t, d, rows;
 };
 
 /* A refusal names the broken rule and the nearest valid spec. */
@@ -50,7 +51,9 @@ int rg_spec_parse(struct rg_spec *spec, const char *text,
 		  struct rg_error *error);
 /* The same verdict on a spec that was not parsed from text. */
 int rg_spec_check(const struct rg_spec *spec, struct rg_error *error);
-/* The canonical spelling. */
+/* Only the rule that @spec breaks, or NULL. Its parameters are below 2^16. */
+const char *rg_spec_broken_rule(const struct rg_spec *spec);
+/* The canonical spelling, which leaves out what has its default value. */
 void rg_spec_format(const struct rg_spec *spec, char text[RG_SPEC_BYTES]);
 
 /* Searched Class B parities, in the form that the superblock stores. */
@@ -76,7 +79,7 @@ struct rg_code {
 	unsigned int data_symbols;
 	/* The last columns, which can be added or dropped on their own. */
 	unsigned int optional_columns;
-	/* Losses that a theorem promises; the exact figure may be higher. */
+	/* Losses that are proven safe; the exact figure may be higher. */
 	unsigned int proven_tolerance;
 	/* CRC-32C over the shape and the generator matrix. */
 	u32 checksum;
@@ -103,6 +106,8 @@ struct rg_code {
 	 */
 	struct rg_check *checks;
 	unsigned int nr_checks;
+	/* NULL, or for each column the reads of the repair that its family names. */
+	struct rg_symbols *repairs;
 };
 
 static inline u8 *rg_generator_row(const struct rg_code *code,

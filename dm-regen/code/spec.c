@@ -14,6 +14,7 @@ static const struct rg_family_ops *const families[] = {
 	[RG_RS] = &rg_rs_family,     [RG_PIGGYBACK] = &rg_piggyback_family,
 	[RG_LRC1] = &rg_lrc1_family, [RG_LRC2] = &rg_lrc2_family,
 	[RG_MBR] = &rg_mbr_family,   [RG_RBT] = &rg_rbt_family,
+	[RG_HUB] = &rg_hub_family,
 };
 
 static const char *const class_b_names[] = {
@@ -67,6 +68,20 @@ static void set_key(struct rg_spec *spec, unsigned int key, unsigned int value)
 	*(unsigned int *)((char *)spec + offset) = value;
 }
 
+static unsigned int most_of_key(const struct rg_family_ops *ops,
+				unsigned int key)
+{
+	return ops->keys[key].most ?: RG_MAX_COLUMNS;
+}
+
+static bool is_default(const struct rg_spec *spec, unsigned int key)
+{
+	const struct rg_key *about = &families[spec->family]->keys[key];
+
+	return about->by_default &&
+	       about->by_default(spec) == get_key(spec, key);
+}
+
 void rg_spec_format(const struct rg_spec *spec, char text[RG_SPEC_BYTES])
 {
 	const struct rg_family_ops *ops = families[spec->family];
@@ -74,12 +89,28 @@ void rg_spec_format(const struct rg_spec *spec, char text[RG_SPEC_BYTES])
 	unsigned int key;
 
 	for (key = 0; key < nr_keys(ops) && used < RG_SPEC_BYTES; key++)
-		used += snprintf(text + used, RG_SPEC_BYTES - used, "%c%s=%u",
-				 key ? ',' : ':', ops->keys[key].name,
-				 get_key(spec, key));
+		if (!is_default(spec, key))
+			used += snprintf(text + used, RG_SPEC_BYTES - used,
+					 "%c%s=%u", key ? ',' : ':',
+					 ops->keys[key].name,
+					 get_key(spec, key));
 	if (spec->class_b != RG_CLASS_B_FORMULA && used < RG_SPEC_BYTES)
 		snprintf(text + used, RG_SPEC_BYTES - used, ",class_b=%s",
 			 class_b_names[spec->class_b]);
+}
+
+const char *rg_spec_broken_rule(const struct rg_spec *spec)
+{
+	const struct rg_family_ops *ops = families[spec->family];
+	const char *rule = ops->broken_rule(spec);
+	struct rg_stripe_shape shape;
+
+	if (rule)
+		return rule;
+	shape = ops->shape(spec);
+	if (shape.columns * shape.rows > RG_MAX_SYMBOLS)
+		return "a stripe has at most 1024 symbols (columns times rows)";
+	return ops->lacks_coefficients ? ops->lacks_coefficients(spec) : NULL;
 }
 
 /*
@@ -99,11 +130,11 @@ static unsigned int search_box(const struct rg_spec *aim, int tolerance,
 		unsigned int centre = get_key(aim, key);
 
 		low[key] = centre - min(centre, radius);
-		high[key] = min_t(u32, centre + radius, RG_MAX_COLUMNS);
+		high[key] = min(centre + radius, most_of_key(ops, key));
 		set_key(&trial, key, low[key]);
 	}
 	do {
-		if (!ops->broken_rule(&trial) &&
+		if (!rg_spec_broken_rule(&trial) &&
 		    ops->tolerance(&trial) >= tolerance) {
 			unsigned int distance = 0;
 
@@ -141,7 +172,7 @@ static int refuse_with_nearest(const struct rg_spec *spec, const char *fault,
 
 	for (key = 0; key < nr_keys(ops); key++)
 		set_key(&aim, key,
-			min_t(u32, get_key(spec, key), RG_MAX_COLUMNS));
+			min(get_key(spec, key), most_of_key(ops, key)));
 	while ((distance = search_box(&aim, tolerance, radius, &nearest)) >
 		       radius &&
 	       radius < RG_MAX_COLUMNS)
@@ -163,7 +194,9 @@ static int refuse_with_form(const struct rg_family_ops *ops, const char *fault,
 	size_t used = 0;
 
 	for (key = 0; key < nr_keys(ops) && used < sizeof(form); key++)
-		used += snprintf(form + used, sizeof(form) - used, "%c%s=N",
+		used += snprintf(form + used, sizeof(form) - used,
+				 ops->keys[key].by_default ? "[%c%s=N]" :
+							     "%c%s=N",
 				 key ? ',' : ':', ops->keys[key].name);
 	return rg_refuse(error, -EINVAL, "%s: %s; write it as %s%s", ops->name,
 			 fault, ops->name, form);
@@ -182,7 +215,7 @@ int rg_spec_check(const struct rg_spec *spec, struct rg_error *error)
 		own.class_b = spec->class_b;
 	for (key = 0; key < nr_keys(ops); key++)
 		set_key(&own, key, min_t(u32, get_key(spec, key), U16_MAX));
-	rule = ops->broken_rule(&own);
+	rule = rg_spec_broken_rule(&own);
 	if (!rule && memcmp(&own, spec, sizeof(own)))
 		rule = "a parameter of another family is set";
 	return rule ? refuse_with_nearest(&own, rule, error) : 0;
@@ -321,7 +354,7 @@ int rg_spec_parse(struct rg_spec *spec, const char *text,
 	if (!parser.ops)
 		return rg_refuse(
 			error, -EINVAL,
-			"unknown code \"%s\"; the codes are rs, piggyback, lrc1, lrc2, mbr and rbt, as in rs:k=6,m=2",
+			"unknown code \"%s\"; the codes are hub, rs, piggyback, lrc1, lrc2, mbr and rbt, as in hub:k=6,m=2",
 			quote(name, quoted));
 
 	while (skip_separators(&text))
@@ -331,6 +364,11 @@ int rg_spec_parse(struct rg_spec *spec, const char *text,
 		name.length = strlen(name.start);
 		if (parser.seen & BIT(i))
 			continue;
+		if (parser.ops->keys[i].by_default) {
+			set_key(&parser.spec, i,
+				parser.ops->keys[i].by_default(&parser.spec));
+			continue;
+		}
 		note_fault(&parser, "", name, " is missing");
 		parser.unclear = true;
 	}

@@ -24,20 +24,20 @@ static unsigned int sweep(enum rg_family family, enum rg_class_b class_b,
 			{ RG_LRC2, .k = k, .r = x, .t = y },
 			{ RG_MBR, .k = k, .n = x, .d = y },
 			{ RG_RBT, .k = k, .n = x },
+			{ RG_HUB, .k = k, .m = x, .rows = y },
 		};
 		const struct rg_family_ops *ops = rg_family_ops(family);
-		struct rg_code shape = { .spec = specs[family] };
+		const struct rg_spec *spec = &specs[family];
 
 		if ((y && !ops->keys[2].name) || (z && !ops->keys[3].name))
 			break;
-		if (ops->broken_rule(&shape.spec))
+		if (rg_spec_broken_rule(spec))
 			continue;
 		if (class_b == RG_CLASS_B_SEARCHED &&
 		    (k < 4 || k > 12 || y > 4 || z > 3))
 			continue;
-		ops->shape(&shape);
-		if (shape.columns <= max_columns) {
-			visit(&shape.spec);
+		if (ops->shape(spec).columns <= max_columns) {
+			visit(spec);
 			visited++;
 		}
 	}
@@ -83,6 +83,7 @@ TEST(every_pattern_of_losses_decodes_or_is_refused)
 	CHECK(sweep(RG_LRC1, 0, 11, try_every_pattern));
 	CHECK(sweep(RG_LRC2, 0, 12, try_every_pattern));
 	CHECK(sweep(RG_RBT, 0, 8, try_every_pattern));
+	CHECK(sweep(RG_HUB, 0, 9, try_every_pattern));
 	for (int class_b = 0; class_b <= RG_CLASS_B_SEARCHED; class_b++)
 		CHECK(sweep(RG_PIGGYBACK, class_b, class_b ? 9 : 10,
 			    try_every_pattern));
@@ -107,6 +108,8 @@ static void try_degraded_updates(const char *spec)
 TEST(every_survivable_pattern_takes_writes)
 {
 	try_degraded_updates("rs:k=6,m=2");
+	try_degraded_updates("hub:k=6,m=2");
+	try_degraded_updates("hub:k=6,m=3,rows=9");
 	try_degraded_updates("piggyback:k=5,a=2,tau=1,b=3");
 	try_degraded_updates("piggyback:k=6,a=3,tau=2,b=1,class_b=searched");
 	try_degraded_updates("lrc1:k=6,r=3,t=3");

@@ -26,6 +26,13 @@ TEST(key_order_and_letter_case_do_not_matter)
 	check_spelling("lrc2:r=3,k=6,t=4", "lrc2:k=6,r=3,t=4");
 	check_spelling("mbr:d=4,k=3,n=6", "mbr:n=6,k=3,d=4");
 	check_spelling("rbt:k=4,n=6", "rbt:n=6,k=4");
+	check_spelling("Hub:ROWS=64,m=2,k=6", "hub:k=6,m=2,rows=64");
+}
+
+TEST(a_key_with_its_default_value_may_be_left_out)
+{
+	check_spelling("hub:k=6,m=3", "hub:k=6,m=3");
+	check_spelling("hub:k=6,m=3,rows=3", "hub:k=6,m=3");
 }
 
 TEST(blanks_and_punctuation_do_not_matter)
@@ -70,6 +77,23 @@ TEST(an_impossible_spec_names_the_rule_and_the_nearest)
 		      "piggyback:k=5,a=2,tau=1,b=1,class_b=greedy");
 	check_refusal("piggyback:k=4,a=4,tau=1,b=1", "less than k",
 		      "piggyback:k=5,a=4,tau=1,b=1");
+	check_refusal("hub:k=6,m=1", "between 2 and 4", "hub:k=6,m=2");
+	check_refusal("hub:k=6,m=5", "no such code survives 5", NULL);
+	check_refusal("hub:k=6", "write it as hub:k=N,m=N[,rows=N]", NULL);
+	check_refusal("hub:k=6,m=2,rows=0", "power of m", "hub:k=6,m=2");
+	check_refusal("hub:k=6,m=2,rows=15", "power of m",
+		      "hub:k=6,m=2,rows=16");
+	check_refusal("hub:k=6,m=4,rows=32", "power of m",
+		      "hub:k=6,m=4,rows=16");
+	check_refusal("hub:k=15,m=2,rows=64", "at most 1024 symbols",
+		      "hub:k=14,m=2,rows=64");
+	check_refusal("hub:k=1,m=4,rows=256", "at most 1024 symbols",
+		      "hub:k=1,m=4,rows=64");
+	check_refusal("hub:k=1,m=3,rows=243", "no points",
+		      "hub:k=1,m=3,rows=81");
+	check_refusal("hub:k=19,m=4,rows=16", "no points",
+		      "hub:k=18,m=4,rows=16");
+	check_refusal("hub:k=40,m=3", "at most 32", "hub:k=29,m=3");
 	check_refusal("lrc1:k=7,r=3,t=3", "r must divide k",
 		      "lrc1:k=6,r=3,t=3");
 	check_refusal("lrc1:k=6,r=3,t=1", "at least 2", "lrc1:k=6,r=3,t=2");
@@ -107,6 +131,8 @@ TEST(a_suggestion_never_tolerates_less)
 		for (unsigned int f = 2; f < 6; f++) {
 			sprintf(text, "rs:k=%u,m=%u", k, f);
 			check_suggestion(text, f);
+			sprintf(text, "hub:k=%u,m=%u", k, f - 1);
+			check_suggestion(text, f - 1);
 			sprintf(text, "lrc1:k=%u,r=4,t=%u", k, f);
 			check_suggestion(text, f);
 			sprintf(text, "lrc2:k=%u,r=3,t=%u", k, f - 1);

@@ -43,12 +43,11 @@ unsigned int analysis_default_tolerance(unsigned int legs)
 
 static bool fits(const struct survey *survey, const struct rg_spec *spec)
 {
-	const struct rg_family_ops *ops = rg_family_ops(spec->family);
-	struct rg_code shape = { .spec = *spec };
+	struct rg_stripe_shape shape;
 
-	if (ops->broken_rule(spec))
+	if (rg_spec_broken_rule(spec))
 		return false;
-	ops->shape(&shape);
+	shape = rg_family_ops(spec->family)->shape(spec);
 	return shape.columns >= survey->min_columns &&
 	       shape.columns <= survey->max_columns;
 }

@@ -217,7 +217,7 @@ static const char *role(const struct rg_code *code, unsigned int column)
 		return "data";
 	if (spec->family == RG_PIGGYBACK)
 		return column < spec->k + spec->a ? "Class A" : "Class B";
-	if (spec->family == RG_RS)
+	if (spec->family == RG_RS || spec->family == RG_HUB)
 		return "parity";
 	return column < code->columns - spec->t ? "local" : "global";
 }

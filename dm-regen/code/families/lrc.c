@@ -56,13 +56,13 @@ static int lrc_tolerance(const struct rg_spec *spec)
 	return spec->t + (spec->family == RG_LRC2);
 }
 
-static void lrc_shape(struct rg_code *code)
+static struct rg_stripe_shape lrc_shape(const struct rg_spec *spec)
 {
-	const struct rg_spec *spec = &code->spec;
-
-	code->columns = lrc_columns(spec);
-	code->rows = 1;
-	code->data_symbols = spec->k;
+	return (struct rg_stripe_shape){
+		.columns = lrc_columns(spec),
+		.rows = 1,
+		.data_symbols = spec->k,
+	};
 }
 
 /*
@@ -125,12 +125,18 @@ static int lrc_generate(struct rg_code *code,
 	return 0;
 }
 
-static u32 lrc_parity_group(const struct rg_spec *spec, unsigned int index)
+/* Each group of global columns sums to zero. */
+static unsigned int lrc_global_groups(const struct rg_spec *spec)
 {
-	unsigned int size = spec->family == RG_LRC1 ? spec->t : spec->r + 1;
-	unsigned int first = lrc_columns(spec) - spec->t + index * size;
+	return spec->family == RG_LRC1 ? 1 : spec->t / (spec->r + 1);
+}
 
-	return first < lrc_columns(spec) ? (BIT_ULL(size) - 1) << first : 0;
+static void lrc_global_group(const struct rg_code *code, unsigned int index,
+			     u8 *coef)
+{
+	unsigned int size = code->spec.t / lrc_global_groups(&code->spec);
+
+	memset(coef + code->columns - code->spec.t + index * size, 1, size);
 }
 
 const struct rg_family_ops rg_lrc1_family = {
@@ -140,7 +146,8 @@ const struct rg_family_ops rg_lrc1_family = {
 	.tolerance = lrc_tolerance,
 	.shape = lrc_shape,
 	.generate = lrc_generate,
-	.parity_group = lrc_parity_group,
+	.nr_short_checks = lrc_global_groups,
+	.short_check = lrc_global_group,
 };
 
 const struct rg_family_ops rg_lrc2_family = {
@@ -150,5 +157,6 @@ const struct rg_family_ops rg_lrc2_family = {
 	.tolerance = lrc_tolerance,
 	.shape = lrc_shape,
 	.generate = lrc_generate,
-	.parity_group = lrc_parity_group,
+	.nr_short_checks = lrc_global_groups,
+	.short_check = lrc_global_group,
 };

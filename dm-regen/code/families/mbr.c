@@ -18,13 +18,13 @@ static int mbr_tolerance(const struct rg_spec *spec)
 	return (int)spec->n - (int)spec->k;
 }
 
-static void mbr_shape(struct rg_code *code)
+static struct rg_stripe_shape mbr_shape(const struct rg_spec *spec)
 {
-	const struct rg_spec *spec = &code->spec;
-
-	code->columns = spec->n;
-	code->rows = spec->d;
-	code->data_symbols = rg_mbr_file_size(spec->k, spec->d);
+	return (struct rg_stripe_shape){
+		.columns = spec->n,
+		.rows = spec->d,
+		.data_symbols = rg_mbr_file_size(spec->k, spec->d),
+	};
 }
 
 const struct rg_family_ops rg_mbr_family = {

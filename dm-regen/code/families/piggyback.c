@@ -27,14 +27,14 @@ static int piggyback_tolerance(const struct rg_spec *spec)
 	return (int)spec->a - max_t(int, spec->tau, 1) + 1;
 }
 
-static void piggyback_shape(struct rg_code *code)
+static struct rg_stripe_shape piggyback_shape(const struct rg_spec *spec)
 {
-	const struct rg_spec *spec = &code->spec;
-
-	code->columns = spec->k + spec->a + spec->b;
-	code->rows = spec->k;
-	code->data_symbols = spec->k * spec->k;
-	code->optional_columns = spec->b;
+	return (struct rg_stripe_shape){
+		.columns = spec->k + spec->a + spec->b,
+		.rows = spec->k,
+		.data_symbols = spec->k * spec->k,
+		.optional_columns = spec->b,
+	};
 }
 
 /* Equations (2) and (3). */

@@ -23,13 +23,13 @@ static int rbt_tolerance(const struct rg_spec *spec)
 	return (int)spec->n - (int)spec->k;
 }
 
-static void rbt_shape(struct rg_code *code)
+static struct rg_stripe_shape rbt_shape(const struct rg_spec *spec)
 {
-	const struct rg_spec *spec = &code->spec;
-
-	code->columns = spec->n;
-	code->rows = spec->n - 1;
-	code->data_symbols = rg_mbr_file_size(spec->k, spec->n - 1);
+	return (struct rg_stripe_shape){
+		.columns = spec->n,
+		.rows = spec->n - 1,
+		.data_symbols = rg_mbr_file_size(spec->k, spec->n - 1),
+	};
 }
 
 /* Taken row by row, the first half of the stripe holds each edge once. */

@@ -28,11 +28,13 @@ static int rs_tolerance(const struct rg_spec *spec)
 	return spec->m;
 }
 
-static void rs_shape(struct rg_code *code)
+static struct rg_stripe_shape rs_shape(const struct rg_spec *spec)
 {
-	code->columns = code->spec.k + code->spec.m;
-	code->rows = 1;
-	code->data_symbols = code->spec.k;
+	return (struct rg_stripe_shape){
+		.columns = spec->k + spec->m,
+		.rows = 1,
+		.data_symbols = spec->k,
+	};
 }
 
 static int rs_generate(struct rg_code *code,

@@ -168,14 +168,64 @@ static u64 build_in_steps(struct rg_planner *planner)
 	return rg_builder_prune(&planner->builder, &planner->solver.wanted);
 }
 
+/*
+ * Whether the family names a repair for all that is wanted and unavailable, with
+ * every helper available, and @most reads or fewer. If so, sets @unread to the
+ * symbols that it does without.
+ */
+static bool find_named_repair(const struct rg_planner *planner,
+			      const struct rg_symbols *wanted,
+			      const struct rg_symbols *unavailable,
+			      unsigned int most, struct rg_symbols *unread)
+{
+	const struct rg_code *code = planner->code;
+	const struct rg_symbols *helpers = NULL;
+	unsigned int reads = 0, symbol, word;
+
+	if (!code->repairs)
+		return false;
+	rg_for_each_bit(symbol, wanted->bits, code->symbols) {
+		if (!rg_bit_test(unavailable->bits, symbol))
+			continue;
+		if (helpers && helpers != &code->repairs[symbol / code->rows])
+			return false;
+		helpers = &code->repairs[symbol / code->rows];
+	}
+	if (!helpers)
+		return false;
+	memset(unread, 0, sizeof(*unread));
+	rg_symbols_add_columns(unread, code, BIT_ULL(code->columns) - 1);
+	for (word = 0; word < planner->solver.words; word++) {
+		u64 read = helpers->bits[word] |
+			   (wanted->bits[word] & ~unavailable->bits[word]);
+
+		if (read & unavailable->bits[word])
+			return false;
+		unread->bits[word] &= ~read;
+		reads += hweight64(read);
+	}
+	return reads <= most;
+}
+
 int rg_build_recovery(struct rg_planner *planner,
 		      const struct rg_symbols *wanted,
 		      const struct rg_symbols *unavailable)
 {
+	int reads = rg_solve(&planner->solver, wanted, unavailable);
+	struct rg_symbols unread;
 	u64 direct;
 
-	if (rg_solve(&planner->solver, wanted, unavailable) < 0)
+	if (reads < 0)
 		return -EIO;
+	if (find_named_repair(planner, wanted, unavailable, reads, &unread)) {
+		if (rg_solve(&planner->solver, wanted, &unread) >= 0) {
+			/* These sums share their inputs, and fuse into one pass. */
+			build_directly(planner);
+			return 0;
+		}
+		/* A family's mistake must not cost data. */
+		rg_solve(&planner->solver, wanted, unavailable);
+	}
 	direct = build_directly(planner);
 	if (build_in_steps(planner) > direct)
 		build_directly(planner);
