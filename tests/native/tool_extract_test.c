@@ -90,6 +90,89 @@ TEST(only_what_cannot_be_decoded_is_unreadable)
 	rig_destroy(rig);
 }
 
+static void mark(struct rig *rig, struct rg_bad_range range)
+{
+	CHECK(rg_bad_put(&rig->store->super.state.bad, &range) > 0);
+	rig_set_active(rig, false);
+}
+
+/* Changes the first block of a leg's first column. */
+static void rot(struct rig *rig, unsigned int leg)
+{
+	ram_edit(&rig->ram, leg, rig->store->geo.extents.data_start, 1)[9] ^= 1;
+}
+
+TEST(the_intact_home_of_an_invalid_range_is_read)
+{
+	for (u8 intact = 0; intact < 2; intact++) {
+		struct rig *rig = rig_create_filled(&plain, 1);
+
+		mark(rig, (struct rg_bad_range){ .blocks = 1,
+						 .kind = RG_INVALID,
+						 .has_intact = true,
+						 .intact_leg = intact });
+		rig_withdraw(rig, 2);
+		rig_withdraw(rig, 3);
+		CHECK(!rig_inspect(rig));
+		CHECK_EQ(check_stripe(rig, 0, 1), intact);
+		rig_destroy(rig);
+	}
+}
+
+/* Leg 1 is rotten if @rotten. Returns how many blocks are unreadable. */
+static u32 read_marked(const char *spec, enum rg_bad_kind kind, bool rotten,
+		       u64 lost)
+{
+	struct rig *rig =
+		rig_create_filled(&(struct rig_shape){ .spec = spec }, 1);
+	u32 leg, unreadable;
+
+	mark(rig,
+	     (struct rg_bad_range){ .blocks = 1, .column = 2, .kind = kind });
+	if (rotten)
+		rot(rig, 1);
+	rg_for_each_bit(leg, &lost, RG_MAX_COLUMNS)
+		rig_withdraw(rig, leg);
+	CHECK(!rig_inspect(rig));
+	unreadable = check_stripe(rig, 0, 1);
+	rig_destroy(rig);
+	return unreadable;
+}
+
+TEST(a_suspect_slice_is_decoded_only_with_a_witness)
+{
+	static const char *const specs[] = { "rs:k=1,m=3", "mbr:n=5,k=2,d=3" };
+
+	for (enum rg_bad_kind kind = RG_UNCHECKED; kind <= RG_SUSPECT; kind++) {
+		for (unsigned int i = 0; i < ARRAY_SIZE(specs); i++) {
+			CHECK_EQ(read_marked(specs[i], kind, true, 0), 0);
+			CHECK_EQ(read_marked(specs[i], kind, true, BIT(0)), 0);
+		}
+		CHECK_EQ(read_marked("rs:k=2,m=2", kind, true, 0), 0);
+		CHECK_EQ(read_marked("rs:k=2,m=2", kind, false, BIT(0)), 0);
+		CHECK(read_marked("mbr:n=4,k=2,d=3", kind, true, BIT(0)));
+	}
+	/* Nothing is left to check with. */
+	CHECK_EQ(read_marked("rs:k=2,m=1", RG_SUSPECT, false, BIT(0)), 1);
+	CHECK_EQ(read_marked("rs:k=2,m=1", RG_UNCHECKED, false, BIT(0)), 0);
+	CHECK(read_marked("mbr:n=3,k=2,d=2", RG_SUSPECT, false, BIT(0)));
+	CHECK(!read_marked("mbr:n=3,k=2,d=2", RG_UNCHECKED, false, BIT(0)));
+}
+
+TEST(parities_that_disagree_decode_nothing)
+{
+	for (enum rg_bad_kind kind = RG_UNCHECKED; kind <= RG_SUSPECT; kind++) {
+		struct rig *rig = rig_create_filled(&plain, 1);
+
+		mark(rig, (struct rg_bad_range){ .blocks = 4, .kind = kind });
+		rot(rig, 2);
+		rig_withdraw(rig, 0);
+		CHECK(!rig_inspect(rig));
+		CHECK_EQ(check_stripe(rig, 0, 1), 1);
+		rig_destroy(rig);
+	}
+}
+
 static struct rig *in_doubt(void)
 {
 	struct rig_shape shape = plain;
@@ -103,13 +186,19 @@ static struct rig *in_doubt(void)
 	return rig;
 }
 
-TEST(parity_in_doubt_is_used_only_by_force)
+TEST(parity_in_doubt_needs_a_witness_or_force)
 {
 	struct rig *rig = in_doubt();
 
 	rig->ram.devices[0].bad_start = rig->store->geo.extents.data_start;
 	rig->ram.devices[0].bad_end = RIG_LEG_BLOCKS;
 	CHECK(!rig_inspect(rig));
+	CHECK_EQ(check_stripe(rig, 0, 1), 0);
+	rot(rig, 3);
+	CHECK_EQ(check_stripe(rig, 0, 1), 1);
+	rot(rig, 3);
+	rig->ram.devices[3].bad_start = rig->ram.devices[0].bad_start;
+	rig->ram.devices[3].bad_end = RIG_LEG_BLOCKS;
 	CHECK_EQ(check_stripe(rig, 0, 1), 4);
 	CHECK_EQ(check_stripe(rig, 4, 1), 0);
 	rig_withdraw(rig, 0);

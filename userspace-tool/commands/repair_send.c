@@ -51,10 +51,15 @@ static int check_bad_ranges(const struct sender *sender)
 
 	if (!bad->count)
 		return 0;
+	for (u32 i = 0; i < bad->count; i++)
+		if (bad->ranges[i].kind == RG_SUSPECT ||
+		    bad->ranges[i].kind == RG_UNCHECKED)
+			return cli_fail(
+				"a scrub has found mismatches that a helper cannot check; use 'regenctl replace'");
 	for (stripe = 0; repair_find_stripe(repair, &stripe); stripe++) {
-		if (rg_bad_find(bad,
-				repair_column(repair, stripe, sender->slot),
-				stripe * blocks, blocks) == RG_INVALID)
+		if (rg_bad_find_on(bad, sender->slot,
+				   repair_column(repair, stripe, sender->slot),
+				   stripe * blocks, blocks) == RG_INVALID)
 			return cli_fail(
 				"%s has a recorded bad range in stripe %llu; choose other --helpers, or use 'regenctl replace'",
 				sender->device->path, stripe);

@@ -2,6 +2,7 @@
 #include "offline/reader.h"
 
 #include "code/shift_xor.h"
+#include "code/slice.h"
 #include "format/place.h"
 
 struct reader {
@@ -10,18 +11,24 @@ struct reader {
 	const struct rg_code *code;
 
 	struct rg_place place;
+	/* A crash may have torn the stripe; it has some bad range. */
+	bool torn, marked;
 	u8 *data;
-	/* The symbols that are not data; linear codes read data in place. */
 	u8 *symbols;
 	/* Symbols that have been read, as far as they could be. */
 	struct rg_symbols fetched;
 	/* For each block of a symbol, the symbols that lack it. */
 	struct rg_symbols *unavailable;
+	/* For each block of a symbol, the result of reader_read_coded(). */
+	struct rg_symbols *known;
 	u64 *unreadable;
 	u32 nr_unreadable;
 
 	u8 **buffers;
 	u8 *scratch;
+	/* For the shift-XOR code: the parts of @data, and room for a column. */
+	u8 *sequences[RG_MAX_SYMBOLS];
+	u8 *column;
 };
 
 static size_t to_bytes(u64 blocks)
@@ -50,12 +57,18 @@ struct reader *reader_create(struct rg_store *store)
 		.symbols = malloc(to_bytes(geo->columns * geo->column_blocks)),
 		.unavailable =
 			calloc(geo->symbol_blocks, sizeof(struct rg_symbols)),
+		.known = calloc(geo->symbol_blocks, sizeof(struct rg_symbols)),
 		.unreadable = malloc(unreadable_bytes(geo)),
 		.buffers = calloc(buffers, sizeof(u8 *)),
 		.scratch = malloc(to_bytes(buffers)),
+		.column = malloc(to_bytes(geo->column_blocks)),
 	};
+	for (u32 i = 0; reader->data && i < store->code->data_symbols; i++)
+		reader->sequences[i] =
+			reader->data + i * to_bytes(geo->shape.chunk_blocks);
 	if (reader->data && reader->symbols && reader->unavailable &&
-	    reader->unreadable && reader->buffers && reader->scratch)
+	    reader->known && reader->unreadable && reader->buffers &&
+	    reader->scratch && reader->column)
 		return reader;
 	reader_destroy(reader);
 	return NULL;
@@ -68,20 +81,17 @@ void reader_destroy(struct reader *reader)
 	free(reader->data);
 	free(reader->symbols);
 	free(reader->unavailable);
+	free(reader->known);
 	free(reader->unreadable);
 	free(reader->buffers);
 	free(reader->scratch);
+	free(reader->column);
 	free(reader);
 }
 
 static u8 *symbol_buffer(const struct reader *reader, unsigned int symbol)
 {
-	size_t bytes = to_bytes(reader->geo->symbol_blocks);
-	const struct rg_code *code = reader->code;
-
-	if (code->linear && code->data_of_symbol[symbol] != RG_NOT_DATA)
-		return reader->data + code->data_of_symbol[symbol] * bytes;
-	return reader->symbols + symbol * bytes;
+	return reader->symbols + symbol * to_bytes(reader->geo->symbol_blocks);
 }
 
 /* Blocks that recovery would overwrite come from the log. */
@@ -113,14 +123,13 @@ static bool read_part(struct reader *reader, unsigned int symbol, u32 first,
 	const struct rg_geometry *geo = reader->geo;
 	u32 column = symbol / reader->code->rows;
 	u32 offset = symbol % reader->code->rows * geo->symbol_blocks + first;
+	u64 start = reader->place.stripe * geo->column_blocks + offset;
 	const struct rg_home *home;
 
-	if (rg_bad_find(&reader->store->super.state.bad, column,
-			reader->place.stripe * geo->column_blocks + offset,
-			count) == RG_INVALID)
-		return false;
 	rg_for_each_home(home, &reader->place)
 		if (home->column == column && home->built &&
+		    rg_bad_find_on(&reader->store->super.state.bad, home->leg,
+				   column, start, count) != RG_INVALID &&
 		    read_leg(reader, home->leg, home->block + offset, count,
 			     symbol_buffer(reader, symbol) + to_bytes(first)))
 			return true;
@@ -196,31 +205,100 @@ static bool decode(struct reader *reader, const struct rg_symbols *wanted,
 	return true;
 }
 
-/* The same block of every data symbol. */
-static void read_slice(struct reader *reader, u32 block, bool trust_parity)
+/* What the list says of a slice: RG_SUSPECT, RG_UNCHECKED or RG_GOOD. */
+static enum rg_bad_kind suspicion(const struct reader *reader, u32 block)
+{
+	const struct rg_geometry *geo = reader->geo;
+	u64 start = reader->place.stripe * geo->column_blocks + block;
+	enum rg_bad_kind worst = RG_GOOD;
+
+	for (u32 symbol = 0; reader->marked && symbol < reader->code->symbols;
+	     symbol++) {
+		enum rg_bad_kind kind =
+			rg_bad_find(&reader->store->super.state.bad,
+				    symbol / reader->code->rows,
+				    start + symbol % reader->code->rows *
+						    geo->symbol_blocks,
+				    1);
+
+		if (kind == RG_SUSPECT || kind == RG_UNCHECKED)
+			worst = max(worst, kind);
+	}
+	return worst;
+}
+
+/* Reads all of a slice and computes what it can. Returns the symbols known. */
+static struct rg_symbols settle_slice(struct reader *reader, u32 block)
+{
+	struct rg_planner *planner = reader->store->planner;
+	enum rg_bad_kind kind = suspicion(reader, block);
+	const struct rg_code *code = reader->code;
+	enum rg_verdict verdict = RG_CONSISTENT;
+	struct rg_slice slice = {
+		.symbols = reader->symbols + to_bytes(block),
+		.stride = to_bytes(reader->geo->symbol_blocks),
+		.bytes = RG_BLOCK_SIZE,
+		.scratch = reader->scratch,
+	};
+	unsigned int symbol, culprit;
+
+	for (symbol = 0; symbol < code->symbols; symbol++)
+		if (fetch(reader, symbol, block))
+			rg_bit_set(slice.known.bits, symbol);
+	/* A torn write looks like a fault, and a check would undo it. */
+	if (kind != RG_GOOD && !reader->torn)
+		verdict = rg_slice_check(planner, &slice, &culprit);
+	if (kind == RG_SUSPECT || verdict == RG_AMBIGUOUS) {
+		rg_slice_complete_confirmed(planner, &slice);
+		/* A parity made from wrong data would side with that data. */
+		for (symbol = 0; symbol < code->symbols; symbol++)
+			if (code->data_of_symbol[symbol] == RG_NOT_DATA)
+				rg_bit_clear(slice.known.bits, symbol);
+	} else if (reader->torn) {
+		rg_slice_complete_confirmed(planner, &slice);
+	} else {
+		rg_slice_complete(planner, &slice);
+	}
+	return slice.known;
+}
+
+/* Reads no more than it must. False if the slice needs settle_slice(). */
+static bool read_slice_quickly(struct reader *reader, u32 block)
 {
 	const struct rg_code *code = reader->code;
 	struct rg_symbols missing = {};
-	unsigned int symbol, count = 0;
+	bool whole = true;
 
+	if (suspicion(reader, block) != RG_GOOD)
+		return false;
 	for (unsigned int data = 0; data < code->data_symbols; data++) {
 		if (fetch(reader, code->symbol_of_data[data], block))
 			continue;
 		rg_bit_set(missing.bits, code->symbol_of_data[data]);
-		count++;
+		whole = false;
 	}
-	if (!count || (trust_parity && decode(reader, &missing, block)))
-		return;
+	return whole || (!reader->torn && decode(reader, &missing, block));
+}
 
-	/* Some may decode although not all do. */
-	rg_for_each_bit(symbol, missing.bits, code->symbols) {
-		u32 chunk = code->data_of_symbol[symbol];
-		struct rg_symbols one = {};
+/* The same block of every data symbol. */
+static void read_slice(struct reader *reader, u32 block)
+{
+	const struct rg_code *code = reader->code;
+	bool whole = read_slice_quickly(reader, block);
+	struct rg_symbols known = {};
 
-		rg_bit_set(one.bits, symbol);
-		if (!trust_parity || !decode(reader, &one, block))
-			give_up(reader,
-				chunk * reader->geo->symbol_blocks + block);
+	if (!whole)
+		known = settle_slice(reader, block);
+	for (unsigned int data = 0; data < code->data_symbols; data++) {
+		u32 data_block = data * reader->geo->symbol_blocks + block;
+		unsigned int symbol = code->symbol_of_data[data];
+
+		if (whole || rg_bit_test(known.bits, symbol))
+			memcpy(reader->data + to_bytes(data_block),
+			       symbol_buffer(reader, symbol) + to_bytes(block),
+			       RG_BLOCK_SIZE);
+		else
+			give_up(reader, data_block);
 	}
 }
 
@@ -239,42 +317,106 @@ static u32 fetch_sequences(struct reader *reader, u32 columns)
 		     to_bytes(block) < part.offset + length; block++)
 			if (!fetch(reader, symbol, block))
 				return BIT(part.column);
-		memcpy(reader->data + i * length,
+		memcpy(reader->sequences[i],
 		       symbol_buffer(reader, symbol) + part.offset, length);
 	}
 	return 0;
 }
 
-static void read_shift_xor(struct reader *reader)
+/* Decodes from @columns. Returns a column that let us down, as a mask, or 0. */
+static u32 decode_shift_xor(struct reader *reader, u32 columns)
 {
-	size_t length = to_bytes(reader->geo->shape.chunk_blocks);
-	const struct rg_code *code = reader->code;
-	u32 usable = (BIT_ULL(code->columns) - 1) & ~reader->place.lost;
-	u8 *sequences[RG_MAX_SYMBOLS];
-	u32 columns, failed;
+	u32 failed = fetch_sequences(reader, columns);
 
-	for (unsigned int i = 0; i < code->data_symbols; i++)
-		sequences[i] = reader->data + i * length;
-	for (; (columns = rg_shift_xor_choose(code, usable));
-	     usable &= ~failed) {
-		failed = fetch_sequences(reader, columns);
-		if (!failed) {
-			rg_shift_xor_recover(code, columns, sequences, length);
-			return;
-		}
-	}
-	for (u32 block = 0; block < reader->geo->stripe_blocks; block++)
-		give_up(reader, block);
+	if (!failed)
+		rg_shift_xor_recover(reader->code, columns, reader->sequences,
+				     to_bytes(reader->geo->shape.chunk_blocks));
+	return failed;
 }
 
-static void read_written(struct reader *reader, u64 stripe)
+static void encode_shift_xor(struct reader *reader, u32 column, u8 *packets)
+{
+	rg_shift_xor_encode(reader->code, reader->sequences,
+			    to_bytes(reader->geo->shape.chunk_blocks), column,
+			    packets, to_bytes(reader->geo->symbol_blocks));
+}
+
+static u32 whole_columns(struct reader *reader)
+{
+	const struct rg_code *code = reader->code;
+	u32 columns = BIT_ULL(code->columns) - 1;
+
+	for (u32 symbol = 0; symbol < code->symbols; symbol++)
+		for (u32 block = 0; block < reader->geo->symbol_blocks; block++)
+			if (!fetch(reader, symbol, block))
+				columns &= ~BIT(symbol / code->rows);
+	return columns;
+}
+
+/* Whether @columns decode to data that gives every one of them back. */
+static bool columns_agree(struct reader *reader, u64 columns)
+{
+	u32 chosen = rg_shift_xor_choose(reader->code, columns), column;
+
+	if (!chosen || decode_shift_xor(reader, chosen))
+		return false;
+	rg_for_each_bit(column, &columns, reader->code->columns) {
+		encode_shift_xor(reader, column, reader->column);
+		if (memcmp(reader->column,
+			   symbol_buffer(reader, column * reader->code->rows),
+			   to_bytes(reader->geo->column_blocks)))
+			return false;
+	}
+	return true;
+}
+
+/* All of a shift-XOR stripe is decoded, so all of it needs a witness. */
+static bool check_shift_xor(struct reader *reader, u32 columns)
+{
+	if (hweight32(columns) <= reader->code->spec.k)
+		return false;
+	if (columns_agree(reader, columns))
+		return true;
+	for (u32 column = 0; hweight32(columns) > reader->code->spec.k + 1 &&
+			     column < reader->code->columns;
+	     column++)
+		if (columns_agree(reader, columns & ~BIT(column)))
+			return true;
+	return false;
+}
+
+static bool read_shift_xor(struct reader *reader)
+{
+	const struct rg_code *code = reader->code;
+	u32 usable = (BIT_ULL(code->columns) - 1) & ~reader->place.lost;
+	enum rg_bad_kind kind = RG_GOOD;
+	u32 columns, failed;
+
+	for (u32 block = 0; block < reader->geo->symbol_blocks; block++)
+		kind = max(kind, suspicion(reader, block));
+	if (kind != RG_GOOD) {
+		columns = whole_columns(reader);
+		if (kind == RG_SUSPECT || hweight32(columns) > code->spec.k)
+			return check_shift_xor(reader, columns);
+	}
+	for (; (columns = rg_shift_xor_choose(code, usable));
+	     usable &= ~failed) {
+		failed = decode_shift_xor(reader, columns);
+		if (!failed)
+			return true;
+	}
+	return false;
+}
+
+static void begin_stripe(struct reader *reader, u64 stripe)
 {
 	const struct rg_state *state = &reader->store->super.state;
 	const struct rg_map *map = &reader->store->map;
 	const struct rg_geometry *geo = reader->geo;
 	u32 region = rg_region_of(geo, stripe);
-	bool in_doubt = rg_bit_test(map->intent, region) && !state->forced;
 
+	reader->torn = rg_bit_test(map->intent, region) && !state->forced;
+	reader->marked = rg_bad_in_stripe(&state->bad, geo, stripe);
 	rg_place_stripe(geo, &state->roster, stripe,
 			rg_bit_test(map->stale, region), &reader->place);
 	reader->fetched = (struct rg_symbols){};
@@ -282,13 +424,19 @@ static void read_written(struct reader *reader, u64 stripe)
 			       reader->place.lost);
 	for (u32 block = 0; block < geo->symbol_blocks; block++)
 		reader->unavailable[block] = reader->fetched;
+}
 
-	if (!reader->code->linear) {
-		read_shift_xor(reader);
-		return;
-	}
-	for (u32 block = 0; block < geo->symbol_blocks; block++)
-		read_slice(reader, block, !in_doubt);
+static void read_written(struct reader *reader, u64 stripe)
+{
+	const struct rg_geometry *geo = reader->geo;
+
+	begin_stripe(reader, stripe);
+	if (reader->code->linear)
+		for (u32 block = 0; block < geo->symbol_blocks; block++)
+			read_slice(reader, block);
+	else if (!read_shift_xor(reader))
+		for (u32 block = 0; block < geo->stripe_blocks; block++)
+			give_up(reader, block);
 }
 
 struct stripe_data reader_read(struct reader *reader, u64 stripe)
@@ -303,4 +451,24 @@ struct stripe_data reader_read(struct reader *reader, u64 stripe)
 		memset(reader->data, 0, to_bytes(geo->stripe_blocks));
 	return (struct stripe_data){ reader->data, reader->unreadable,
 				     reader->nr_unreadable };
+}
+
+struct stripe_symbols reader_read_coded(struct reader *reader, u64 stripe)
+{
+	const struct rg_code *code = reader->code;
+	struct rg_symbols known = {};
+
+	begin_stripe(reader, stripe);
+	if (!code->linear && read_shift_xor(reader)) {
+		for (u32 column = 0; column < code->columns; column++)
+			encode_shift_xor(reader, column,
+					 symbol_buffer(reader,
+						       column * code->rows));
+		rg_symbols_add_columns(&known, code,
+				       BIT_ULL(code->columns) - 1);
+	}
+	for (u32 block = 0; block < reader->geo->symbol_blocks; block++)
+		reader->known[block] =
+			code->linear ? settle_slice(reader, block) : known;
+	return (struct stripe_symbols){ reader->symbols, reader->known };
 }

@@ -2,6 +2,7 @@
 /*
  * Reads a volume's data from its legs, a stripe at a time, and writes nothing.
  * What is lost, recorded as invalid or fails to read is decoded from the rest.
+ * Where a crash or a scrub has left doubt, the rest must confirm the result.
  */
 #ifndef REGENCTL_READER_H
 #define REGENCTL_READER_H
@@ -18,11 +19,20 @@ struct stripe_data {
 	u32 nr_unreadable;
 };
 
+struct stripe_symbols {
+	/* All columns, one after another. */
+	const u8 *bytes;
+	/* For each block of a symbol, the symbols whose bytes can be trusted. */
+	const struct rg_symbols *known;
+};
+
 /* @store has been inspected or started. NULL if memory is short. */
 struct reader *reader_create(struct rg_store *store);
 void reader_destroy(struct reader *reader);
 
-/* The result lasts until the next call. */
+/* A result lasts until the next call. */
 struct stripe_data reader_read(struct reader *reader, u64 stripe);
+/* What the legs should hold of a written stripe. */
+struct stripe_symbols reader_read_coded(struct reader *reader, u64 stripe);
 
 #endif
