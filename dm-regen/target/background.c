@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include <linux/sched/mm.h>
 
+#include "target/sync.h"
 #include "target/worker.h"
 
 #define PLAIN_LANES 3
@@ -31,10 +32,12 @@ bool rg_background_find(struct rg_volume *volume, struct rg_task *task)
 	return false;
 }
 
-static bool may_run(struct rg_volume *volume)
+bool rg_background_may_run(struct rg_volume *volume)
 {
 	return rg_running(volume) && !READ_ONCE(volume->stopping) &&
-	       !READ_ONCE(volume->background.paused);
+	       !READ_ONCE(volume->frozen) &&
+	       !READ_ONCE(volume->background.paused) &&
+	       !READ_ONCE(volume->background.starved);
 }
 
 static bool task_stands(struct rg_volume *volume)
@@ -76,14 +79,14 @@ static bool pace(struct rg_volume *volume)
 	struct rg_background *background = &volume->background;
 
 	while (background->next < background->task.pass.end &&
-	       may_run(volume) && task_stands(volume)) {
+	       rg_background_may_run(volume) && task_stands(volume)) {
 		s64 left = window_gap(volume) -
 			   ktime_sub(ktime_get(), background->window_start);
 
 		if (left <= 0)
 			return true;
 		wait_event_idle_timeout(background->wait,
-					!may_run(volume) ||
+					!rg_background_may_run(volume) ||
 						!task_stands(volume),
 					min_t(u64, nsecs_to_jiffies(left) + 1,
 					      FOREGROUND_JIFFIES));
@@ -200,7 +203,11 @@ static int work_on(struct rg_worker *worker, struct rg_span window)
 		else
 			result = task->job->whole_stripe(worker, stripe);
 	}
-	return result ?: rg_round_run(worker) ?: stripes;
+	result = result ?: rg_round_run(worker);
+	/* Whoever learns of a mismatch may rely on its being listed for good. */
+	if (!result && worker->tally.mismatches)
+		result = rg_record(volume);
+	return result ?: stripes;
 }
 
 static void run_window(struct rg_worker *worker, struct rg_span window)
@@ -219,6 +226,9 @@ static void run_window(struct rg_worker *worker, struct rg_span window)
 			READ_ONCE(background->done) == window.start);
 
 	spin_lock(&volume->lock);
+	background->list_is_full |= stripes == -EOVERFLOW;
+	if (stripes == -ENOSPC)
+		WRITE_ONCE(background->starved, true);
 	if (stripes < 0)
 		WRITE_ONCE(background->halted, true);
 	if (task_stands(volume))
@@ -290,10 +300,21 @@ static bool choose_task(struct rg_volume *volume)
 
 	spin_lock(&volume->lock);
 	volume->background.halted = false;
-	found = may_run(volume) &&
+	found = rg_background_may_run(volume) &&
 		rg_background_find(volume, &volume->background.task);
 	spin_unlock(&volume->lock);
 	return found;
+}
+
+/* So much damage deserves a look before the list is made coarser. */
+static void pause_for_bad_ranges(struct rg_volume *volume)
+{
+	volume->background.list_is_full = false;
+	WRITE_ONCE(volume->background.list_was_full, true);
+	WRITE_ONCE(volume->background.paused, true);
+	rg_log(DMCRIT, volume,
+	       "the rebuild is paused: the list of bad ranges is full");
+	rg_raise_event(volume);
 }
 
 static void run_tasks(struct work_struct *work)
@@ -305,13 +326,13 @@ static void run_tasks(struct work_struct *work)
 	unsigned int flags = memalloc_noio_save();
 
 	WRITE_ONCE(background->busy, true);
-	while (choose_task(volume)) {
+	while (choose_task(volume) && staff_lanes(volume)) {
 		if (task->pass.start == task->pass.end)
-			task->job->finish(volume);
-		else if (staff_lanes(volume))
-			run_task(volume);
+			task->job->finish(background->lanes[0].worker);
 		else
-			break;
+			run_task(volume);
+		if (background->list_is_full)
+			pause_for_bad_ranges(volume);
 	}
 	WRITE_ONCE(background->busy, false);
 	wake_up_all(&background->wait);
@@ -344,7 +365,7 @@ void rg_background_exit(struct rg_volume *volume)
 void rg_background_kick(struct rg_volume *volume)
 {
 	wake_up_all(&volume->background.wait);
-	if (may_run(volume))
+	if (rg_background_may_run(volume))
 		queue_work(volume->background.queue, &volume->background.work);
 }
 

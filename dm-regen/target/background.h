@@ -44,7 +44,7 @@ struct rg_job {
 	/* With the lock held: all is done up to @stripe. */
 	void (*advance)(struct rg_worker *worker, u64 stripe);
 	/* When the task found is empty. */
-	void (*finish)(struct rg_volume *volume);
+	void (*finish)(struct rg_worker *worker);
 };
 
 extern const struct rg_job rg_resync_job, rg_rebuild_job, rg_scrub_job;
@@ -66,8 +66,6 @@ struct rg_background {
 	unsigned int nr_lanes;
 	bool busy;
 	struct rg_task task;
-	/* For a job's finish(). */
-	struct rg_claim claim;
 
 	/* Held to take a window, and while pacing. */
 	struct mutex window_lock;
@@ -79,6 +77,11 @@ struct rg_background {
 	u64 done;
 	bool halted;
 	bool paused;
+	/* Work must pause for want of room for bad ranges, or has done so. */
+	bool list_is_full;
+	bool list_was_full;
+	/* A thin leg was full. The watchdog has it tried again. */
+	bool starved;
 	/* The name of a rebuild that is done but not yet recorded. */
 	const char *finishing;
 	u32 restarts;
@@ -93,6 +96,8 @@ struct rg_background {
 
 int rg_background_init(struct rg_volume *volume);
 void rg_background_exit(struct rg_volume *volume);
+
+bool rg_background_may_run(struct rg_volume *volume);
 
 /* After anything that may have given it work or voided what it does. */
 void rg_background_kick(struct rg_volume *volume);

@@ -49,9 +49,12 @@ static void free_chain(struct rg_cache *cache, struct rg_chain *chain)
 
 int rg_cache_init(struct rg_volume *volume)
 {
-	struct rg_cache *cache = &volume->cache;
+	struct rg_cache *cache = kzalloc(sizeof(*cache), GFP_KERNEL);
 	u32 i;
 
+	if (!cache)
+		return -ENOMEM;
+	volume->cache = cache;
 	spin_lock_init(&cache->lock);
 	init_waitqueue_head(&cache->space);
 	init_waitqueue_head(&cache->drained);
@@ -90,10 +93,13 @@ int rg_cache_init(struct rg_volume *volume)
 
 void rg_cache_exit(struct rg_cache *cache)
 {
+	if (!cache)
+		return;
 	rg_arena_put(cache->arena);
 	kvfree(cache->blocks);
 	kvfree(cache->stripes);
 	kvfree(cache->block_table);
+	kfree(cache);
 }
 
 static struct hlist_head *block_bucket(struct rg_cache *cache, u64 number)
@@ -175,13 +181,31 @@ static void limit_gathering(struct rg_cache *cache)
 		make_oldest_ready(cache);
 }
 
+int rg_cache_blocked(struct rg_volume *volume)
+{
+	if (!rg_running(volume))
+		return -EIO;
+	return READ_ONCE(volume->cache->stalled) ? -ENOSPC : 0;
+}
+
+void rg_cache_retry(struct rg_cache *cache)
+{
+	WRITE_ONCE(cache->stalled, false);
+}
+
+void rg_cache_wake(struct rg_cache *cache)
+{
+	wake_up_all(&cache->space);
+	wake_up_all(&cache->drained);
+}
+
 /* After unlocking: whoever changes the counts meanwhile calls too. */
 static void call_writer(struct rg_volume *volume)
 {
-	u32 stripes = READ_ONCE(volume->cache.ready_stripes);
-	u32 blocks = READ_ONCE(volume->cache.ready_blocks);
+	u32 stripes = READ_ONCE(volume->cache->ready_stripes);
+	u32 blocks = READ_ONCE(volume->cache->ready_blocks);
 
-	if (stripes)
+	if (stripes && !rg_cache_blocked(volume))
 		rg_crew_call(&volume->writers,
 			     blocks >= WORTHWHILE_BLOCKS ||
 				     stripes >= WORTHWHILE_STRIPES);
@@ -234,6 +258,7 @@ static void insert_block(struct rg_cache *cache, struct rg_stripe *stripe,
 	block->taken = false;
 	block->epoch = cache->epoch;
 	cache->in_epoch[cache->epoch]++;
+	WRITE_ONCE(cache->nr_cached, cache->nr_cached + 1);
 	hlist_add_head(&block->hash, block_bucket(cache, block->number));
 	chain_add(&stripe->dirty, block);
 }
@@ -242,7 +267,7 @@ static void insert_stripe(struct rg_volume *volume, struct rg_chain *chain,
 			  struct rg_chain *spent)
 {
 	u32 size = volume->geo->stripe_blocks, offset, before;
-	struct rg_cache *cache = &volume->cache;
+	struct rg_cache *cache = volume->cache;
 	struct rg_stripe *stripe = open_stripe(
 		cache, rg_stripe_of(volume, chain->first->number, &offset));
 	bool was_ready = stripe->ready;
@@ -266,15 +291,16 @@ static void insert_stripe(struct rg_volume *volume, struct rg_chain *chain,
 		enlist(cache, stripe);
 }
 
-void rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 number,
-		    u32 count)
+int rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 number,
+		   u32 count)
 {
 	struct rg_chain chain = {}, spent = {};
-	struct rg_cache *cache = &volume->cache;
+	struct rg_cache *cache = volume->cache;
 	struct bvec_iter iter = {};
 	struct rg_block *block;
 	u32 offset, stripes;
 	bool waits, freed;
+	int error = 0;
 
 	rg_stripe_of(volume, number, &offset);
 	stripes = DIV_ROUND_UP(offset + count, volume->geo->stripe_blocks);
@@ -282,7 +308,12 @@ void rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 number,
 	if (waits) {
 		atomic_inc(&cache->held_up);
 		wait_event_idle(cache->space,
-				reserve(cache, &chain, count, stripes));
+				reserve(cache, &chain, count, stripes) ||
+					(error = rg_cache_blocked(volume)));
+	}
+	if (error) {
+		atomic_dec(&cache->held_up);
+		return error;
 	}
 
 	if (bio)
@@ -309,17 +340,17 @@ void rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 number,
 	call_writer(volume);
 	if (freed || wq_has_sleeper(&cache->space))
 		wake_up_all(&cache->space);
+	return 0;
 }
 
 u32 rg_cache_read(struct rg_volume *volume, struct bio *bio, u64 number,
 		  u32 count)
 {
-	struct rg_cache *cache = &volume->cache;
+	struct rg_cache *cache = volume->cache;
 	u32 found = 0, i;
 
 	/* Pairs with rg_cache_give_back(). */
-	if (!smp_load_acquire(&cache->in_epoch[0]) &&
-	    !smp_load_acquire(&cache->in_epoch[1]))
+	if (!smp_load_acquire(&cache->nr_cached))
 		return 0;
 	spin_lock(&cache->lock);
 	for (i = 0; i < count; i++) {
@@ -348,11 +379,13 @@ static void add_sorted(struct rg_batch *batch, struct rg_stripe *stripe)
 
 bool rg_cache_take(struct rg_volume *volume, struct rg_batch *batch)
 {
-	struct rg_cache *cache = &volume->cache;
+	struct rg_cache *cache = volume->cache;
 	struct rg_block *block;
 	u32 blocks = 0;
 
 	batch->count = 0;
+	if (rg_cache_blocked(volume))
+		return false;
 	spin_lock(&cache->lock);
 	while (cache->ready_stripes && blocks < BATCH_BLOCKS &&
 	       batch->count < ARRAY_SIZE(batch->stripes)) {
@@ -374,16 +407,44 @@ bool rg_cache_take(struct rg_volume *volume, struct rg_batch *batch)
 	return batch->count;
 }
 
-void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch)
+/* Leaves only the blocks that have a newer twin in stripe->taken. */
+static void requeue(struct rg_cache *cache, struct rg_stripe *stripe)
 {
-	struct rg_cache *cache = &volume->cache;
+	struct rg_chain outdated = {};
+
+	while (stripe->taken.count) {
+		struct rg_block *block = chain_pop(&stripe->taken);
+		struct rg_block *twin = find_block(cache, block->number);
+
+		if (twin == block) {
+			block->taken = false;
+			chain_add(&stripe->dirty, block);
+			continue;
+		}
+		/* A drain that waited for the one must wait for the other. */
+		if (block->epoch != cache->epoch)
+			swap(block->epoch, twin->epoch);
+		chain_add(&outdated, block);
+	}
+	stripe->taken = outdated;
+	stripe->ready = true;
+}
+
+void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch,
+			int error)
+{
+	struct rg_cache *cache = volume->cache;
 	struct rg_block *block;
 	u32 done[2] = {}, i;
 
 	spin_lock(&cache->lock);
+	if (error == -ENOSPC)
+		WRITE_ONCE(cache->stalled, true);
 	for (i = batch->count; i--;) {
 		struct rg_stripe *stripe = batch->stripes[i];
 
+		if (error)
+			requeue(cache, stripe);
 		for (block = stripe->taken.first; block; block = block->next) {
 			hlist_del(&block->hash);
 			done[block->epoch]++;
@@ -398,15 +459,32 @@ void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch)
 		list_add(&stripe->link, &cache->free_stripes);
 		cache->nr_free_stripes++;
 	}
-	/* A read that finds the cache empty sees what the writer has done. */
+	/* A drain that finds its blocks gone sees what the writer has done. */
 	for (i = 0; i < 2; i++)
 		smp_store_release(&cache->in_epoch[i],
 				  cache->in_epoch[i] - done[i]);
+	/* And so does a read that finds the cache empty. */
+	smp_store_release(&cache->nr_cached,
+			  cache->nr_cached - done[0] - done[1]);
 	limit_gathering(cache);
 	spin_unlock(&cache->lock);
 	call_writer(volume);
-	wake_up_all(&cache->space);
-	wake_up_all(&cache->drained);
+	rg_cache_wake(cache);
+}
+
+bool rg_cache_holds(struct rg_cache *cache, struct rg_span stripes)
+{
+	const struct rg_stripe *stripe;
+	bool found = false;
+
+	spin_lock(&cache->lock);
+	for (stripe = cache->stripes; stripe < cache->stripes + NR_STRIPES;
+	     stripe++)
+		found |= (stripe->dirty.count || stripe->taken.count) &&
+			 stripe->number >= stripes.start &&
+			 stripe->number < stripes.end;
+	spin_unlock(&cache->lock);
+	return found;
 }
 
 /* A write that waits for room may be the one that would fill the stripe. */
@@ -418,7 +496,7 @@ static bool is_quiet(struct rg_cache *cache, const struct rg_stripe *stripe)
 
 void rg_cache_age(struct rg_volume *volume)
 {
-	struct rg_cache *cache = &volume->cache;
+	struct rg_cache *cache = volume->cache;
 	struct rg_stripe *stripe, *next;
 
 	spin_lock(&cache->lock);
@@ -431,12 +509,25 @@ void rg_cache_age(struct rg_volume *volume)
 	call_writer(volume);
 }
 
+/* What a drain that was given up has left behind counts for the next one. */
+static void join_epochs(struct rg_cache *cache)
+{
+	u32 i;
+
+	for (i = 0; i < cache->nr_blocks; i++)
+		cache->blocks[i].epoch = cache->epoch;
+	cache->in_epoch[cache->epoch] += cache->in_epoch[!cache->epoch];
+	cache->in_epoch[!cache->epoch] = 0;
+}
+
 void rg_cache_begin_drain(struct rg_volume *volume)
 {
-	struct rg_cache *cache = &volume->cache;
+	struct rg_cache *cache = volume->cache;
 	struct rg_stripe *stripe;
 
 	spin_lock(&cache->lock);
+	if (cache->in_epoch[!cache->epoch])
+		join_epochs(cache);
 	cache->epoch = !cache->epoch;
 	while (cache->gathering_stripes)
 		make_oldest_ready(cache);
@@ -447,7 +538,7 @@ void rg_cache_begin_drain(struct rg_volume *volume)
 
 bool rg_cache_drained(struct rg_volume *volume)
 {
-	struct rg_cache *cache = &volume->cache;
+	struct rg_cache *cache = volume->cache;
 
 	/* Pairs with rg_cache_give_back(). */
 	return !smp_load_acquire(&cache->in_epoch[!cache->epoch]);

@@ -6,7 +6,8 @@
  *
  * A stripe is gathering, then ready, then with a writer. It becomes ready when
  * it is full, old or in the way, or when a flush wants it. New blocks for a
- * stripe that is with a writer wait until that writer is done.
+ * stripe that is with a writer wait until that writer is done. What a writer
+ * cannot store becomes ready again, and waits for the legs to come back.
  */
 #ifndef RG_TARGET_CACHE_H
 #define RG_TARGET_CACHE_H
@@ -79,6 +80,9 @@ struct rg_cache {
 	u32 ready_stripes;
 	u32 ready_blocks;
 	struct list_head writing;
+	/* A thin leg was full: writers rest until rg_cache_retry(). */
+	bool stalled;
+	u32 nr_cached;
 	u32 in_epoch[2];
 	u8 epoch;
 };
@@ -93,10 +97,10 @@ void rg_cache_exit(struct rg_cache *cache);
 
 /*
  * Stores up to RG_MAX_BIO_BLOCKS blocks from @bio, or zeros if it is NULL. May
- * wait for room.
+ * wait for room, and fails with -EIO or -ENOSPC if none can be made.
  */
-void rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 block,
-		    u32 count);
+int rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 block,
+		   u32 count);
 
 /* Copies the blocks that it holds into @bio, if given, and counts them. */
 u32 rg_cache_read(struct rg_volume *volume, struct bio *bio, u64 block,
@@ -104,13 +108,30 @@ u32 rg_cache_read(struct rg_volume *volume, struct bio *bio, u64 block,
 
 /* Takes ready stripes, in ascending order. False if there are none. */
 bool rg_cache_take(struct rg_volume *volume, struct rg_batch *batch);
-/* While the writer still holds its claim. */
-void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch);
+/* While the writer still holds its claim. Keeps the blocks after an @error. */
+void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch,
+			int error);
+
+/* Lets the writers try again after a leg was full. */
+void rg_cache_retry(struct rg_cache *cache);
+/* Tells those who wait for the writers that the volume has failed. */
+void rg_cache_wake(struct rg_cache *cache);
+/* Why nothing can be written at present: -EIO, -ENOSPC or 0. */
+int rg_cache_blocked(struct rg_volume *volume);
+bool rg_cache_holds(struct rg_cache *cache, struct rg_span stripes);
+
+static inline u32 rg_cache_count(const struct rg_cache *cache)
+{
+	return READ_ONCE(cache->nr_cached);
+}
 
 /* Makes ready what has waited long enough. */
 void rg_cache_age(struct rg_volume *volume);
 
-/* Only one drain runs at a time. It is done when all blocks from before are. */
+/*
+ * Only one drain runs at a time. It is done when all blocks from before are,
+ * and may be given up.
+ */
 void rg_cache_begin_drain(struct rg_volume *volume);
 bool rg_cache_drained(struct rg_volume *volume);
 

@@ -44,19 +44,18 @@ int rg_map_discard(struct rg_volume *volume, struct bio *bio)
 	struct rg_span span = whole_regions(volume, bio);
 	u32 size = volume->geo->stripe_blocks;
 	bool covers = span.start < span.end;
+	int result = rg_running(volume) ? 0 : -EIO;
 
-	if (!rg_running(volume))
-		return DM_MAPIO_KILL;
-	if (bio_op(bio) == REQ_OP_WRITE_ZEROES &&
-	    (write_zeros(volume, first, covers ? span.start * size : end) ||
-	     write_zeros(volume, covers ? span.end * size : end, end)))
-		return DM_MAPIO_KILL;
-	if (covers)
+	if (!result && bio_op(bio) == REQ_OP_WRITE_ZEROES)
+		result =
+			write_zeros(volume, first, covers ? span.start * size : end) ?:
+				write_zeros(volume,
+					    covers ? span.end * size : end,
+					    end);
+	if (!result && covers)
 		rg_queue_discard(volume, bio);
-	else if (bio->bi_opf & REQ_FUA)
-		rg_queue_flush(volume, bio);
 	else
-		bio_endio(bio);
+		rg_end_write(volume, bio, result);
 	return DM_MAPIO_SUBMITTED;
 }
 
@@ -131,7 +130,7 @@ static int discard_claimed(struct rg_worker *worker,
 }
 
 void rg_serve_discards(struct rg_worker *worker, struct bio_list *bios,
-		       struct bio_list *flushes)
+		       int drain_error)
 {
 	struct rg_volume *volume = worker->volume;
 
@@ -144,19 +143,19 @@ void rg_serve_discards(struct rg_worker *worker, struct bio_list *bios,
 		       (bio = bio_list_pop(bios))) {
 			struct rg_span span = whole_regions(volume, bio);
 
+			/* Older writes must not land after the discard. */
+			if (drain_error &&
+			    rg_cache_holds(volume->cache, span)) {
+				rg_end_write(volume, bio, drain_error);
+				continue;
+			}
 			rg_claim_add(&worker->claim, span.start, span.end);
 			bio_list_add(&batch, bio);
 		}
 		rg_claim(&volume->claims, &worker->claim, true);
 		result = discard_claimed(worker, &batch);
 		rg_claim_release(&volume->claims, &worker->claim);
-		while ((bio = bio_list_pop(&batch))) {
-			if (result)
-				bio_io_error(bio);
-			else if (bio->bi_opf & REQ_FUA)
-				bio_list_add(flushes, bio);
-			else
-				bio_endio(bio);
-		}
+		while ((bio = bio_list_pop(&batch)))
+			rg_end_write(volume, bio, result);
 	}
 }

@@ -9,10 +9,10 @@
 int rg_map_discard(struct rg_volume *volume, struct bio *bio);
 
 /*
- * For the flusher, after a drain. Ends the bios, or moves them to @flushes if
- * they ask for FUA.
+ * For the flusher, after a drain. Even if that has failed, a discard can give a
+ * full leg some space.
  */
 void rg_serve_discards(struct rg_worker *worker, struct bio_list *bios,
-		       struct bio_list *flushes);
+		       int drain_error);
 
 #endif

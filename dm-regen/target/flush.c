@@ -4,38 +4,66 @@
 #include "target/write.h"
 
 /* Writes along with the writers, which spares a small flush their wake-up. */
-static void drain(struct rg_worker *worker)
+static int drain(struct rg_worker *worker)
 {
 	struct rg_volume *volume = worker->volume;
+	int result = 0;
 
+	rg_cache_retry(volume->cache);
 	rg_cache_begin_drain(volume);
 	while (!rg_cache_drained(volume) && rg_write_batch(worker))
 		cond_resched();
 	rg_cache_age(volume);
-	wait_event_idle(volume->cache.drained, rg_cache_drained(volume));
+	wait_event_idle(volume->cache->drained,
+			rg_cache_drained(volume) ||
+				(result = rg_cache_blocked(volume)));
+	return result;
 }
 
 static int flush(struct rg_worker *worker, enum rg_sync_level level)
 {
 	struct rg_volume *volume = worker->volume;
-	int result;
+	int result, exposed;
 
 	atomic_cmpxchg(&volume->unflushed, RG_UNFLUSHED, RG_FLUSHING);
-	drain(worker);
-	result = rg_close_regions(worker) ?: rg_sync(volume, level);
-	if (!result)
-		atomic_cmpxchg(&volume->unflushed, RG_FLUSHING, RG_FLUSHED);
+	result = drain(worker);
+	exposed = atomic_read(&volume->exposed);
+	result = result ?: rg_close_regions(worker) ?: rg_sync(volume, level);
+	if (result)
+		return result;
+	WRITE_ONCE(volume->secured, exposed);
+	atomic_cmpxchg(&volume->unflushed, RG_FLUSHING, RG_FLUSHED);
+	return 0;
+}
+
+/* Leaves the legs as a stop does. The next write undoes that. */
+static int make_clean(struct rg_worker *worker)
+{
+	struct rg_volume *volume = worker->volume;
+	int result;
+
+	rg_claim_all(&volume->claims, &worker->claim);
+	result = rg_sync(volume, RG_SYNC_RETIRE) ?: rg_save_progress(volume);
+	/* The first sweep finds every group active, and the second none. */
+	result = result ?: rg_sweep(volume);
+	result = result ?: rg_sweep(volume);
+	result = result ?: rg_deactivate(volume);
+	rg_claim_release(&volume->claims, &worker->claim);
 	return result;
 }
 
 static void serve_flushes(struct rg_worker *worker, struct bio_list *bios)
 {
-	bool failed = flush(worker, RG_SYNC_WRITES);
+	struct rg_volume *volume = worker->volume;
+	int result = flush(worker, RG_SYNC_WRITES);
 	struct bio *bio;
 
-	failed |= atomic_xchg(&worker->volume->lost_writes, 0);
+	if (READ_ONCE(volume->lost_writes))
+		result = -EIO;
+	if (READ_ONCE(volume->frozen))
+		make_clean(worker);
 	while ((bio = bio_list_pop(bios))) {
-		bio->bi_status = failed ? BLK_STS_IOERR : BLK_STS_OK;
+		bio->bi_status = rg_write_status(volume, result);
 		bio_endio(bio);
 	}
 }
@@ -49,9 +77,13 @@ static void keep_house(struct rg_worker *worker)
 		return;
 	rg_record(volume);
 	if (test_and_clear_bit(RG_CHORE_SETTLE, &flusher->chores)) {
+		WRITE_ONCE(flusher->nr_begun, flusher->nr_begun + 1);
 		flush(worker, RG_SYNC_RETIRE);
-		rg_save_progress(volume);
-		WRITE_ONCE(flusher->nr_settled, flusher->nr_settled + 1);
+		if (READ_ONCE(volume->frozen))
+			make_clean(worker);
+		else
+			rg_save_progress(volume);
+		WRITE_ONCE(flusher->nr_settled, flusher->nr_begun);
 		wake_up_all(&flusher->settled);
 	}
 	if (READ_ONCE(volume->journal.half_full))
@@ -73,10 +105,8 @@ static bool serve(struct rg_worker *worker)
 	swap(discards, flusher->discards);
 	spin_unlock(&flusher->lock);
 
-	if (!bio_list_empty(&discards)) {
-		drain(worker);
-		rg_serve_discards(worker, &discards, &flushes);
-	}
+	if (!bio_list_empty(&discards))
+		rg_serve_discards(worker, &discards, drain(worker));
 	if (!bio_list_empty(&flushes))
 		serve_flushes(worker, &flushes);
 	keep_house(worker);
@@ -123,14 +153,16 @@ void rg_queue_discard(struct rg_volume *volume, struct bio *bio)
 	queue(&volume->flusher, &volume->flusher.discards, bio);
 }
 
-void rg_try_to_settle(struct rg_volume *volume, unsigned long timeout)
+bool rg_try_to_settle(struct rg_volume *volume, unsigned long timeout)
 {
 	struct rg_flusher *flusher = &volume->flusher;
-	unsigned int before = READ_ONCE(flusher->nr_settled);
+	/* One that has begun already may have missed the latest writes. */
+	unsigned int before = READ_ONCE(flusher->nr_begun);
 
 	rg_flusher_ask(volume, RG_CHORE_SETTLE);
-	wait_event_timeout(flusher->settled,
-			   READ_ONCE(flusher->nr_settled) != before, timeout);
+	return wait_event_timeout(
+		flusher->settled,
+		(int)(READ_ONCE(flusher->nr_settled) - before) > 0, timeout);
 }
 
 int rg_flush_for_stop(struct rg_volume *volume)
@@ -140,10 +172,5 @@ int rg_flush_for_stop(struct rg_volume *volume)
 
 	flush_workqueue(crew->queue);
 	result = flush(crew->hands[0].worker, RG_SYNC_RETIRE);
-	/* The first sweep finds every group active, and the second none. */
-	return result				?:
-		       rg_save_progress(volume) ?:
-		       rg_sweep(volume)		?:
-		       rg_sweep(volume)		?:
-						  rg_deactivate(volume);
+	return make_clean(crew->hands[0].worker) ?: result;
 }

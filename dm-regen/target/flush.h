@@ -30,6 +30,7 @@ struct rg_flusher {
 	unsigned long chores;
 	/* Woken after each RG_CHORE_SETTLE. */
 	wait_queue_head_t settled;
+	unsigned int nr_begun;
 	unsigned int nr_settled;
 
 	/* Guards the lists. */
@@ -53,7 +54,7 @@ void rg_queue_flush(struct rg_volume *volume, struct bio *bio);
 void rg_queue_discard(struct rg_volume *volume, struct bio *bio);
 
 /* Gives the flusher at most @timeout jiffies to make all writes durable. */
-void rg_try_to_settle(struct rg_volume *volume, unsigned long timeout);
+bool rg_try_to_settle(struct rg_volume *volume, unsigned long timeout);
 
 /* Leaves the legs clean. Nothing else may be running but the watchdog. */
 int rg_flush_for_stop(struct rg_volume *volume);

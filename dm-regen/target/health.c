@@ -4,6 +4,8 @@
 /* 16 MiB of bad blocks, or 1 MiB that rewriting did not mend. */
 #define MOST_RECENT_ERRORS 4096
 #define MOST_UNMENDED 256
+/* Writes are tried again every second while a leg is full. */
+#define FULL_JIFFIES (3 * HZ)
 
 int rg_locate(struct rg_volume *volume, u64 stripe, struct rg_site *site)
 {
@@ -15,8 +17,8 @@ int rg_locate(struct rg_volume *volume, u64 stripe, struct rg_site *site)
 		site->fresh = rg_stripe_fresh(volume, stripe);
 		site->scarred =
 			rg_bad_in_stripe(&volume->state.bad, geo, stripe);
-		site->doubted = rg_stripe_in_doubt(volume, stripe) &&
-				!volume->state.forced;
+		site->unsynced = rg_stripe_in_doubt(volume, stripe);
+		site->doubted = site->unsynced && !volume->state.forced;
 		rg_place_stripe(geo, &volume->state.roster, stripe,
 				rg_bit_test(volume->store->map.stale,
 					    rg_region_of(geo, stripe)),
@@ -34,7 +36,7 @@ void rg_live_legs(struct rg_volume *volume, struct rg_legs *live)
 	spin_unlock(&volume->lock);
 }
 
-static void update_plain(struct rg_volume *volume)
+void rg_update_plain(struct rg_volume *volume)
 {
 	const struct rg_member *members = volume->state.roster.members;
 	bool plain = volume->mode == RG_RUNNING && !volume->state.bad.count &&
@@ -65,7 +67,7 @@ void rg_view_changed(struct rg_volume *volume)
 	}
 	rg_roster_live(&volume->state.roster, &volume->live);
 	volume->needs_stale = rg_roster_needs_stale(&volume->state.roster);
-	update_plain(volume);
+	rg_update_plain(volume);
 	/* A direct read that sees the new view sees the new state. */
 	smp_store_release(&volume->view, volume->view + 1);
 	rg_raise_event(volume);
@@ -166,8 +168,6 @@ void rg_break(struct rg_volume *volume, const struct rg_legs *culprits,
 		WRITE_ONCE(volume->mode, RG_BROKEN);
 		volume->unresponsive = culprits ? *culprits :
 						  (struct rg_legs){};
-		if (atomic_xchg(&volume->unflushed, RG_FLUSHED) != RG_FLUSHED)
-			atomic_set(&volume->lost_writes, 1);
 		rg_view_changed(volume);
 	}
 	spin_unlock(&volume->lock);
@@ -176,7 +176,62 @@ void rg_break(struct rg_volume *volume, const struct rg_legs *culprits,
 	rg_log(DMCRIT, volume,
 	       "the volume has failed: %s; I/O fails until it recovers",
 	       reason);
+	rg_cache_wake(volume->cache);
 	rg_background_kick(volume);
+}
+
+int rg_note_full(struct rg_volume *volume)
+{
+	bool known;
+
+	spin_lock(&volume->lock);
+	known = volume->no_space;
+	WRITE_ONCE(volume->no_space, true);
+	volume->last_full = jiffies;
+	spin_unlock(&volume->lock);
+	if (!known) {
+		rg_log(DMERR_LIMIT, volume,
+		       "a leg is out of space; writes are kept until it has some");
+		rg_raise_event(volume);
+	}
+	return -ENOSPC;
+}
+
+int rg_break_for_space(struct rg_volume *volume)
+{
+	rg_note_full(volume);
+	rg_break(volume, NULL,
+		 "a leg has no space for a write that it must have");
+	return -EIO;
+}
+
+void rg_forget_full(struct rg_volume *volume)
+{
+	spin_lock(&volume->lock);
+	if (volume->no_space &&
+	    time_after(jiffies, volume->last_full + FULL_JIFFIES)) {
+		WRITE_ONCE(volume->no_space, false);
+		rg_raise_event(volume);
+	}
+	spin_unlock(&volume->lock);
+}
+
+blk_status_t rg_write_status(struct rg_volume *volume, int error)
+{
+	if (!error)
+		return BLK_STS_OK;
+	if (error == -ENOSPC ||
+	    (READ_ONCE(volume->no_space) && !READ_ONCE(volume->lost_writes)))
+		return BLK_STS_NOSPC;
+	return BLK_STS_IOERR;
+}
+
+int rg_blame_writes(struct rg_io *io)
+{
+	if (!rg_legs_empty(&io->failed) &&
+	    rg_lose_legs(io->volume, &io->failed))
+		return -EIO;
+	return io->full ? rg_note_full(io->volume) : 0;
 }
 
 int rg_lose_legs(struct rg_volume *volume, const struct rg_legs *legs)
@@ -254,50 +309,4 @@ void rg_forgive_errors(struct rg_volume *volume)
 		volume->leg_pool[leg].errors.unmended /= 2;
 	}
 	spin_unlock(&volume->lock);
-}
-
-enum rg_bad_kind rg_find_bad(struct rg_volume *volume, u64 stripe, u32 column,
-			     u32 offset, u32 blocks)
-{
-	enum rg_bad_kind kind;
-
-	spin_lock(&volume->lock);
-	kind = rg_bad_find(&volume->state.bad, column,
-			   stripe * volume->geo->column_blocks + offset,
-			   blocks);
-	spin_unlock(&volume->lock);
-	return kind;
-}
-
-int rg_mark_bad(struct rg_volume *volume, u64 stripe, u32 column, u32 offset,
-		u64 blocks, enum rg_bad_kind kind)
-{
-	struct rg_bad_list *list = &volume->state.bad;
-	u64 start = stripe * volume->geo->column_blocks + offset;
-	int result = 0;
-
-	spin_lock(&volume->lock);
-	/* Being unreadable as well makes invalid contents no better. */
-	if (kind != RG_UNREADABLE ||
-	    rg_bad_find(list, column, start, blocks) != RG_INVALID)
-		result = rg_bad_set(list, column, start, blocks, kind);
-	if (result > 0) {
-		volume->changes++;
-		update_plain(volume);
-		rg_raise_event(volume);
-	}
-	spin_unlock(&volume->lock);
-	return min(result, 0);
-}
-
-void rg_clear_bad(struct rg_volume *volume, u64 start, u64 end)
-{
-	const struct rg_geometry *geo = volume->geo;
-	u32 column;
-
-	for (column = 0;
-	     READ_ONCE(volume->state.bad.count) && column < geo->columns;
-	     column++)
-		rg_mark_bad(volume, start, column, 0,
-			    (end - start) * geo->column_blocks, RG_GOOD);
 }

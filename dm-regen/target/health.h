@@ -3,6 +3,8 @@
 #ifndef RG_TARGET_HEALTH_H
 #define RG_TARGET_HEALTH_H
 
+#include <linux/blk_types.h>
+
 #include "format/bad.h"
 #include "format/place.h"
 
@@ -23,7 +25,9 @@ struct rg_site {
 	bool fresh;
 	/* Has recorded bad ranges. */
 	bool scarred;
-	/* Its parity cannot be trusted to decode with. */
+	/* A crash may have torn it, and the resync has not been here yet. */
+	bool unsynced;
+	/* The same, and the user has not accepted its parity as it is. */
 	bool doubted;
 	struct rg_place place;
 };
@@ -33,6 +37,8 @@ int rg_locate(struct rg_volume *volume, u64 stripe, struct rg_site *site);
 
 void rg_live_legs(struct rg_volume *volume, struct rg_legs *live);
 
+/* With the volume's lock held, after a change of the bad ranges. */
+void rg_update_plain(struct rg_volume *volume);
 /* With the volume's lock held, after a change of mode or of the roster. */
 void rg_view_changed(struct rg_volume *volume);
 
@@ -54,6 +60,18 @@ int rg_lose_legs(struct rg_volume *volume, const struct rg_legs *legs);
 void rg_break(struct rg_volume *volume, const struct rg_legs *culprits,
 	      const char *reason);
 
+/* After a wait for writes: loses the legs that erred. May fail with -ENOSPC. */
+int rg_blame_writes(struct rg_io *io);
+
+/* A thin leg is full, which is not its fault. Returns -ENOSPC. */
+int rg_note_full(struct rg_volume *volume);
+/* The same for a write that can be neither taken back nor put off (-EIO). */
+int rg_break_for_space(struct rg_volume *volume);
+/* Each second while the volume runs. */
+void rg_forget_full(struct rg_volume *volume);
+/* What to tell a caller whose write or flush has ended with @error. */
+blk_status_t rg_write_status(struct rg_volume *volume, int error);
+
 /*
  * After read errors on io->failed: loses those legs that no longer answer at
  * all. Reads one block into @scratch, and overwrites the results in @io.
@@ -64,13 +82,5 @@ void rg_examine_legs(struct rg_io *io, u8 *scratch);
 void rg_count_errors(struct rg_volume *volume, unsigned int leg, u32 unreadable,
 		     u32 unmended);
 void rg_forgive_errors(struct rg_volume *volume);
-
-/* As rg_bad_find() and rg_bad_set(), for blocks of one column of @stripe. */
-enum rg_bad_kind rg_find_bad(struct rg_volume *volume, u64 stripe, u32 column,
-			     u32 offset, u32 blocks);
-int rg_mark_bad(struct rg_volume *volume, u64 stripe, u32 column, u32 offset,
-		u64 blocks, enum rg_bad_kind kind);
-/* For stripes [start, end), whose contents no longer matter. */
-void rg_clear_bad(struct rg_volume *volume, u64 start, u64 end);
 
 #endif

@@ -26,6 +26,7 @@ struct rg_flight {
 	/* Guards the failed set and the error ranges. */
 	spinlock_t lock;
 	struct rg_legs failed;
+	bool full;
 	struct rg_legs used;
 
 	/* An orphan holds the links of the legs left in @used, and the arenas. */
@@ -141,7 +142,10 @@ static void end_leg_bio(struct bio *bio)
 	struct rg_leg_bio *request = rg_leg_bio(bio);
 	struct flight_leg *leg = bio->bi_private;
 
-	if (unlikely(bio->bi_status))
+	if (unlikely(bio->bi_status == BLK_STS_NOSPC &&
+		     op_is_write(bio_op(bio))))
+		WRITE_ONCE(leg->flight->full, true);
+	else if (unlikely(bio->bi_status))
 		note_error(leg, request->start, request->end);
 	rg_link_ended(leg->link, bio);
 	bio_put(bio);
@@ -197,7 +201,7 @@ static u32 add_piece(struct rg_io *io, const u8 *data, u32 count)
 		return bio_add_page(io->bio, ZERO_PAGE(0), RG_BLOCK_SIZE, 0) /
 		       RG_BLOCK_SIZE;
 	if (!rg_arena_holds(arena, data))
-		arena = io->volume->cache.arena;
+		arena = io->volume->cache->arena;
 	page = arena->pages + ((data - arena->base) >> PAGE_SHIFT);
 	offset = offset_in_page(data);
 	bytes = PAGE_SIZE - offset;
@@ -273,6 +277,7 @@ static void collect_results(struct rg_io *io)
 	unsigned int leg;
 
 	take_from_device(io);
+	io->full = READ_ONCE(flight->full);
 	io->failed = flight->failed;
 	rg_for_each_leg(leg, &io->failed) {
 		io->errors[leg].start = flight->legs[leg].error_start;
@@ -301,7 +306,9 @@ static bool abandon(struct rg_io *io)
 	spin_unlock_irq(&flight->lock);
 
 	flight->arenas[0] = rg_arena_get(io->arena);
-	flight->arenas[1] = rg_arena_get(io->volume->cache.arena);
+	flight->arenas[1] = io->volume->cache ?
+				    rg_arena_get(io->volume->cache->arena) :
+				    NULL;
 	flight->orphaned = true;
 	__module_get(THIS_MODULE);
 	spin_lock(&orphans_lock);
@@ -340,13 +347,14 @@ bool rg_io_wait(struct rg_io *io)
 		while (!wait_for_completion_io_timeout(&flight->done,
 						       POLL_JIFFIES))
 			if (!worth_waiting(io, jiffies - start) && abandon(io))
-				return rg_legs_empty(&io->failed);
+				return rg_legs_empty(&io->failed) && !io->full;
 
 	collect_results(io);
 	memset(&flight->failed, 0, sizeof(flight->failed));
+	flight->full = false;
 	memset(&flight->used, 0, sizeof(flight->used));
 	atomic_set(&flight->pending, 1);
-	return rg_legs_empty(&io->failed);
+	return rg_legs_empty(&io->failed) && !io->full;
 }
 
 void rg_io_renew(struct rg_io *io)

@@ -32,6 +32,8 @@ struct rg_io {
 		u64 start;
 		u64 end;
 	} errors[RG_MAX_MEMBERS];
+	/* A thin leg had no space for a write. That does not count as an error. */
+	bool full;
 
 	struct rg_flight *flight;
 	struct blk_plug plug;

@@ -15,6 +15,7 @@ void rg_journal_reset(struct rg_journal *journal)
 	memset(&journal->head, 0, sizeof(journal->head));
 	memset(&journal->tail, 0, sizeof(journal->tail));
 	journal->half_full = false;
+	journal->aborted_from = 0;
 }
 
 u32 rg_journal_limit(const struct rg_volume *volume)
@@ -129,19 +130,25 @@ static int begin(struct rg_volume *volume, struct rg_ticket *ticket)
 	int result = 0;
 
 	spin_lock(&volume->lock);
-	while (!result && !fits(volume, ticket, &journal->tail, room)) {
+	while (!result && (journal->aborted_from ||
+			   !fits(volume, ticket, &journal->tail, room))) {
+		u64 number = applied(journal) + 1,
+		    aborted = journal->aborted_from;
 		struct rg_ticket *oldest = oldest_ticket(journal);
-		u64 number = applied(journal) + 1;
 		bool blocked = oldest &&
 			       !fits(volume, ticket, &oldest->start, room);
 
 		spin_unlock(&volume->lock);
-		if (blocked)
+		if (aborted)
+			result = rg_checkpoint(volume);
+		else if (blocked)
 			wait_event_idle(journal->wait,
 					reached(volume, applied, number));
 		else
 			result = rg_sync(volume, RG_SYNC_RETIRE);
 		spin_lock(&volume->lock);
+		if (!result && journal->aborted_from == aborted)
+			journal->aborted_from = 0;
 	}
 	/* Tickets that a failure has dropped would pass for committed. */
 	if (volume->mode != RG_RUNNING)
@@ -220,9 +227,7 @@ static void start_record(struct rg_worker *worker, unsigned int leg,
 /* Waits for the worker's writes, and fails the legs that erred. */
 static int await_writes(struct rg_worker *worker)
 {
-	if (rg_io_wait(&worker->io))
-		return 0;
-	return rg_lose_legs(worker->volume, &worker->io.failed);
+	return rg_io_wait(&worker->io) ? 0 : rg_blame_writes(&worker->io);
 }
 
 static int write_records(struct rg_worker *worker)
@@ -230,6 +235,7 @@ static int write_records(struct rg_worker *worker)
 	struct rg_disk_record *record = rg_worker_headers(worker);
 	struct rg_ticket *ticket = &worker->ticket;
 	struct rg_volume *volume = worker->volume;
+	struct rg_journal *journal = &volume->journal;
 	u64 number = ticket->transaction.number;
 	unsigned int leg;
 	int result;
@@ -239,15 +245,23 @@ static int write_records(struct rg_worker *worker)
 	rg_for_each_leg(leg, &ticket->transaction.legs)
 		start_record(worker, leg, record++);
 	result = await_writes(worker) ?: rg_record(volume);
+	spin_lock(&volume->lock);
+	ticket->logged = !result;
+	if (result &&
+	    (!journal->aborted_from || number < journal->aborted_from))
+		journal->aborted_from = number;
+	spin_unlock(&volume->lock);
 	if (result)
 		return result;
+	wake_up_all(&journal->wait);
+	wait_event_idle(journal->wait, reached(volume, committed, number));
+
+	/* Recovery would stop at the gap, and not redo us. */
 	spin_lock(&volume->lock);
-	ticket->logged = true;
+	if (journal->aborted_from && journal->aborted_from < number)
+		result = volume->mode == RG_RUNNING ? -ENOSPC : -EIO;
 	spin_unlock(&volume->lock);
-	wake_up_all(&volume->journal.wait);
-	wait_event_idle(volume->journal.wait,
-			reached(volume, committed, number));
-	return 0;
+	return result;
 }
 
 static int write_intent(struct rg_worker *worker)
@@ -261,6 +275,30 @@ static int write_intent(struct rg_worker *worker)
 	if (!result)
 		rg_regions_arm(volume, &worker->runs);
 	return result;
+}
+
+/*
+ * Unguarded runs can be tried again later. Guarded ones lie on blocks that were
+ * written before, and so have their space unless a snapshot shares it.
+ */
+static int finish_guarded(struct rg_worker *worker)
+{
+	const struct rg_run *run;
+	struct rg_legs live;
+	unsigned int leg;
+	int result;
+
+	rg_live_legs(worker->volume, &live);
+	rg_for_each_leg(leg, &worker->runs.legs)
+		rg_for_each_run(run, &worker->runs, leg)
+			if (run->guarded && rg_bit_test(live.bits, leg))
+				rg_io_add(&worker->io, REQ_OP_WRITE | REQ_SYNC,
+					  leg, run->block, run->data,
+					  run->count, 0);
+	result = await_writes(worker);
+	if (result == -ENOSPC)
+		return rg_break_for_space(worker->volume);
+	return result ?: -ENOSPC;
 }
 
 static int write_in_place(struct rg_worker *worker)
@@ -277,6 +315,8 @@ static int write_in_place(struct rg_worker *worker)
 	rg_runs_start(&worker->runs, &worker->io, REQ_OP_WRITE | REQ_SYNC,
 		      &live);
 	result = await_writes(worker);
+	if (result == -ENOSPC)
+		result = finish_guarded(worker);
 	rg_regions_note_writes(volume, &worker->runs);
 	return result;
 }
@@ -299,7 +339,7 @@ int rg_journal_write(struct rg_worker *worker)
 		end(volume, &worker->ticket);
 	}
 	rg_runs_clear(&worker->runs);
-	return result ?: rg_record(volume);
+	return rg_record(volume) ?: result;
 }
 
 bool rg_journal_pick_tail(struct rg_volume *volume)

@@ -38,6 +38,11 @@ struct rg_journal {
 	/* As the legs know it. */
 	struct rg_log_positions tail;
 	bool half_full;
+	/*
+	 * The first transaction whose records found no space, or 0. It and all
+	 * logged ones after it are dropped, and are retired before another begins.
+	 */
+	u64 aborted_from;
 
 	/* Under meta_lock: the tail on its way. */
 	struct rg_log_positions next_tail;
@@ -53,7 +58,8 @@ u32 rg_journal_limit(const struct rg_volume *volume);
 
 /*
  * Writes the worker's runs, which it has claimed exclusively, and clears them.
- * On return, every leg that missed any of it is durably failed.
+ * On return, every leg that missed any of it is durably failed. After -ENOSPC
+ * the guarded runs are all written or none is.
  */
 int rg_journal_write(struct rg_worker *worker);
 

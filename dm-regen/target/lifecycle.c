@@ -25,7 +25,7 @@ static struct rg_volume *find_predecessor(const struct rg_volume *volume)
 
 	list_for_each_entry(other, &volumes, link)
 		if (other != volume && device_of(other) == device_of(volume) &&
-		    READ_ONCE(other->started))
+		    READ_ONCE(other->was_live))
 			return other;
 	return NULL;
 }
@@ -66,6 +66,10 @@ void rg_volume_destroy(struct rg_volume *volume)
 	list_del(&volume->link);
 	mutex_unlock(&volumes_lock);
 
+	if (volume->cache && rg_cache_count(volume->cache))
+		rg_log(DMCRIT, volume,
+		       "%u blocks that were never flushed could not be written, and are lost",
+		       rg_cache_count(volume->cache));
 	rg_reads_exit(&volume->reads);
 	rg_crew_exit(&volume->writers);
 	rg_crew_exit(&volume->flusher.crew);
@@ -73,7 +77,7 @@ void rg_volume_destroy(struct rg_volume *volume)
 	rg_watchdog_exit(volume);
 	cancel_work_sync(&volume->event);
 	rg_decoded_exit(volume);
-	rg_cache_exit(&volume->cache);
+	rg_cache_exit(volume->cache);
 	rg_regions_exit(volume);
 	rg_store_destroy(volume->store);
 	rg_io_exit(&volume->meta_io.io);
@@ -268,6 +272,7 @@ int rg_volume_load(struct rg_volume *volume, struct rg_error *error)
 	volume->geo = &volume->store->geo;
 	volume->code = volume->store->code;
 	volume->state = volume->store->super.state;
+	memcpy(volume->uuid, volume->store->super.uuid, RG_UUID_BYTES);
 	if (take_memory(volume))
 		return rg_refuse(error, -ENOMEM, "out of memory");
 	mutex_lock(&volumes_lock);
@@ -276,12 +281,27 @@ int rg_volume_load(struct rg_volume *volume, struct rg_error *error)
 	return 0;
 }
 
+static void lose_writes(struct rg_volume *volume, const char *reason)
+{
+	WRITE_ONCE(volume->lost_writes, true);
+	rg_log(DMCRIT, volume,
+	       "writes that were not flushed are lost, because %s; flushes fail until the volume is restarted",
+	       reason);
+}
+
+static bool has_exposed_writes(struct rg_volume *volume)
+{
+	return atomic_read(&volume->exposed) != READ_ONCE(volume->secured);
+}
+
 /* Takes over what the store has found and done. */
 static void begin_running(struct rg_volume *volume)
 {
 	struct rg_roster *roster = &volume->state.roster;
 	unsigned int leg;
 
+	if (has_exposed_writes(volume))
+		lose_writes(volume, "the volume had failed");
 	rg_regions_reset(volume);
 	spin_lock(&volume->lock);
 	volume->state = volume->store->super.state;
@@ -314,6 +334,16 @@ static void withdraw(struct rg_volume *volume, const struct rg_legs *legs)
 		volume->request.legs[leg].blocks = 0;
 }
 
+/* After a probe: cached writes belong to one volume. */
+static int check_heir(struct rg_volume *volume, struct rg_error *error)
+{
+	if (rg_cache_count(volume->cache) &&
+	    memcmp(volume->uuid, volume->store->super.uuid, RG_UUID_BYTES))
+		return rg_refuse(error, -EINVAL,
+				 "the legs now hold another volume");
+	return 0;
+}
+
 /* After a probe. */
 static int start(struct rg_volume *volume, struct rg_error *error)
 {
@@ -338,22 +368,44 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 	return result;
 }
 
+static void inherit_writes(struct rg_volume *volume, struct rg_volume *old)
+{
+	volume->lost_writes = old->lost_writes;
+	if (has_exposed_writes(old))
+		lose_writes(volume, "the last table did not stop cleanly");
+	if (!rg_cache_count(old->cache))
+		return;
+	if (volume->readonly ||
+	    volume->geo->stripe_blocks != old->geo->stripe_blocks) {
+		lose_writes(volume, "this table cannot take them over");
+		return;
+	}
+	swap(volume->cache, old->cache);
+	atomic_set(&volume->unflushed, RG_UNFLUSHED);
+}
+
+/*
+ * Device-mapper destroys the predecessor even if we fail to start, so this
+ * comes first.
+ */
 static void inherit(struct rg_volume *volume)
 {
 	struct rg_background *background = &volume->background;
-	struct rg_volume *predecessor;
+	struct rg_volume *old;
 
 	mutex_lock(&volumes_lock);
-	predecessor = find_predecessor(volume);
-	if (predecessor) {
-		atomic_set(&volume->lost_writes,
-			   atomic_read(&predecessor->lost_writes));
-		background->paused = predecessor->background.paused;
+	old = find_predecessor(volume);
+	if (old && !memcmp(old->uuid, volume->uuid, RG_UUID_BYTES))
+		inherit_writes(volume, old);
+	if (old) {
+		background->paused = old->background.paused;
+		background->list_was_full = old->background.list_was_full;
 		if (!volume->options.min_rate_given)
-			background->min_rate = predecessor->background.min_rate;
+			background->min_rate = old->background.min_rate;
 		if (!volume->options.max_rate_given)
-			background->max_rate = predecessor->background.max_rate;
+			background->max_rate = old->background.max_rate;
 	}
+	WRITE_ONCE(volume->was_live, true);
 	mutex_unlock(&volumes_lock);
 }
 
@@ -364,9 +416,12 @@ static int open_volume(struct rg_volume *volume, struct rg_error *error)
 
 	BUILD_BUG_ON(sizeof(volume->request.name) < DM_NAME_LEN);
 	dm_copy_name_and_uuid(device_of(volume), volume->request.name, NULL);
-	inherit(volume);
+	if (!volume->was_live)
+		inherit(volume);
 	mutex_lock(&volume->meta_lock);
-	result = probe(volume, error) ?: start(volume, error);
+	result = probe(volume, error)		   ?:
+			 check_heir(volume, error) ?:
+						     start(volume, error);
 	mutex_unlock(&volume->meta_lock);
 	memalloc_noio_restore(flags);
 	WRITE_ONCE(volume->started, !result);
@@ -468,7 +523,7 @@ static int try_revival(struct rg_volume *volume, struct rg_error *error)
 	}
 	if (result || !legs_have_settled(volume))
 		return result ?: -EAGAIN;
-	result = start(volume, error);
+	result = check_heir(volume, error) ?: start(volume, error);
 	if (result)
 		WRITE_ONCE(volume->watchdog.next_revival,
 			   jiffies + REVIVAL_BACKOFF);
@@ -499,4 +554,14 @@ void rg_revive(struct rg_volume *volume)
 		rg_log(DMERR, volume, "cannot recover yet: %s", error.text);
 	}
 	volume->revival_error = result;
+}
+
+void rg_for_each_volume(void (*visit)(struct rg_volume *volume))
+{
+	struct rg_volume *volume;
+
+	mutex_lock(&volumes_lock);
+	list_for_each_entry(volume, &volumes, link)
+		visit(volume);
+	mutex_unlock(&volumes_lock);
 }

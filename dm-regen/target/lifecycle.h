@@ -17,4 +17,7 @@ void rg_volume_suspend(struct rg_volume *volume);
 /* Recovers a broken volume, as after a crash, if its legs are back. */
 void rg_revive(struct rg_volume *volume);
 
+/* No volume is destroyed meanwhile. @visit may not take the control lock. */
+void rg_for_each_volume(void (*visit)(struct rg_volume *volume));
+
 #endif

@@ -159,6 +159,7 @@ static int list_bad_ranges(const struct message *message)
 		u32 offset = 0;
 
 		while (offset < range->blocks && sz + 1 < maxlen &&
+		       !rg_is_suspicion(range->kind) &&
 		       range->column < volume->geo->columns) {
 			offset = rg_bad_describe(range, offset, volume->geo,
 						 volume->code, &piece);

@@ -18,6 +18,7 @@ static void wait_and_note(struct rg_meta_io *meta, struct rg_legs *failed)
 	unsigned int leg;
 
 	rg_io_wait(&meta->io);
+	meta->full |= meta->io.full;
 	rg_for_each_leg(leg, &meta->io.failed) {
 		rg_bit_set(failed->bits, leg);
 		if (meta->io.errors[leg].end == U64_MAX)
@@ -73,6 +74,7 @@ static int wait_and_flush(struct rg_disks *disks, const struct rg_legs *flush,
 {
 	struct rg_meta_io *meta = to_meta(disks);
 	unsigned int leg;
+	int result;
 
 	wait_and_note(meta, &meta->failed);
 	if (flush) {
@@ -82,7 +84,12 @@ static int wait_and_flush(struct rg_disks *disks, const struct rg_legs *flush,
 	rg_for_each_leg(leg, &meta->failed)
 		rg_bit_set(failed->bits, leg);
 	memset(&meta->failed, 0, sizeof(meta->failed));
-	return 0;
+	result = meta->full ? -ENOSPC : 0;
+	meta->full = false;
+	/* Other legs may be ahead now, and only a recovery evens that out. */
+	if (result)
+		rg_break_for_space(meta->io.volume);
+	return result;
 }
 
 static void random_bytes(struct rg_disks *disks, void *buffer, size_t bytes)

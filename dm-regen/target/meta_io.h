@@ -12,6 +12,7 @@ struct rg_meta_io {
 	u32 used_blocks;
 	/* Writes that have failed since the last wait. */
 	struct rg_legs failed;
+	bool full;
 	/* Moves when writes begin or end. Anyone may read it. */
 	atomic_t activity;
 };

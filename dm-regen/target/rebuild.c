@@ -84,58 +84,93 @@ static int commit_rebuild(struct rg_worker *worker)
 
 	if (result || rg_write_directly(worker, 0))
 		return result;
-	return rg_lose_legs(worker->volume, &worker->io.failed);
+	return rg_blame_writes(&worker->io);
 }
 
-static int pause_for_bad_ranges(struct rg_volume *volume)
+static int build_carefully(struct rg_worker *worker, u64 stripe, u32 slice)
 {
-	WRITE_ONCE(volume->background.paused, true);
-	rg_log(DMCRIT, volume,
-	       "the rebuild is paused: the list of bad ranges is full");
-	rg_raise_event(volume);
-	return -ENOSPC;
+	struct rg_background *background = &worker->volume->background;
+	const struct rg_salvage *salvage = &worker->salvage;
+	u32 unit;
+
+	if (rg_salvage(worker, stripe, slice))
+		return -EIO;
+	for (unit = 0; unit < salvage->units; unit++) {
+		if (!(salvage->site.place.unbuilt & BIT(unit / salvage->rows)))
+			continue;
+		if (rg_salvaged(worker, unit))
+			rg_salvage_write(worker, unit, RG_BUILD);
+		else if (rg_salvage_skip_build(
+				 worker, unit,
+				 READ_ONCE(background->list_was_full)))
+			return -EOVERFLOW;
+	}
+	return commit_rebuild(worker);
 }
 
 static int salvage_rebuild(struct rg_worker *worker, const struct rg_op *op,
 			   u32 slice)
 {
-	const struct rg_place *place = &worker->salvage.site.place;
-	const struct rg_code *code = worker->volume->code;
-	u32 symbol;
-
-	if (rg_salvage(worker, op->site.place.stripe, slice))
-		return -EIO;
-	for (symbol = 0; symbol < code->symbols; symbol++) {
-		u32 column = BIT(symbol / code->rows);
-
-		if (!(place->unbuilt & column))
-			continue;
-		if (!rg_salvaged(worker, symbol)) {
-			if (rg_salvage_mark(worker, symbol, RG_INVALID))
-				return pause_for_bad_ranges(worker->volume);
-			continue;
-		}
-		rg_salvage_write(worker, symbol, RG_BUILD);
-		if (place->lost & column && rg_salvage_absolve(worker, symbol))
-			return -EIO;
-	}
-	return commit_rebuild(worker);
+	return build_carefully(worker, op->site.place.stripe, slice);
 }
 
 static int rebuild_whole(struct rg_worker *worker, u64 stripe)
 {
-	struct rg_volume *volume = worker->volume;
 	int result = rg_whole_rebuild(worker, stripe);
-	u32 column;
 
-	if (result != -ENODATA)
-		return result ?: commit_rebuild(worker);
-	for (column = 0; column < volume->geo->columns; column++)
-		if (worker->site.place.unbuilt & BIT(column) &&
-		    rg_mark_bad(volume, stripe, column, 0,
-				volume->geo->column_blocks, RG_INVALID))
-			return pause_for_bad_ranges(volume);
-	return 0;
+	if (result == -ENODATA)
+		return build_carefully(worker, stripe, 0);
+	return result ?: commit_rebuild(worker);
+}
+
+/* The first block from *@block on that is invalid on all homes but one. */
+static bool next_half_built(struct rg_volume *volume, u32 column, u64 *block)
+{
+	const struct rg_bad_list *list = &volume->state.bad;
+	const struct rg_bad_range *range;
+	bool found = false;
+
+	spin_lock(&volume->lock);
+	for (range = list->ranges; !found && range < list->ranges + list->count;
+	     range++) {
+		found = range->column == column && range->has_intact &&
+			range->start + range->blocks > *block &&
+			rg_member_live(&volume->state.roster
+						.members[range->intact_leg]);
+		if (found)
+			*block = max(*block, range->start);
+	}
+	spin_unlock(&volume->lock);
+	return found;
+}
+
+/* The homes that are about to go out of use may hold the only copies. */
+static void retry_half_built(struct rg_worker *worker)
+{
+	struct rg_volume *volume = worker->volume;
+	const struct rg_geometry *geo = volume->geo;
+	bool linear = volume->code->linear;
+	u32 column, offset;
+	u64 block;
+
+	for (column = 0; column < geo->columns; column++) {
+		for (block = 0; rg_background_may_run(volume) &&
+				next_half_built(volume, column, &block);
+		     block += linear ? 1 : geo->column_blocks) {
+			u64 stripe =
+				div_u64_rem(block, geo->column_blocks, &offset);
+
+			rg_claim_add(&worker->claim, stripe, stripe + 1);
+			rg_claim(&volume->claims, &worker->claim, false);
+			if (!rg_locate(volume, stripe, &worker->site) &&
+			    !worker->site.fresh)
+				rg_salvage(worker, stripe,
+					   linear ?
+						   offset % geo->symbol_blocks :
+						   0);
+			rg_claim_release(&volume->claims, &worker->claim);
+		}
+	}
 }
 
 static void advance_rebuild(struct rg_worker *worker, u64 stripe)
@@ -154,6 +189,7 @@ static void promote_understudy(struct rg_volume *volume)
 	WRITE_ONCE(volume->legs[slot], volume->legs[RG_UNDERSTUDY]);
 	WRITE_ONCE(volume->legs[RG_UNDERSTUDY], old);
 	old->retired = true;
+	rg_bad_replace_leg(&volume->state.bad, slot, RG_UNDERSTUDY);
 	volume->state.scrub.leg_mismatches[slot] = 0;
 	/* The slot's log is now another leg's: the next write starts an epoch. */
 	volume->state.active = false;
@@ -196,11 +232,15 @@ static void clear_stale(struct rg_volume *volume)
 }
 
 /* Homes go out of use here, so nobody may be working with them. */
-static void finish_rebuild(struct rg_volume *volume)
+static void finish_rebuild(struct rg_worker *worker)
 {
-	struct rg_claim *claim = &volume->background.claim;
+	struct rg_volume *volume = worker->volume;
+	struct rg_claim *claim = &worker->claim;
 	bool finished;
 
+	retry_half_built(worker);
+	if (!rg_background_may_run(volume))
+		return;
 	rg_claim_all(&volume->claims, claim);
 	finished = !rg_checkpoint(volume) && put_in_sync(volume) &&
 		   !rg_record(volume);

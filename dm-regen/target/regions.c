@@ -207,13 +207,13 @@ static void forget_open(struct rg_regions *regions, struct rg_open_region *open)
 	swap(*open, regions->open[regions->nr_open]);
 }
 
-void rg_stripe_filled(struct rg_volume *volume, u64 stripe)
+int rg_stripe_filled(struct rg_volume *volume, u64 stripe)
 {
 	struct rg_regions *regions = &volume->regions;
 	u32 region = rg_region_of(volume->geo, stripe);
 	struct rg_open_region *open;
+	int result = rg_clear_bad(volume, stripe, stripe + 1);
 
-	rg_clear_bad(volume, stripe, stripe + 1);
 	spin_lock(&volume->lock);
 	open = find_open(regions, region);
 	rg_bit_set(open->filled, stripe_in_region(volume->geo, stripe));
@@ -224,6 +224,7 @@ void rg_stripe_filled(struct rg_volume *volume, u64 stripe)
 		forget_open(regions, open);
 	}
 	spin_unlock(&volume->lock);
+	return result;
 }
 
 bool rg_region_is_open(struct rg_volume *volume, u64 stripe)
@@ -344,6 +345,15 @@ void rg_regions_note_writes(struct rg_volume *volume,
 		if (volume->needs_stale)
 			rg_map_set_stale(&volume->store->map, region);
 	}
+	spin_unlock(&volume->lock);
+}
+
+void rg_stripe_missed(struct rg_volume *volume, u64 stripe)
+{
+	spin_lock(&volume->lock);
+	if (volume->needs_stale)
+		rg_map_set_stale(&volume->store->map,
+				 rg_region_of(volume->geo, stripe));
 	spin_unlock(&volume->lock);
 }
 

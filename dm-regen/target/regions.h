@@ -89,10 +89,14 @@ u64 rg_count_used_stripes(struct rg_volume *volume, const u64 *filter,
  * one exclusive claim. Opening fails if too many regions are open.
  */
 bool rg_stripe_open(struct rg_volume *volume, u64 stripe);
-void rg_stripe_filled(struct rg_volume *volume, u64 stripe);
+/* Fails if bad ranges from an earlier life of the stripe cannot be cleared. */
+int rg_stripe_filled(struct rg_volume *volume, u64 stripe);
 bool rg_region_is_open(struct rg_volume *volume, u64 stripe);
 /* Copies the numbers of the open regions to @list and counts them. */
 u32 rg_list_open_regions(struct rg_volume *volume, u32 *list);
+
+/* Has the legs that are away catch up on @stripe when they return. */
+void rg_stripe_missed(struct rg_volume *volume, u64 stripe);
 
 /* Under an exclusive claim. */
 void rg_regions_free(struct rg_volume *volume, u32 first, u32 end);

@@ -105,10 +105,10 @@ static void add_read(struct rg_worker *worker, const struct rg_op *op,
 {
 	u32 rows = worker->volume->code->rows;
 
-	rg_read_column(worker, &op->site.place, symbol / rows,
-		       symbol % rows * worker->volume->geo->symbol_blocks +
-			       op->first,
-		       rg_op_buffer(op, index), op->slices);
+	rg_read_home(worker, &op->site.place.homes[symbol / rows],
+		     symbol % rows * worker->volume->geo->symbol_blocks +
+			     op->first,
+		     rg_op_buffer(op, index), op->slices);
 }
 
 static void admit(struct rg_worker *worker, struct rg_op *op,
@@ -216,16 +216,16 @@ static bool reads_failed(struct rg_worker *worker, const struct rg_op *op)
 	for (i = 0; op->plan && i < op->plan->nr_read; i++) {
 		u32 symbol = op->plan->read[i];
 
-		if (rg_column_failed(worker, &op->site.place, symbol / rows,
-				     symbol % rows * geo->symbol_blocks +
-					     op->first,
-				     op->slices))
+		if (rg_home_failed(worker, &op->site.place.homes[symbol / rows],
+				   symbol % rows * geo->symbol_blocks +
+					   op->first,
+				   op->slices))
 			return true;
 	}
 	for (i = 0; !op->plan && i < geo->columns; i++)
 		if (!(op->site.place.lost & BIT(i)) &&
-		    rg_column_failed(worker, &op->site.place, i, 0,
-				     geo->column_blocks))
+		    rg_home_failed(worker, &op->site.place.homes[i], 0,
+				   geo->column_blocks))
 			return true;
 	return false;
 }

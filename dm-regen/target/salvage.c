@@ -1,245 +1,215 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "target/salvage.h"
+/* Finds out what a slice holds. heal.c acts on that. */
+#include "target/unit.h"
+#include "target/whole.h"
 
-#include "target/sync.h"
-
-static u32 column_of(struct rg_worker *worker, u32 symbol)
-{
-	return symbol / worker->volume->code->rows;
-}
-
-static u32 offset_of(struct rg_worker *worker, u32 symbol)
-{
-	return symbol % worker->volume->code->rows *
-		       worker->volume->geo->symbol_blocks +
-	       worker->salvage.index;
-}
-
-static unsigned int leg_of(struct rg_worker *worker, u32 symbol)
-{
-	return worker->salvage.site.place.homes[column_of(worker, symbol)].leg;
-}
-
-static bool is_lost(struct rg_worker *worker, u32 symbol)
-{
-	return worker->salvage.site.place.lost & BIT(column_of(worker, symbol));
-}
-
-#define for_each_symbol(symbol, worker, set) \
-	rg_for_each_bit(symbol, (set)->bits, (worker)->volume->code->symbols)
-
-int rg_salvage_mark(struct rg_worker *worker, u32 symbol, enum rg_bad_kind kind)
-{
-	return rg_mark_bad(worker->volume, worker->salvage.site.place.stripe,
-			   column_of(worker, symbol), offset_of(worker, symbol),
-			   1, kind);
-}
-
-int rg_salvage_absolve(struct rg_worker *worker, u32 symbol)
-{
-	return rg_absolve(worker->volume, worker->salvage.site.place.stripe,
-			  column_of(worker, symbol), offset_of(worker, symbol),
-			  1);
-}
-
-void rg_salvage_write(struct rg_worker *worker, u32 symbol,
-		      enum rg_write_kind kind)
-{
-	rg_write_column(worker, &worker->salvage.site.place,
-			column_of(worker, symbol), offset_of(worker, symbol),
-			rg_salvaged(worker, symbol), 1, kind);
-}
-
-static void read_symbol(struct rg_worker *worker, u32 symbol)
-{
-	rg_read_column(worker, &worker->salvage.site.place,
-		       column_of(worker, symbol), offset_of(worker, symbol),
-		       worker->salvage.slice.symbols + rg_bytes(symbol), 1);
-}
-
-static void survey(struct rg_worker *worker)
-{
-	const struct rg_code *code = worker->volume->code;
-	struct rg_salvage *salvage = &worker->salvage;
-	u32 symbol;
-
-	salvage->slice = (struct rg_slice){
-		.symbols = rg_worker_take(worker, code->symbols),
-		.stride = RG_BLOCK_SIZE,
-		.bytes = RG_BLOCK_SIZE,
-	};
-	salvage->slice.scratch = rg_worker_take(worker, 0);
-	salvage->unreadable = (struct rg_symbols){};
-	salvage->marked = (struct rg_symbols){};
-	salvage->invalid = (struct rg_symbols){};
-	for (symbol = 0; symbol < code->symbols; symbol++) {
-		enum rg_bad_kind kind =
-			rg_find_bad(worker->volume, salvage->site.place.stripe,
-				    column_of(worker, symbol),
-				    offset_of(worker, symbol), 1);
-
-		if (kind != RG_GOOD)
-			rg_bit_set(salvage->marked.bits, symbol);
-		if (kind == RG_INVALID)
-			rg_bit_set(salvage->invalid.bits, symbol);
-		else if (!is_lost(worker, symbol))
-			rg_bit_set(salvage->slice.known.bits, symbol);
-	}
-}
-
-/* Errors are known only by leg and span, so suspects are read once more. */
-static void pin_down_errors(struct rg_worker *worker, u32 view)
-{
-	struct rg_salvage *salvage = &worker->salvage;
-	u32 symbol;
-
-	for_each_symbol(symbol, worker, &salvage->slice.known)
-		if (rg_column_failed(worker, &salvage->site.place,
-				     column_of(worker, symbol),
-				     offset_of(worker, symbol), 1))
-			rg_bit_set(salvage->unreadable.bits, symbol);
-	rg_examine_legs(&worker->io, rg_worker_headers(worker));
-
-	for_each_symbol(symbol, worker, &salvage->unreadable) {
-		if (view != READ_ONCE(worker->volume->view))
-			return;
-		read_symbol(worker, symbol);
-		if (rg_await_reads(worker))
-			rg_bit_clear(salvage->unreadable.bits, symbol);
-		else
-			rg_bit_clear(salvage->slice.known.bits, symbol);
-	}
-}
-
-static void note_errors(struct rg_worker *worker)
-{
-	struct rg_salvage *salvage = &worker->salvage;
-	u32 symbol;
-
-	for_each_symbol(symbol, worker, &salvage->unreadable)
-		if (!rg_bit_test(salvage->marked.bits, symbol))
-			rg_count_errors(worker->volume, leg_of(worker, symbol),
-					1, 0);
-	for_each_symbol(symbol, worker, &salvage->marked) {
-		if (!rg_bit_test(salvage->slice.known.bits, symbol))
-			continue;
-		rg_salvage_mark(worker, symbol, RG_GOOD);
-		rg_bit_clear(salvage->marked.bits, symbol);
-	}
-}
-
-int rg_salvage_load(struct rg_worker *worker, u64 stripe, u32 index)
+int rg_salvage_begin(struct rg_worker *worker, u64 stripe, u32 index)
 {
 	struct rg_salvage *salvage = &worker->salvage;
 	struct rg_volume *volume = worker->volume;
-	u32 view, symbol;
+	const struct rg_code *code = volume->code;
+	u32 unit;
 
+	rg_worker_reset(worker);
+	memset(salvage, 0, offsetof(struct rg_salvage, checksums));
+	salvage->view = READ_ONCE(volume->view);
+	if (rg_locate(volume, stripe, &salvage->site))
+		return -EIO;
 	salvage->index = index;
+	salvage->rows = code->linear ? code->rows : 1;
+	salvage->blocks = code->linear ? 1 : volume->geo->column_blocks;
+	salvage->units = code->columns * salvage->rows;
+	salvage->slice.bytes = rg_bytes(salvage->blocks);
+	salvage->slice.stride = salvage->slice.bytes;
+	salvage->slice.symbols =
+		rg_worker_take(worker, salvage->units * salvage->blocks);
+	salvage->slice.scratch = rg_worker_take(worker, 0);
+
+	for (unit = 0; unit < salvage->units; unit++) {
+		enum rg_bad_kind kind = kind_of(worker, unit, RG_NO_LEG);
+
+		if (rg_is_suspicion(kind))
+			salvage->suspicion = max(salvage->suspicion, kind);
+		else if (kind != RG_GOOD)
+			rg_bit_set(salvage->marked.bits, unit);
+		if (kind == RG_INVALID)
+			rg_bit_set(salvage->invalid.bits, unit);
+	}
+	salvage->was_suspected = salvage->suspicion != RG_GOOD;
+	return 0;
+}
+
+static void read_unit(struct rg_worker *worker, u32 unit,
+		      const struct rg_home *home)
+{
+	rg_read_home(worker, home, offset_of(worker, unit),
+		     rg_unit_buffer(worker, unit), worker->salvage.blocks);
+}
+
+static bool is_outdated(const struct rg_worker *worker)
+{
+	return worker->io.tainted ||
+	       worker->salvage.view != READ_ONCE(worker->volume->view);
+}
+
+/* Tries each home on its own. */
+static void read_again(struct rg_worker *worker, u32 unit)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	const struct rg_home *home = NULL;
+
+	while (!is_outdated(worker) &&
+	       (home = next_source(worker, unit, home))) {
+		read_unit(worker, unit, home);
+		if (rg_await_reads(worker))
+			return;
+		rg_bit_set(salvage->unreadable.bits, unit);
+		if (!rg_bit_test(salvage->marked.bits, unit) &&
+		    !is_outdated(worker))
+			rg_count_errors(worker->volume, home->leg, 1, 0);
+	}
+	rg_bit_clear(salvage->slice.known.bits, unit);
+}
+
+static void load(struct rg_worker *worker)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_symbols doubtful = {};
+	const struct rg_home *home;
+	u32 unit;
+
+	for (unit = 0; unit < salvage->units; unit++) {
+		home = next_source(worker, unit, NULL);
+		if (!home)
+			continue;
+		rg_bit_set(salvage->slice.known.bits, unit);
+		read_unit(worker, unit, home);
+	}
+	if (rg_await_reads(worker))
+		return;
+
+	/* Errors are known only by leg and span. */
+	for_each_unit(unit, worker, &salvage->slice.known) rg_for_each_home(
+		home,
+		&salvage->site.place) if (home->column ==
+						  column_of(worker, unit) &&
+					  home->built &&
+					  rg_home_failed(worker, home,
+							 offset_of(worker,
+								   unit),
+							 salvage->blocks))
+		rg_bit_set(doubtful.bits, unit);
+	rg_examine_legs(&worker->io, rg_worker_headers(worker));
+	for_each_unit(unit, worker, &doubtful) read_again(worker, unit);
+}
+
+static u32 checksum(struct rg_worker *worker, u32 unit)
+{
+	return rg_crc32c(RG_CRC_SEED, rg_unit_buffer(worker, unit),
+			 worker->salvage.slice.bytes);
+}
+
+static void check_linear(struct rg_worker *worker)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_symbols blamed = {};
+	u32 unit;
+
+	for_each_unit(unit, worker, &salvage->slice.known)
+		salvage->checksums[unit] = checksum(worker, unit);
+	salvage->verdict = rg_slice_check(worker->planner, &salvage->slice,
+					  &salvage->culprit);
+	if (salvage->verdict != RG_LOCATED)
+		return;
+	for_each_unit(unit, worker, &salvage->slice.known)
+	{
+		if (column_of(worker, unit) != salvage->culprit)
+			continue;
+		rg_bit_set(blamed.bits, unit);
+		if (salvage->checksums[unit] != checksum(worker, unit))
+			rg_bit_set(salvage->wrong.bits, unit);
+	}
+	if (rg_bit_next(salvage->wrong.bits, 0, salvage->units) ==
+	    salvage->units)
+		salvage->wrong = blamed;
+}
+
+static void check(struct rg_worker *worker)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+
+	if (worker->volume->code->linear)
+		check_linear(worker);
+	else
+		rg_whole_check(worker);
+	if (salvage->verdict == RG_AMBIGUOUS)
+		salvage->suspicion = RG_SUSPECT;
+	else if (salvage->verdict == RG_LOCATED ||
+		 (salvage->whole && salvage->suspicion == RG_SUSPECT))
+		salvage->suspicion = RG_GOOD;
+}
+
+static void decode(struct rg_worker *worker, bool confirmed)
+{
+	struct rg_slice *slice = &worker->salvage.slice;
+
+	if (!worker->volume->code->linear)
+		rg_whole_complete(worker, confirmed);
+	else if (confirmed)
+		rg_slice_complete_confirmed(worker->planner, slice);
+	else
+		rg_slice_complete(worker->planner, slice);
+}
+
+int rg_salvage_inspect(struct rg_worker *worker, u64 stripe, u32 index)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	u32 unit;
+
 	do {
-		view = READ_ONCE(volume->view);
-		rg_worker_reset(worker);
-		if (rg_locate(volume, stripe, &salvage->site))
+		if (rg_salvage_begin(worker, stripe, index))
 			return -EIO;
-		survey(worker);
-		for_each_symbol(symbol, worker, &salvage->slice.known)
-			read_symbol(worker, symbol);
-		if (!rg_await_reads(worker))
-			pin_down_errors(worker, view);
-	} while (worker->io.tainted || view != READ_ONCE(volume->view));
-	note_errors(worker);
+		load(worker);
+	} while (is_outdated(worker));
+	salvage->whole = true;
+	for (unit = 0; unit < salvage->units; unit++)
+		salvage->whole &= !!rg_salvaged(worker, unit);
+
+	/* In a torn slice the data is right and the parity is behind. */
+	if (!salvage->site.unsynced)
+		check(worker);
+	salvage->parity_untrusted = salvage->site.unsynced ||
+				    salvage->suspicion == RG_SUSPECT;
+	/* Decoding from units that contradict one another would be a guess. */
+	if (salvage->verdict != RG_AMBIGUOUS)
+		decode(worker, salvage->site.doubted ||
+				       salvage->suspicion == RG_SUSPECT);
 	return 0;
-}
-
-/* Takes the marks off symbols that have just been rewritten. */
-static int absolve(struct rg_worker *worker, const struct rg_symbols *symbols)
-{
-	struct rg_salvage *salvage = &worker->salvage;
-	bool settled = false;
-	u32 symbol;
-
-	for_each_symbol(symbol, worker, symbols) {
-		if (!rg_bit_test(salvage->marked.bits, symbol))
-			continue;
-		if (!settled && rg_checkpoint(worker->volume))
-			return -EIO;
-		settled = true;
-		if (rg_salvage_absolve(worker, symbol))
-			return -EIO;
-		rg_bit_clear(salvage->marked.bits, symbol);
-		rg_bit_clear(salvage->invalid.bits, symbol);
-	}
-	return 0;
-}
-
-static bool rewrite(struct rg_worker *worker, u32 symbol)
-{
-	struct rg_volume *volume = worker->volume;
-
-	if (volume->readonly || !rg_salvaged(worker, symbol) ||
-	    rg_record(volume))
-		return false;
-	rg_salvage_write(worker, symbol, RG_UNGUARDED);
-	if (rg_write_directly(worker, REQ_SYNC | REQ_FUA))
-		return true;
-	if (!rg_bit_test(worker->salvage.marked.bits, symbol))
-		rg_count_errors(volume, leg_of(worker, symbol), 0, 1);
-	return false;
-}
-
-int rg_salvage_heal(struct rg_worker *worker)
-{
-	struct rg_salvage *salvage = &worker->salvage;
-	struct rg_symbols healed = {};
-	u32 symbol;
-
-	for (symbol = 0; symbol < worker->volume->code->symbols; symbol++) {
-		if (is_lost(worker, symbol) ||
-		    !(rg_bit_test(salvage->unreadable.bits, symbol) ||
-		      rg_bit_test(salvage->invalid.bits, symbol)))
-			continue;
-		if (rewrite(worker, symbol)) {
-			rg_bit_set(healed.bits, symbol);
-			rg_bit_clear(salvage->unreadable.bits, symbol);
-		} else {
-			rg_salvage_mark(worker, symbol, RG_UNREADABLE);
-			rg_bit_set(salvage->marked.bits, symbol);
-		}
-	}
-	return absolve(worker, &healed);
 }
 
 int rg_salvage(struct rg_worker *worker, u64 stripe, u32 index)
 {
-	struct rg_salvage *salvage = &worker->salvage;
-	unsigned int culprit;
+	int result;
 
-	if (rg_salvage_load(worker, stripe, index))
-		return -EIO;
-	/* Decoding from symbols that contradict one another would be a guess. */
-	if (!salvage->site.doubted &&
-	    (READ_ONCE(worker->volume->state.forced) ||
-	     rg_slice_check(worker->planner, &salvage->slice, &culprit) !=
-		     RG_AMBIGUOUS))
-		rg_slice_complete(worker->planner, &salvage->slice);
-	return rg_salvage_heal(worker);
+	do
+		result = rg_salvage_inspect(worker, stripe, index) ?:
+				 rg_salvage_heal(worker);
+	while (!result && worker->io.tainted);
+	return result;
 }
 
-int rg_salvage_store(struct rg_worker *worker, const struct rg_symbols *symbols)
+void rg_salvage_unavailable(struct rg_worker *worker, struct rg_symbols *units)
 {
-	struct rg_symbols written = {};
-	u32 symbol;
+	struct rg_salvage *salvage = &worker->salvage;
+	u32 unit;
 
-	for_each_symbol(symbol, worker, symbols) {
-		if (is_lost(worker, symbol))
-			continue;
-		if (rg_salvaged(worker, symbol)) {
-			rg_salvage_write(worker, symbol, RG_OVERWRITE);
-			rg_bit_set(written.bits, symbol);
-		} else if (rg_salvage_mark(worker, symbol, RG_INVALID)) {
-			rg_break(worker->volume, NULL,
-				 "the list of bad ranges is full");
-			return -EIO;
-		}
-	}
-	return rg_journal_write(worker) ?: absolve(worker, &written);
+	memset(units, 0, sizeof(*units));
+	/* After this, rg_coarsen_bad() sees all that we have marked. */
+	mutex_lock(&worker->volume->health_lock);
+	for (unit = 0; unit < salvage->units; unit++)
+		if (!next_source(worker, unit, NULL) ||
+		    (rg_bit_test(salvage->unreadable.bits, unit) &&
+		     !rg_salvaged(worker, unit)))
+			rg_bit_set(units->bits, unit);
+	mutex_unlock(&worker->volume->health_lock);
 }

@@ -4,6 +4,7 @@
  * resync, after a crash in bitmap mode, knows that the parity is.
  */
 #include "target/salvage.h"
+#include "target/sync.h"
 #include "target/whole.h"
 
 static int plan_nothing(struct rg_worker *worker, struct rg_op *op,
@@ -37,16 +38,15 @@ static bool repairing(const struct rg_worker *worker)
 	return worker->volume->background.task.exclusive;
 }
 
-static void tally(struct rg_worker *worker, u64 stripe, enum rg_verdict verdict,
-		  unsigned int leg)
+static void count_mismatch(struct rg_worker *worker, unsigned int leg,
+			   bool repaired)
 {
 	struct rg_volume *volume = worker->volume;
-	u64 sector = rg_stripe_sector(volume->geo, stripe);
+	u64 sector = rg_stripe_sector(volume->geo,
+				      worker->salvage.site.place.stripe);
 
-	if (verdict == RG_CONSISTENT)
-		return;
 	worker->tally.mismatches++;
-	if (verdict == RG_AMBIGUOUS) {
+	if (leg == RG_NO_LEG) {
 		worker->tally.unlocated++;
 		rg_log(DMWARN_LIMIT, volume,
 		       "mismatch in the stripe at sector %llu; no single leg explains it",
@@ -54,50 +54,66 @@ static void tally(struct rg_worker *worker, u64 stripe, enum rg_verdict verdict,
 		return;
 	}
 	worker->tally.leg_mismatches[leg]++;
-	worker->tally.repaired += repairing(worker);
+	worker->tally.repaired += repaired;
 	rg_log(DMWARN_LIMIT, volume,
 	       "mismatch in the stripe at sector %llu: leg %u (%s) is wrong",
 	       sector, leg, volume->legs[leg]->name);
 }
 
+/* A unit on a live leg that is wrong and can be put right, or else none. */
+static u32 find_wrong_unit(struct rg_worker *worker)
+{
+	const struct rg_salvage *salvage = &worker->salvage;
+	u32 unit;
+
+	rg_for_each_bit(unit, salvage->slice.known.bits, salvage->units)
+		if ((rg_bit_test(salvage->wrong.bits, unit) ||
+		     rg_bit_test(salvage->invalid.bits, unit)) &&
+		    !(salvage->site.place.lost & BIT(unit / salvage->rows)))
+			return unit;
+	return salvage->units;
+}
+
+static int scrub_slice(struct rg_worker *worker, u64 stripe, u32 index)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_volume *volume = worker->volume;
+	bool ambiguous;
+	u32 wrong;
+
+	if (rg_salvage_inspect(worker, stripe, index))
+		return -EIO;
+	ambiguous = salvage->verdict == RG_AMBIGUOUS;
+	wrong = find_wrong_unit(worker);
+	if (salvage->whole && !ambiguous)
+		salvage->suspicion = RG_GOOD;
+	if (!repairing(worker))
+		rg_salvage_note(worker);
+	else if (rg_salvage_heal(worker))
+		return -EIO;
+	if (!ambiguous && wrong == salvage->units)
+		return 0;
+
+	rg_decoded_forget(volume, stripe, stripe + 1);
+	if (ambiguous)
+		count_mismatch(worker, RG_NO_LEG, false);
+	else
+		count_mismatch(
+			worker,
+			salvage->site.place.homes[wrong / salvage->rows].leg,
+			find_wrong_unit(worker) == salvage->units);
+	return 0;
+}
+
 static int salvage_scrub(struct rg_worker *worker, const struct rg_op *op,
 			 u32 index)
 {
-	const struct rg_code *code = worker->volume->code;
-	struct rg_salvage *salvage = &worker->salvage;
-	u64 stripe = op->site.place.stripe;
-	struct rg_symbols wrong = {};
-	unsigned int column = 0, symbol;
-	enum rg_verdict verdict;
-
-	if (rg_salvage_load(worker, stripe, index))
-		return -EIO;
-	verdict = rg_slice_check(worker->planner, &salvage->slice, &column);
-	tally(worker, stripe, verdict, salvage->site.place.homes[column].leg);
-	if (!repairing(worker) || verdict == RG_AMBIGUOUS) {
-		rg_for_each_bit(symbol, salvage->unreadable.bits, code->symbols)
-			rg_salvage_mark(worker, symbol, RG_UNREADABLE);
-		return 0;
-	}
-
-	for (symbol = column * code->rows;
-	     verdict == RG_LOCATED && symbol < (column + 1) * code->rows;
-	     symbol++)
-		if (rg_salvaged(worker, symbol))
-			rg_bit_set(wrong.bits, symbol);
-	rg_slice_complete(worker->planner, &salvage->slice);
-	return rg_salvage_store(worker, &wrong) ?: rg_salvage_heal(worker);
+	return scrub_slice(worker, op->site.place.stripe, index);
 }
 
 static int scrub_whole(struct rg_worker *worker, u64 stripe)
 {
-	unsigned int leg = 0;
-	int verdict = rg_whole_scrub(worker, stripe, repairing(worker), &leg);
-
-	if (verdict < 0)
-		return verdict;
-	tally(worker, stripe, verdict, leg);
-	return 0;
+	return scrub_slice(worker, stripe, 0);
 }
 
 static bool find_scrub(struct rg_volume *volume, struct rg_task *task)
@@ -127,19 +143,48 @@ static void advance_scrub(struct rg_worker *worker, u64 stripe)
 		scrub->leg_mismatches[leg] += found->leg_mismatches[leg];
 }
 
-static void finish_scrub(struct rg_volume *volume)
+static int scrub_metadata(struct rg_worker *worker)
 {
+	struct rg_volume *volume = worker->volume;
+	struct rg_scrub *found = &worker->tally;
+	struct rg_legs live;
+	unsigned int leg;
+	u32 damaged;
+
+	memset(found, 0, sizeof(*found));
+	rg_live_legs(volume, &live);
+	rg_for_each_leg(leg, &live) {
+		if (!rg_background_may_run(volume) ||
+		    rg_scrub_metadata(volume, leg, repairing(worker), &damaged))
+			return -EAGAIN;
+		if (!damaged)
+			continue;
+		found->mismatches += damaged;
+		found->leg_mismatches[leg] += damaged;
+		found->repaired += repairing(worker) ? damaged : 0;
+		rg_log(DMWARN, volume,
+		       "%u copies of metadata on leg %u (%s) %s damaged",
+		       damaged, leg, volume->legs[leg]->name,
+		       repairing(worker) ? "were" : "are");
+	}
+	return 0;
+}
+
+static void finish_scrub(struct rg_worker *worker)
+{
+	struct rg_volume *volume = worker->volume;
 	struct rg_scrub *scrub = &volume->state.scrub;
 	u64 mismatches, repaired;
 	bool stands;
 
+	if (scrub_metadata(worker))
+		return;
 	spin_lock(&volume->lock);
 	stands = volume->background.task.restarts ==
 		 volume->background.restarts;
 	if (stands) {
+		advance_scrub(worker, 0);
 		scrub->mode = RG_SCRUB_NONE;
-		scrub->cursor = 0;
-		volume->scrub_unsaved = true;
 	}
 	mismatches = scrub->mismatches;
 	repaired = scrub->repaired;
@@ -173,19 +218,14 @@ static int salvage_resync(struct rg_worker *worker, const struct rg_op *op,
 	struct rg_symbols parity = {};
 	u32 symbol;
 
-	if (rg_salvage_load(worker, op->site.place.stripe, index))
+	/* Data that the parities confirm is put right before they change. */
+	if (rg_salvage(worker, op->site.place.stripe, index))
 		return -EIO;
-	/* Forced to start, we take missing data from the parity as it is. */
-	if (!salvage->site.doubted)
-		rg_slice_complete(worker->planner, &salvage->slice);
-	for (symbol = 0; symbol < code->symbols; symbol++) {
-		if (code->data_of_symbol[symbol] != RG_NOT_DATA)
-			continue;
-		rg_bit_set(parity.bits, symbol);
-		rg_bit_clear(salvage->slice.known.bits, symbol);
-	}
-	rg_slice_complete(worker->planner, &salvage->slice);
-	return rg_salvage_store(worker, &parity) ?: rg_salvage_heal(worker);
+	for (symbol = 0; symbol < code->symbols; symbol++)
+		if (code->data_of_symbol[symbol] == RG_NOT_DATA)
+			rg_bit_set(parity.bits, symbol);
+	rg_slice_encode(worker->planner, &salvage->slice);
+	return rg_salvage_store(worker, &parity);
 }
 
 static bool find_resync(struct rg_volume *volume, struct rg_task *task)
@@ -202,8 +242,10 @@ static void advance_resync(struct rg_worker *worker, u64 stripe)
 	worker->volume->regions.resync_cursor = stripe;
 }
 
-static void finish_resync(struct rg_volume *volume)
+static void finish_resync(struct rg_worker *worker)
 {
+	struct rg_volume *volume = worker->volume;
+
 	spin_lock(&volume->lock);
 	volume->regions.resyncing = false;
 	volume->changes += volume->state.forced;

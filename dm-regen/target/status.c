@@ -89,15 +89,16 @@ void rg_status_print(struct rg_volume *volume, char *result,
 		       READ_ONCE(volume->watchdog.speed) :
 		       0,
 	       background->min_rate, background->max_rate);
-	DMEMIT(" bad_ranges=%u spares_free=%u capacity=%llu", state->bad.count,
-	       free_spares(volume), capacity);
+	DMEMIT(" bad_ranges=%u spares_free=%u capacity=%llu",
+	       rg_count_bad(volume), free_spares(volume), capacity);
 	DMEMIT(" generation=%llu uuid=%pUb", volume->generation, volume->uuid);
 	if (state->roster.members[RG_UNDERSTUDY].state == RG_UNUSED)
 		DMEMIT(" replacement=-");
 	else
 		DMEMIT(" replacement=%u:%c", state->roster.understudy_slot,
 		       health_letter(volume, RG_UNDERSTUDY));
-	DMEMIT(" remaining=%llu", remaining);
+	DMEMIT(" lost_writes=%u no_space=%u remaining=%llu",
+	       READ_ONCE(volume->lost_writes), volume->no_space, remaining);
 	for (leg = 0; leg < legs; leg++)
 		DMEMIT("%s%llu", leg ? "," : " read_errors=",
 		       volume->legs[leg]->errors.reads);

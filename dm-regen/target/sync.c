@@ -13,6 +13,38 @@ static bool up_to_date(struct rg_volume *volume, bool must_be_active)
 	return result;
 }
 
+/* Between hibernation and resume, another kernel may have run the volume. */
+static bool overtaken(struct rg_volume *volume)
+{
+	struct rg_store *store = volume->store;
+	const struct rg_disk_super *disk = store->buffer;
+	struct rg_legs live;
+	unsigned int leg;
+
+	rg_live_legs(volume, &live);
+	rg_for_each_leg(leg, &live) {
+		if (store->disks->read(store->disks, leg, RG_SUPER_B, 1,
+				       store->buffer) ||
+		    memcmp(disk->uuid, volume->uuid, RG_UUID_BYTES) ||
+		    le64_to_cpu(disk->generation) <= store->newest_generation)
+			continue;
+		rg_break(volume, NULL,
+			 "its legs were written while the machine slept");
+		return true;
+	}
+	return false;
+}
+
+bool rg_check_overtaken(struct rg_volume *volume)
+{
+	bool result;
+
+	mutex_lock(&volume->meta_lock);
+	result = rg_running(volume) && overtaken(volume);
+	mutex_unlock(&volume->meta_lock);
+	return result;
+}
+
 static int record_locked(struct rg_volume *volume)
 {
 	struct rg_store *store = volume->store;
@@ -20,7 +52,8 @@ static int record_locked(struct rg_volume *volume)
 	while (!up_to_date(volume, false)) {
 		u64 changes;
 
-		if (!rg_running(volume))
+		if (!rg_running(volume) ||
+		    (READ_ONCE(volume->frozen) && overtaken(volume)))
 			return -EIO;
 		spin_lock(&volume->lock);
 		changes = volume->changes;
@@ -109,21 +142,23 @@ int rg_save_map(struct rg_volume *volume)
 	return result;
 }
 
-int rg_absolve(struct rg_volume *volume, u64 stripe, u32 column, u32 offset,
-	       u32 blocks)
+int rg_scrub_metadata(struct rg_volume *volume, unsigned int leg, bool repair,
+		      u32 *damaged)
 {
-	/* A leg that is away still holds the invalid contents. */
-	if (rg_find_bad(volume, stripe, column, offset, blocks) == RG_INVALID) {
-		spin_lock(&volume->lock);
-		if (volume->needs_stale)
-			rg_map_set_stale(&volume->store->map,
-					 rg_region_of(volume->geo, stripe));
-		spin_unlock(&volume->lock);
-		if (rg_save_map(volume))
-			return -EIO;
-	}
-	rg_mark_bad(volume, stripe, column, offset, blocks, RG_GOOD);
-	return 0;
+	struct rg_store *store = volume->store;
+	int result;
+
+	*damaged = 0;
+	mutex_lock(&volume->meta_lock);
+	result = record_locked(volume);
+	if (!result &&
+	    rg_member_live(&store->super.state.roster.members[leg]) &&
+	    rg_store_scrub_leg(store, leg, repair, damaged))
+		result = rg_lose_legs(volume, &store->failed) ?:
+				 record_locked(volume)	      ?:
+								-EAGAIN;
+	mutex_unlock(&volume->meta_lock);
+	return result;
 }
 
 static int sync_locked(struct rg_volume *volume, enum rg_sync_level level)

@@ -14,7 +14,10 @@
 /* Brings the superblocks up to date with the volume's state. */
 int rg_record(struct rg_volume *volume);
 
-/* The same, and marks the volume active. Comes before every write of data. */
+/* Fails the volume, and says so, if the legs are ahead of its state. */
+bool rg_check_overtaken(struct rg_volume *volume);
+
+/* As rg_record(), and marks the volume active. Comes before every write of data. */
 int rg_activate(struct rg_volume *volume);
 
 enum rg_sync_level {
@@ -37,9 +40,9 @@ int rg_checkpoint(struct rg_volume *volume);
 
 int rg_save_map(struct rg_volume *volume);
 
-/* Clears the bad ranges of blocks that were rewritten on the live legs. */
-int rg_absolve(struct rg_volume *volume, u64 stripe, u32 column, u32 offset,
-	       u32 blocks);
+/* As rg_store_scrub_leg(). Fails with -EAGAIN too, if that costs the leg. */
+int rg_scrub_metadata(struct rg_volume *volume, unsigned int leg, bool repair,
+		      u32 *damaged);
 
 /* Makes the progress of rebuilding and scrubbing durable. */
 int rg_save_progress(struct rg_volume *volume);

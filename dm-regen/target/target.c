@@ -4,6 +4,7 @@
 
 #include "target/discard.h"
 #include "target/lifecycle.h"
+#include "target/power.h"
 #include "target/table.h"
 #include "target/write.h"
 
@@ -47,12 +48,9 @@ static void regen_dtr(struct dm_target *ti)
 
 static int map_write(struct rg_volume *volume, struct bio *bio)
 {
-	if (rg_accept_write(volume, bio, rg_bio_block(bio), rg_bio_blocks(bio)))
-		return DM_MAPIO_KILL;
-	if (bio->bi_opf & REQ_FUA)
-		rg_queue_flush(volume, bio);
-	else
-		bio_endio(bio);
+	rg_end_write(volume, bio,
+		     rg_accept_write(volume, bio, rg_bio_block(bio),
+				     rg_bio_blocks(bio)));
 	return DM_MAPIO_SUBMITTED;
 }
 
@@ -218,17 +216,26 @@ static int __init regen_init(void)
 	result = rg_io_module_init();
 	if (result)
 		return result;
+	result = rg_power_init();
+	if (result)
+		goto exit_io;
 	result = dm_register_target(&regen_target);
 	if (result)
-		rg_io_module_exit();
-	else
-		DMINFO("using the %s kernel", kernel_name);
+		goto exit_power;
+	DMINFO("using the %s kernel", kernel_name);
+	return 0;
+
+exit_power:
+	rg_power_exit();
+exit_io:
+	rg_io_module_exit();
 	return result;
 }
 
 static void __exit regen_exit(void)
 {
 	dm_unregister_target(&regen_target);
+	rg_power_exit();
 	rg_io_module_exit();
 }
 

@@ -24,6 +24,7 @@
 #include "format/place.h"
 #include "format/store.h"
 #include "target/background.h"
+#include "target/bad_blocks.h"
 #include "target/cache.h"
 #include "target/claim.h"
 #include "target/crew.h"
@@ -89,8 +90,11 @@ struct rg_volume {
 	const struct rg_code *code;
 
 	struct mutex control;
-	/* Has been resumed at least once. */
+	/* Has been its device's live table, and has been started as such. */
+	bool was_live;
 	bool started;
+	/* The machine is going down or to sleep; see power.h. */
+	bool frozen;
 	/* Suspended, or about to be: no new work may be queued. */
 	bool stopping;
 
@@ -129,13 +133,23 @@ struct rg_volume {
 
 	/* An enum rg_unflushed. */
 	atomic_t unflushed;
-	/* Acknowledged writes could not be stored: the next flush fails. */
-	atomic_t lost_writes;
+	/*
+	 * Batches that have left the cache without being logged, and how many of
+	 * them a flush has made durable since. A crash loses the difference.
+	 */
+	atomic_t exposed;
+	int secured;
+	/* An acknowledged write is gone, so no flush may succeed any more. */
+	bool lost_writes;
+	/* A thin leg was full at @last_full, which is not long ago. */
+	bool no_space;
+	unsigned long last_full;
 	unsigned long last_io;
 	unsigned long last_write;
 
 	struct rg_claims claims;
-	struct rg_cache cache;
+	/* A reload hands it on, with whatever it still holds. */
+	struct rg_cache *cache;
 	struct rg_crew writers;
 	struct rg_reads reads;
 	struct rg_flusher flusher;

@@ -181,7 +181,7 @@ static void each_second(struct rg_volume *volume)
 	watchdog->last_second = jiffies;
 	if (++watchdog->seconds % FORGIVE_SECONDS == 0)
 		rg_forgive_errors(volume);
-	if (volume->readonly)
+	if (volume->readonly || READ_ONCE(volume->frozen))
 		return;
 	if (!rg_running(volume)) {
 		if (time_after(jiffies, READ_ONCE(watchdog->next_revival)))
@@ -189,8 +189,11 @@ static void each_second(struct rg_volume *volume)
 		return;
 	}
 	WRITE_ONCE(watchdog->next_revival, jiffies);
+	rg_forget_full(volume);
+	rg_cache_retry(volume->cache);
+	WRITE_ONCE(volume->background.starved, false);
 	if (atomic_read(&volume->unflushed) != RG_FLUSHED &&
-	    !atomic_read(&volume->cache.held_up) &&
+	    !atomic_read(&volume->cache->held_up) &&
 	    time_after(jiffies, READ_ONCE(volume->last_write) + IDLE_JIFFIES))
 		rg_flusher_ask(volume, RG_CHORE_SETTLE);
 	if (watchdog->seconds % TIDY_SECONDS == 0)

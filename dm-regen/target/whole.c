@@ -3,7 +3,7 @@
 
 #include "code/shift_xor.h"
 #include "target/bio_copy.h"
-#include "target/sync.h"
+#include "target/salvage.h"
 #include "target/write.h"
 
 #define DECODED_BLOCKS 2048
@@ -101,65 +101,6 @@ static u32 all_columns(const struct rg_worker *worker)
 	for ((left) = (mask); (left) && ((column) = __ffs(left), true); \
 	     (left) &= (left)-1)
 
-static u32 columns_marked(struct rg_worker *worker, enum rg_bad_kind least)
-{
-	const struct rg_geometry *geo = worker->volume->geo;
-	u32 column, mask = 0;
-
-	for (column = 0; worker->site.scarred && column < geo->columns;
-	     column++)
-		if (rg_find_bad(worker->volume, worker->site.place.stripe,
-				column, 0, geo->column_blocks) >= least)
-			mask |= BIT(column);
-	return mask;
-}
-
-static int absolve_columns(struct rg_worker *worker, u32 mask)
-{
-	u32 column, left;
-
-	for_each_column(column, left, mask)
-		if (rg_absolve(worker->volume, worker->site.place.stripe,
-			       column, 0, worker->volume->geo->column_blocks))
-			return -EIO;
-	return 0;
-}
-
-/* Locates the stripe afresh, and returns its usable columns in *@usable. */
-static int begin(struct rg_worker *worker, u64 stripe, u32 *usable)
-{
-	rg_worker_reset(worker);
-	if (rg_locate(worker->volume, stripe, &worker->site))
-		return -EIO;
-	*usable = all_columns(worker) & ~worker->site.place.lost &
-		  ~columns_marked(worker, RG_INVALID);
-	return 0;
-}
-
-/* After reads of @columns have failed; returns those that did. */
-static u32 note_errors(struct rg_worker *worker, u32 columns)
-{
-	const struct rg_place *place = &worker->site.place;
-	u32 marked = columns_marked(worker, RG_UNREADABLE);
-	u32 failed = 0, column, left;
-	struct rg_legs live;
-
-	for_each_column(column, left, columns)
-		if (rg_bit_test(worker->io.failed.bits,
-				place->homes[column].leg))
-			failed |= BIT(column);
-	rg_examine_legs(&worker->io, rg_worker_headers(worker));
-	rg_live_legs(worker->volume, &live);
-	for_each_column(column, left, failed & ~marked) {
-		if (!rg_bit_test(live.bits, place->homes[column].leg))
-			continue;
-		rg_count_errors(worker->volume, place->homes[column].leg, 1, 0);
-		rg_mark_bad(worker->volume, place->stripe, column, 0,
-			    worker->volume->geo->column_blocks, RG_UNREADABLE);
-	}
-	return failed;
-}
-
 static void fetch(struct rg_worker *worker, u32 columns)
 {
 	const struct rg_geometry *geo = worker->volume->geo;
@@ -173,34 +114,45 @@ static void fetch(struct rg_worker *worker, u32 columns)
 		u32 blocks = geo->shape.chunk_blocks + !!skip;
 		u8 *memory = rg_worker_take(worker, blocks);
 
-		rg_read_column(worker, &worker->site.place, part.column,
-			       part.row * geo->symbol_blocks +
-				       part.offset / RG_BLOCK_SIZE,
-			       memory, blocks);
+		rg_read_home(worker, &worker->site.place.homes[part.column],
+			     part.row * geo->symbol_blocks +
+				     part.offset / RG_BLOCK_SIZE,
+			     memory, blocks);
 		worker->buffers[i] = memory + skip;
 	}
 }
 
-/* Leaves the stripe's sequences in worker->buffers. */
-static int load(struct rg_worker *worker, u64 stripe)
+/*
+ * Leaves the stripe's sequences in worker->buffers. False if that takes more
+ * care than reading what a decode needs.
+ */
+static bool load_quickly(struct rg_worker *worker)
 {
 	const struct rg_code *code = worker->volume->code;
-	u32 usable, columns, failed = 0;
+	u32 columns = rg_shift_xor_choose(code, ~worker->site.place.lost);
 
-	for (;;) {
-		if (begin(worker, stripe, &usable))
-			return -EIO;
-		columns = rg_shift_xor_choose(code, usable & ~failed);
-		if (!columns)
-			return -ENODATA;
-		fetch(worker, columns);
-		if (rg_await_reads(worker))
-			break;
-		failed |= note_errors(worker, columns);
-	}
+	if (worker->site.scarred || !columns)
+		return false;
+	rg_worker_reset(worker);
+	fetch(worker, columns);
+	if (!rg_await_reads(worker))
+		return false;
 	rg_shift_xor_recover(code, columns, worker->buffers,
 			     sequence_bytes(worker));
-	return 0;
+	return true;
+}
+
+static u32 known_columns(const struct rg_worker *worker)
+{
+	return worker->salvage.slice.known.bits[0];
+}
+
+/* The same, with all the columns in worker->salvage too. */
+static int load_carefully(struct rg_worker *worker, u64 stripe)
+{
+	if (rg_salvage(worker, stripe, 0))
+		return -EIO;
+	return worker->salvage.decoded ? 0 : -ENODATA;
 }
 
 static void encode(struct rg_worker *worker, u32 column, u8 *packets)
@@ -225,34 +177,6 @@ static void add_columns(struct rg_worker *worker, u32 mask,
 	}
 }
 
-/* Rewrites the marked columns from the sequences, one by one through @packets. */
-static int heal(struct rg_worker *worker, u8 *packets)
-{
-	u32 marked = columns_marked(worker, RG_UNREADABLE), column, left;
-	struct rg_volume *volume = worker->volume;
-
-	if (volume->readonly)
-		return 0;
-	for_each_column(column, left, marked & ~worker->site.place.lost) {
-		if (rg_record(volume))
-			return -EIO;
-		encode(worker, column, packets);
-		rg_write_column(worker, &worker->site.place, column, 0, packets,
-				volume->geo->column_blocks, RG_UNGUARDED);
-		if (!rg_write_directly(worker, REQ_SYNC | REQ_FUA))
-			continue;
-		if (rg_checkpoint(volume) ||
-		    absolve_columns(worker, BIT(column)))
-			return -EIO;
-	}
-	return 0;
-}
-
-static int load_and_heal(struct rg_worker *worker, u64 stripe)
-{
-	return load(worker, stripe) ?: heal(worker, rg_worker_take(worker, 0));
-}
-
 int rg_whole_read(struct rg_worker *worker, u64 stripe, u32 offset, u32 count,
 		  struct bio *bio, u32 position)
 {
@@ -268,7 +192,8 @@ int rg_whole_read(struct rg_worker *worker, u64 stripe, u32 offset, u32 count,
 	}
 	mutex_lock(&entry->lock);
 	if (entry->stripe != stripe) {
-		result = load_and_heal(worker, stripe);
+		if (!load_quickly(worker))
+			result = load_carefully(worker, stripe);
 		for (i = 0; !result && i < volume->code->data_symbols; i++)
 			rg_gf_copy(entry->data + i * bytes, worker->buffers[i],
 				   bytes);
@@ -288,9 +213,8 @@ int rg_whole_read(struct rg_worker *worker, u64 stripe, u32 offset, u32 count,
 	return 0;
 }
 
-static u8 *take_sequences(struct rg_worker *worker)
+static u8 *lay_out_sequences(struct rg_worker *worker, u8 *data)
 {
-	u8 *data = rg_worker_take(worker, worker->volume->geo->stripe_blocks);
 	u32 i;
 
 	for (i = 0; i < worker->volume->code->data_symbols; i++)
@@ -306,19 +230,51 @@ static int commit(struct rg_worker *worker)
 	return result;
 }
 
-/* Leaves the stripe's old contents in worker->buffers, as far as needed. */
-static int prepare(struct rg_worker *worker, const struct rg_stripe *stripe)
+static void merge(struct rg_worker *worker, const struct rg_stripe *stripe)
 {
-	size_t bytes = rg_bytes(worker->volume->geo->stripe_blocks);
+	u32 chunk = worker->volume->geo->shape.chunk_blocks;
+	const struct rg_block *block;
 
-	if (rg_locate(worker->volume, stripe->number, &worker->site))
-		return -EIO;
-	if (rg_bytes(stripe->taken.count) == bytes)
-		take_sequences(worker);
-	else if (worker->site.fresh)
-		memset(take_sequences(worker), 0, bytes);
-	else
-		return commit(worker) ?: load(worker, stripe->number);
+	for (block = stripe->taken.first; block; block = block->next)
+		rg_gf_copy(worker->buffers[block->offset / chunk] +
+				   rg_bytes(block->offset % chunk),
+			   block->data, RG_BLOCK_SIZE);
+}
+
+static void encode_units(struct rg_worker *worker, u32 mask)
+{
+	u32 column, left;
+
+	for_each_column(column, left, mask)
+		encode(worker, column, rg_unit_buffer(worker, column));
+	worker->salvage.slice.known.bits[0] |= mask;
+}
+
+static int write_carefully(struct rg_worker *worker,
+			   const struct rg_stripe *stripe, bool partial)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_volume *volume = worker->volume;
+	struct rg_symbols units;
+	int result = partial ? load_carefully(worker, stripe->number) :
+			       rg_salvage_begin(worker, stripe->number, 0);
+
+	if (result == -ENODATA) {
+		rg_lose_write(volume, stripe->number);
+		return 0;
+	}
+	if (result)
+		return result;
+	lay_out_sequences(worker, salvage->slice.scratch);
+	merge(worker, stripe);
+	encode_units(worker, all_columns(worker));
+	result = rg_salvage_store(worker, &salvage->slice.known);
+	if (result)
+		return result;
+	rg_salvage_acquit(worker);
+	rg_salvage_unavailable(worker, &units);
+	if (!rg_shift_xor_choose(volume->code, ~units.bits[0]))
+		rg_lose_write(volume, stripe->number);
 	return 0;
 }
 
@@ -326,29 +282,34 @@ static int write_stripe(struct rg_worker *worker,
 			const struct rg_stripe *stripe)
 {
 	struct rg_volume *volume = worker->volume;
-	u32 chunk = volume->geo->shape.chunk_blocks;
-	const struct rg_block *block;
-	int result = prepare(worker, stripe);
+	u32 blocks = volume->geo->stripe_blocks;
+	bool partial = stripe->taken.count < blocks;
+	struct rg_site *site = &worker->site;
+	int result = rg_locate(volume, stripe->number, site);
 
-	rg_decoded_forget(volume, stripe->number, stripe->number + 1);
-	if (result == -ENODATA) {
-		rg_lose_write(volume, stripe->number);
-		return 0;
-	}
 	if (result)
 		return result;
-	for (block = stripe->taken.first; block; block = block->next)
-		rg_gf_copy(worker->buffers[block->offset / chunk] +
-				   rg_bytes(block->offset % chunk),
-			   block->data, RG_BLOCK_SIZE);
-	add_columns(worker, all_columns(worker) & ~worker->site.place.lost,
-		    worker->site.fresh ? RG_UNGUARDED : RG_OVERWRITE);
-	if (!worker->site.scarred)
-		return 0;
-	result = commit(worker) ?: rg_checkpoint(volume);
-	if (!result)
-		rg_clear_bad(volume, stripe->number, stripe->number + 1);
-	return result;
+	rg_decoded_forget(volume, stripe->number, stripe->number + 1);
+	if (site->fresh || !(partial || site->scarred)) {
+		u8 *data = rg_worker_take(worker, blocks);
+
+		if (partial)
+			memset(data, 0, rg_bytes(blocks));
+		lay_out_sequences(worker, data);
+	} else {
+		result = commit(worker);
+		if (result)
+			return result;
+		if (!load_quickly(worker)) {
+			result = write_carefully(worker, stripe, partial);
+			rg_worker_reset(worker);
+			return result;
+		}
+	}
+	merge(worker, stripe);
+	add_columns(worker, all_columns(worker) & ~site->place.lost,
+		    site->fresh ? RG_UNGUARDED : RG_OVERWRITE);
+	return 0;
 }
 
 int rg_whole_write(struct rg_worker *worker)
@@ -369,106 +330,84 @@ int rg_whole_write(struct rg_worker *worker)
 
 int rg_whole_rebuild(struct rg_worker *worker, u64 stripe)
 {
-	const struct rg_place *place = &worker->site.place;
-	int result = load_and_heal(worker, stripe);
-
-	if (!result)
-		result = absolve_columns(worker, place->unbuilt & place->lost);
-	if (!result)
-		add_columns(worker, place->unbuilt, RG_BUILD);
-	return result;
+	if (rg_locate(worker->volume, stripe, &worker->site))
+		return -EIO;
+	if (!load_quickly(worker))
+		return -ENODATA;
+	add_columns(worker, worker->site.place.unbuilt, RG_BUILD);
+	return 0;
 }
 
-static u8 *stored_column(struct rg_worker *worker, u8 *stored, u32 column)
-{
-	return stored + rg_bytes(column * worker->volume->geo->column_blocks);
-}
-
-/* Decodes without @suspects, and returns the @usable columns that disagree. */
-static u32 dissenters(struct rg_worker *worker, u8 *stored, u32 usable,
-		      u32 suspects)
+/* Decodes the sequences from some of the @usable columns, if they suffice. */
+static bool decode(struct rg_worker *worker, u32 usable)
 {
 	const struct rg_geometry *geo = worker->volume->geo;
 	const struct rg_code *code = worker->volume->code;
-	u32 columns = rg_shift_xor_choose(code, usable & ~suspects);
-	u8 *scratch = stored_column(worker, stored, geo->columns);
-	u32 differing = 0, column, left, i;
+	u32 columns = rg_shift_xor_choose(code, usable), i;
 
 	if (!columns)
-		return usable;
+		return false;
+	lay_out_sequences(worker, worker->salvage.slice.scratch);
 	for (i = 0; i < code->data_symbols; i++) {
 		struct rg_shift_xor_fetch part =
 			rg_shift_xor_fetch(code, columns, i);
 
 		rg_gf_copy(worker->buffers[i],
-			   stored_column(worker, stored, part.column) +
+			   rg_unit_buffer(worker, part.column) +
 				   rg_bytes(part.row * geo->symbol_blocks) +
 				   part.offset,
 			   sequence_bytes(worker));
 	}
 	rg_shift_xor_recover(code, columns, worker->buffers,
 			     sequence_bytes(worker));
-	for_each_column(column, left, usable) {
-		encode(worker, column, scratch);
-		if (memcmp(scratch, stored_column(worker, stored, column),
-			   rg_bytes(geo->column_blocks)))
+	return true;
+}
+
+/* The known columns that disagree with the decoded sequences. */
+static u32 dissenters(struct rg_worker *worker)
+{
+	const struct rg_slice *slice = &worker->salvage.slice;
+	u8 *packets =
+		slice->scratch + rg_bytes(worker->volume->geo->stripe_blocks);
+	u32 differing = 0, column, left;
+
+	for_each_column(column, left, known_columns(worker)) {
+		encode(worker, column, packets);
+		if (memcmp(packets, rg_unit_buffer(worker, column),
+			   slice->bytes))
 			differing |= BIT(column);
 	}
 	return differing;
 }
 
-static int load_columns(struct rg_worker *worker, u64 stripe, u8 **stored,
-			u32 *usable)
+void rg_whole_check(struct rg_worker *worker)
 {
-	const struct rg_geometry *geo = worker->volume->geo;
-	u32 failed = 0, column, left;
+	u32 known = known_columns(worker), culprits = 0, column, left;
+	struct rg_salvage *salvage = &worker->salvage;
 
-	for (;;) {
-		if (begin(worker, stripe, usable))
-			return -EIO;
-		*usable &= ~failed;
-		take_sequences(worker);
-		*stored = rg_worker_take(worker, (geo->columns + 1) *
-							 geo->column_blocks);
-		for_each_column(column, left, *usable)
-			rg_read_column(worker, &worker->site.place, column, 0,
-				       stored_column(worker, *stored, column),
-				       geo->column_blocks);
-		if (rg_await_reads(worker))
-			return 0;
-		failed |= note_errors(worker, *usable);
-	}
+	salvage->verdict = RG_CONSISTENT;
+	if (!decode(worker, known) || !dissenters(worker))
+		return;
+	for_each_column(column, left, known)
+		if (decode(worker, known & ~BIT(column)) &&
+		    dissenters(worker) == BIT(column))
+			culprits |= BIT(column);
+	salvage->verdict = hweight32(culprits) == 1 ? RG_LOCATED : RG_AMBIGUOUS;
+	if (salvage->verdict == RG_AMBIGUOUS)
+		return;
+	salvage->culprit = __ffs(culprits);
+	salvage->wrong.bits[0] = culprits;
+	decode(worker, known & ~culprits);
+	encode_units(worker, culprits);
 }
 
-int rg_whole_scrub(struct rg_worker *worker, u64 stripe, bool repair,
-		   unsigned int *leg)
+void rg_whole_complete(struct rg_worker *worker, bool confirmed)
 {
-	u32 usable, culprits = 0, column = 0, left;
-	struct rg_volume *volume = worker->volume;
-	u8 *stored;
+	u32 known = known_columns(worker);
 
-	if (load_columns(worker, stripe, &stored, &usable))
-		return -EIO;
-	if (!rg_shift_xor_choose(volume->code, usable))
-		return RG_CONSISTENT;
-	if (!dissenters(worker, stored, usable, 0))
-		return repair && heal(worker, stored) ? -EIO : RG_CONSISTENT;
-
-	for_each_column(column, left, usable)
-		if (dissenters(worker, stored, usable, BIT(column)) ==
-		    BIT(column))
-			culprits |= BIT(column);
-	if (hweight32(culprits) != 1)
-		return RG_AMBIGUOUS;
-	column = __ffs(culprits);
-	*leg = worker->site.place.homes[column].leg;
-	if (!repair)
-		return RG_LOCATED;
-
-	dissenters(worker, stored, usable, culprits);
-	encode(worker, column, stored);
-	rg_write_column(worker, &worker->site.place, column, 0, stored,
-			volume->geo->column_blocks, RG_OVERWRITE);
-	rg_decoded_forget(volume, stripe, stripe + 1);
-	return rg_journal_write(worker) ?: heal(worker, stored) ?: RG_LOCATED;
+	if (confirmed && hweight32(known) <= worker->volume->code->spec.k)
+		return;
+	worker->salvage.decoded = decode(worker, known);
+	if (worker->salvage.decoded)
+		encode_units(worker, all_columns(worker) & ~known);
 }

@@ -24,14 +24,11 @@ int rg_whole_read(struct rg_worker *worker, u64 stripe, u32 offset, u32 count,
 /* Writes the worker's batch. */
 int rg_whole_write(struct rg_worker *worker);
 
-/* Adds the runs that build a stripe. Fails with -ENODATA if it is undecodable. */
+/* Adds the runs that build a stripe, or fails with -ENODATA if it needs care. */
 int rg_whole_rebuild(struct rg_worker *worker, u64 stripe);
 
-/*
- * Checks a stripe, and mends it if asked to. Returns an enum rg_verdict, with
- * the culprit's leg in *@leg.
- */
-int rg_whole_scrub(struct rg_worker *worker, u64 stripe, bool repair,
-		   unsigned int *leg);
+/* On worker->salvage, as rg_slice_check() and rg_slice_complete() are. */
+void rg_whole_check(struct rg_worker *worker);
+void rg_whole_complete(struct rg_worker *worker, bool confirmed);
 
 #endif

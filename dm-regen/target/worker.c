@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "target/worker.h"
 
+#include "target/sync.h"
 #include "target/whole.h"
 
 struct workqueue_struct *rg_workqueue(const char *name)
@@ -46,11 +47,10 @@ void rg_worker_destroy(struct rg_worker *worker)
 	kvfree(worker);
 }
 
-void rg_read_column(struct rg_worker *worker, const struct rg_place *place,
-		    u32 column, u32 offset, u8 *data, u32 count)
+void rg_read_home(struct rg_worker *worker, const struct rg_home *home,
+		  u32 offset, u8 *data, u32 count)
 {
 	const struct rg_overlay *overlay = &worker->volume->store->overlay;
-	const struct rg_home *home = &place->homes[column];
 	u64 block = home->block + offset;
 	u32 i;
 
@@ -76,12 +76,9 @@ bool rg_await_reads(struct rg_worker *worker)
 	return rg_io_wait(&worker->io);
 }
 
-bool rg_column_failed(const struct rg_worker *worker,
-		      const struct rg_place *place, u32 column, u32 offset,
-		      u32 count)
+bool rg_home_failed(const struct rg_worker *worker, const struct rg_home *home,
+		    u32 offset, u32 count)
 {
-	const struct rg_home *home = &place->homes[column];
-
 	if (worker->volume->store->overlay.count)
 		return rg_bit_test(worker->io.failed.bits, home->leg);
 	return rg_io_failed(&worker->io, home->leg, home->block + offset,
@@ -114,10 +111,20 @@ void rg_write_column(struct rg_worker *worker, const struct rg_place *place,
 
 bool rg_write_directly(struct rg_worker *worker, blk_opf_t flags)
 {
+	const struct rg_runs *runs = &worker->runs;
 	struct rg_legs live;
+	bool written;
+	u32 i;
 
 	rg_live_legs(worker->volume, &live);
-	rg_runs_start(&worker->runs, &worker->io, REQ_OP_WRITE | flags, &live);
+	rg_runs_start(runs, &worker->io, REQ_OP_WRITE | flags, &live);
+	written = rg_io_wait(&worker->io);
+	/* Nobody knows what becomes of a write that was given up. */
+	if (worker->io.tainted) {
+		for (i = 0; i < runs->count; i++)
+			rg_stripe_missed(worker->volume, runs->pool[i].stripe);
+		rg_save_map(worker->volume);
+	}
 	rg_runs_clear(&worker->runs);
-	return rg_io_wait(&worker->io);
+	return written;
 }

@@ -13,15 +13,38 @@
 
 #define RG_ARENA_BLOCKS 512
 
-/* One slice with all its symbols; see salvage.h. */
+/* One slice with all its units; see salvage.h. */
 struct rg_salvage {
 	struct rg_site site;
+	u32 view;
 	u32 index;
+	/* Units in all and in a column, and the length of one. */
+	u32 units;
+	u32 rows;
+	u32 blocks;
 	struct rg_slice slice;
+
+	/* Some home failed to read them. */
 	struct rg_symbols unreadable;
-	/* Have bad ranges of either kind, and of the invalid kind. */
+	/* Listed as unreadable or invalid, and as invalid. */
 	struct rg_symbols marked;
 	struct rg_symbols invalid;
+	/* The check has corrected them in memory. */
+	struct rg_symbols wrong;
+	/* RG_SUSPECT, RG_UNCHECKED or RG_GOOD: what the list should say. */
+	enum rg_bad_kind suspicion;
+	bool was_suspected;
+	/* Every unit was read. */
+	bool whole;
+
+	enum rg_verdict verdict;
+	unsigned int culprit;
+	/* The parity on the legs may not be that of the data. */
+	bool parity_untrusted;
+	/* For the shift-XOR code: worker->buffers hold the sequences. */
+	bool decoded;
+	/* From before the check, to tell what it changed. */
+	u32 checksums[RG_MAX_SYMBOLS];
 };
 
 struct rg_worker {
@@ -80,14 +103,13 @@ static inline void rg_worker_reset(struct rg_worker *worker)
 	rg_io_renew(&worker->io);
 }
 
-/* Adds a read of @count blocks at @offset in @column, which is not lost. */
-void rg_read_column(struct rg_worker *worker, const struct rg_place *place,
-		    u32 column, u32 offset, u8 *data, u32 count);
-/* True if all went well. If not, rg_column_failed() errs on the safe side. */
+/* Adds a read of @count blocks at @offset in @home, which is built. */
+void rg_read_home(struct rg_worker *worker, const struct rg_home *home,
+		  u32 offset, u8 *data, u32 count);
+/* True if all went well. If not, rg_home_failed() errs on the safe side. */
 bool rg_await_reads(struct rg_worker *worker);
-bool rg_column_failed(const struct rg_worker *worker,
-		      const struct rg_place *place, u32 column, u32 offset,
-		      u32 count);
+bool rg_home_failed(const struct rg_worker *worker, const struct rg_home *home,
+		    u32 offset, u32 count);
 
 enum rg_write_kind {
 	/* To the built homes of a stripe that has contents. */
@@ -103,7 +125,10 @@ void rg_write_column(struct rg_worker *worker, const struct rg_place *place,
 		     u32 column, u32 offset, const u8 *data, u32 count,
 		     enum rg_write_kind kind);
 
-/* Writes the runs outside any transaction. True if all went well. */
+/*
+ * Writes the runs outside any transaction. True if all went well. If the arena
+ * is tainted then, nothing in it may change any more.
+ */
 bool rg_write_directly(struct rg_worker *worker, blk_opf_t flags);
 
 #endif

@@ -7,23 +7,36 @@
 int rg_accept_write(struct rg_volume *volume, struct bio *bio, u64 block,
 		    u32 count)
 {
-	if (!rg_running(volume))
-		return -EIO;
-	rg_cache_write(volume, bio, block, count);
+	int result = rg_running(volume) ?
+			     rg_cache_write(volume, bio, block, count) :
+			     -EIO;
+
+	if (result)
+		return result;
 	if (READ_ONCE(volume->last_write) != jiffies)
 		WRITE_ONCE(volume->last_write, jiffies);
-	/* Either rg_break() sees the flag, or we see that it has run. */
 	if (atomic_read(&volume->unflushed) != RG_UNFLUSHED)
-		atomic_xchg(&volume->unflushed, RG_UNFLUSHED);
-	return rg_running(volume) ? 0 : -EIO;
+		atomic_set(&volume->unflushed, RG_UNFLUSHED);
+	return 0;
+}
+
+void rg_end_write(struct rg_volume *volume, struct bio *bio, int error)
+{
+	if (!error && (bio->bi_opf & REQ_FUA || READ_ONCE(volume->frozen))) {
+		rg_queue_flush(volume, bio);
+		return;
+	}
+	bio->bi_status = rg_write_status(volume, error);
+	bio_endio(bio);
 }
 
 void rg_lose_write(struct rg_volume *volume, u64 stripe)
 {
-	atomic_set(&volume->lost_writes, 1);
+	WRITE_ONCE(volume->lost_writes, true);
 	rg_log(DMERR_LIMIT, volume,
-	       "a write to the stripe at sector %llu is lost; the next flush fails",
+	       "a write to the stripe at sector %llu is lost; flushes fail until the volume is restarted",
 	       rg_stripe_sector(volume->geo, stripe));
+	rg_raise_event(volume);
 }
 
 static u32 slice_of(const struct rg_volume *volume,
@@ -43,8 +56,12 @@ static u32 symbol_of(const struct rg_volume *volume,
 static int plan_write(struct rg_worker *worker, struct rg_op *op,
 		      const struct rg_symbols *unavailable)
 {
-	return rg_plan_update(worker->planner, &worker->symbols, unavailable,
-			      &op->plan);
+	int result = rg_plan_update(worker->planner, &worker->symbols,
+				    unavailable, &op->plan);
+
+	/* A torn parity must not be carried forward, nor decoded from. */
+	return !result && op->site.unsynced && op->plan->nr_read ? -EIO :
+								   result;
 }
 
 static void gather(struct rg_worker *worker, struct rg_op *op)
@@ -125,6 +142,7 @@ static int salvage_write(struct rg_worker *worker, const struct rg_op *op,
 	const struct rg_block *block;
 	const struct rg_plan *plan;
 	u32 symbol;
+	int result;
 
 	if (rg_salvage(worker, stripe->number, index))
 		return -EIO;
@@ -135,25 +153,27 @@ static int salvage_write(struct rg_worker *worker, const struct rg_op *op,
 		rg_bit_set(changed.bits, symbol);
 		worker->buffers[symbol] = block->data;
 	}
+	if (salvage->parity_untrusted)
+		rg_slice_encode(worker->planner, &salvage->slice);
 	rg_slice_update(worker->planner, &salvage->slice, &changed,
 			worker->buffers, &affected);
 	for (symbol = 0; symbol < volume->code->symbols; symbol++)
-		if (rg_bit_test(changed.bits, symbol) ||
+		if ((salvage->parity_untrusted &&
+		     volume->code->data_of_symbol[symbol] == RG_NOT_DATA) ||
 		    (rg_bit_test(salvage->marked.bits, symbol) &&
 		     rg_salvaged(worker, symbol)))
 			rg_bit_set(affected.bits, symbol);
-	if (rg_salvage_store(worker, &affected))
-		return -EIO;
+	result = rg_salvage_store(worker, &affected);
+	if (result && result != -EOVERFLOW)
+		return result;
+	if (!result && salvage->parity_untrusted)
+		rg_salvage_acquit(worker);
 
 	/* A block whose leg is away lives on only if the parity can tell it. */
-	memset(&affected, 0, sizeof(affected));
-	rg_symbols_add_columns(&affected, volume->code,
-			       salvage->site.place.lost);
-	for (symbol = 0; symbol < volume->code->symbols; symbol++)
-		if (!rg_salvaged(worker, symbol))
-			rg_bit_set(affected.bits, symbol);
+	rg_salvage_unavailable(worker, &affected);
 	rg_planner_forget(worker->planner);
-	if (rg_plan_recover(worker->planner, &changed, &affected, &plan))
+	if (result ||
+	    rg_plan_recover(worker->planner, &changed, &affected, &plan))
 		rg_lose_write(volume, stripe->number);
 	return 0;
 }
@@ -239,20 +259,24 @@ static bool is_fresh(struct rg_volume *volume, u64 stripe)
 	return fresh;
 }
 
-/* Claims the batch, and notes in @fresh which of its stripes it has opened. */
+/*
+ * Claims the batch, even if it fails, and notes in @fresh which of its stripes
+ * it has opened.
+ */
 static int claim_batch(struct rg_worker *worker, u64 *fresh)
 {
 	const struct rg_batch *batch = &worker->batch;
 	struct rg_volume *volume = worker->volume;
 	unsigned int i;
+	int result = 0;
 
 	for (;;) {
 		for (i = 0; i < batch->count; i++)
 			rg_claim_add(&worker->claim, batch->stripes[i]->number,
 				     batch->stripes[i]->number + 1);
 		rg_claim(&volume->claims, &worker->claim, true);
-		if (!rg_running(volume))
-			return -EIO;
+		if (result || !rg_running(volume))
+			return result ?: -EIO;
 		for (*fresh = 0, i = 0; i < batch->count; i++) {
 			if (!is_fresh(volume, batch->stripes[i]->number))
 				continue;
@@ -263,7 +287,7 @@ static int claim_batch(struct rg_worker *worker, u64 *fresh)
 		if (i == batch->count)
 			return 0;
 		rg_claim_release(&volume->claims, &worker->claim);
-		rg_close_regions(worker);
+		result = rg_close_regions(worker);
 	}
 }
 
@@ -293,12 +317,15 @@ bool rg_write_batch(struct rg_worker *worker)
 	if (!result)
 		result = volume->code->linear ? write_linear(worker, fresh) :
 						rg_whole_write(worker);
-	if (result)
-		rg_lose_write(volume, batch->stripes[0]->number);
-	else
+	if (!result) {
 		rg_for_each_bit(i, &fresh, batch->count)
-			rg_stripe_filled(volume, batch->stripes[i]->number);
-	rg_cache_give_back(volume, batch);
+			if (rg_stripe_filled(volume, batch->stripes[i]->number))
+				rg_lose_write(volume,
+					      batch->stripes[i]->number);
+		if (fresh || volume->geo->shape.consistency != RG_JOURNAL)
+			atomic_inc(&volume->exposed);
+	}
+	rg_cache_give_back(volume, batch, result);
 	rg_claim_release(&volume->claims, &worker->claim);
 	return true;
 }
@@ -309,20 +336,20 @@ static int zero_fresh_stripes(struct rg_worker *worker, struct rg_span span)
 	struct rg_volume *volume = worker->volume;
 	const struct rg_geometry *geo = volume->geo;
 	struct rg_site *site = &worker->site;
+	int result = 0;
 	u64 stripe;
 	u32 column;
 
-	for (stripe = span.start; stripe < span.end; stripe++) {
+	for (stripe = span.start; !result && stripe < span.end; stripe++) {
 		if (rg_locate(volume, stripe, site))
 			return -EIO;
 		for (column = 0; site->fresh && column < geo->columns; column++)
 			rg_write_column(worker, &site->place, column, 0, NULL,
 					geo->column_blocks, RG_UNGUARDED);
-		if (worker->runs.count + RG_MAX_HOMES > RG_MAX_RUNS &&
-		    rg_journal_write(worker))
-			return -EIO;
+		if (worker->runs.count + RG_MAX_HOMES > RG_MAX_RUNS)
+			result = rg_journal_write(worker);
 	}
-	return 0;
+	return result;
 }
 
 static int close_claimed(struct rg_worker *worker)
@@ -330,15 +357,16 @@ static int close_claimed(struct rg_worker *worker)
 	struct rg_span *spans = worker->claim.spans, *span;
 	struct rg_span *end = spans + worker->claim.nr_spans;
 	struct rg_volume *volume = worker->volume;
+	int result = 0;
 	u64 stripe;
 
 	rg_worker_reset(worker);
-	for (span = spans; span < end; span++)
-		if (rg_region_is_open(volume, span->start) &&
-		    zero_fresh_stripes(worker, *span))
-			return -EIO;
-	if (rg_journal_write(worker))
-		return -EIO;
+	for (span = spans; !result && span < end; span++)
+		if (rg_region_is_open(volume, span->start))
+			result = zero_fresh_stripes(worker, *span);
+	result = result ?: rg_journal_write(worker);
+	if (result)
+		return result;
 	for (span = spans; span < end; span++) {
 		if (!rg_region_is_open(volume, span->start))
 			continue;

@@ -9,6 +9,9 @@
 int rg_accept_write(struct rg_volume *volume, struct bio *bio, u64 block,
 		    u32 count);
 
+/* Ends a write that has been accepted or refused, after a flush if need be. */
+void rg_end_write(struct rg_volume *volume, struct bio *bio, int error);
+
 /* Writes one batch of ready stripes; false if there were none. */
 bool rg_write_batch(struct rg_worker *worker);
 
