@@ -1,14 +1,27 @@
 # SPDX-License-Identifier: GPL-2.0-only
 
-regen-layers := gf code code/families code/planner format target
-regen-sources := $(sort $(wildcard $(regen-layers:%=$(src)/dm-regen/%/*.c)))
+ifneq ($(KBUILD_EXTMOD),)
+CONFIG_DM_REGEN := m
+endif
 
-obj-m := dm-regen.o
-dm-regen-y := $(regen-sources:$(src)/%.c=%.o)
+# Within a kernel's tree, older build systems give $(src) from that tree's top.
+regen-top := $(firstword $(wildcard $(src)/dm-regen $(srctree)/$(src)/dm-regen))
+regen-driver := target
 
-ccflags-y := -I$(src)/dm-regen -include $(src)/dm-regen/target/compat.h
+# The objects of the folders $1, and of the folders within them.
+regen-objects = $(patsubst $(regen-top)/%.c,dm-regen/%.o,$(sort $(wildcard \
+		$(1:%=$(regen-top)/%/*.c) $(1:%=$(regen-top)/%/*/*.c))))
+
+obj-$(CONFIG_DM_REGEN) += dm-regen.o
+dm-regen-y := $(call regen-objects,gf code format $(regen-driver))
+
+# Kernels before 5.18 are written in C89.
+ccflags-y := -I$(regen-top) -std=gnu11 -Wno-declaration-after-statement
+
+$(foreach object,$(call regen-objects,$(regen-driver)),$(eval \
+	CFLAGS_$(object) += -include $(regen-top)/$(regen-driver)/compat.h))
 
 # The x86 kernels enable their instructions function by function.
 CFLAGS_REMOVE_dm-regen/gf/neon.o += -mgeneral-regs-only
 
--include $(src)/dm-regen/target/probe.mk
+-include $(regen-top)/$(regen-driver)/probe.mk

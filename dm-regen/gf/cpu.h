@@ -23,8 +23,22 @@
 
 #define RG_NEON
 #define rg_has_neon() cpu_has_neon()
+#ifdef HAVE_NEON_STATE
+/* A task that cannot be preempted needs no buffer to save its registers in. */
+#define rg_vectors_begin()               \
+	({                               \
+		preempt_disable();       \
+		kernel_neon_begin(NULL); \
+	})
+#define rg_vectors_end()               \
+	({                             \
+		kernel_neon_end(NULL); \
+		preempt_enable();      \
+	})
+#else
 #define rg_vectors_begin() kernel_neon_begin()
 #define rg_vectors_end() kernel_neon_end()
+#endif
 #endif
 
 #elif defined(__x86_64__)
