@@ -12,46 +12,76 @@ struct leg_scrub {
 	u32 *damaged;
 };
 
-/* The first blocks of the buffer are what belongs at @block. */
-static int scrub_copy(const struct leg_scrub *scrub, u64 block, u32 count,
-		      bool must_match)
+/* Writes the first blocks of the buffer. */
+static int rewrite(const struct leg_scrub *scrub, u64 block, u32 count)
 {
 	struct rg_store *store = scrub->store;
-	struct rg_disks *disks = store->disks;
-	size_t bytes = count * RG_BLOCK_SIZE;
-	u8 *right = store->buffer, *found = right + bytes;
 
-	if (!disks->read(disks, scrub->leg, block, count, found) &&
-	    !(must_match && memcmp(found, right, bytes)))
+	store->disks->write(store->disks, scrub->leg, block, count,
+			    store->buffer, true);
+	return rg_store_wait(store, NULL);
+}
+
+/* The generation of a copy, which goes to store->other; 0 if it is damaged. */
+static u64 read_super(struct rg_store *store, unsigned int leg, u64 block)
+{
+	struct rg_error why;
+
+	if (store->disks->read(store->disks, leg, block, RG_SUPER_BLOCKS,
+			       store->buffer) ||
+	    rg_super_decode(&store->other, store->buffer, &why) ||
+	    store->other.own_id != store->super.state.roster.members[leg].id)
+		return 0;
+	return store->other.generation;
+}
+
+/* A generation has only one text, and the probe may have amended ours. */
+static const struct rg_super *committed_super(struct rg_store *store)
+{
+	u64 generation = store->super.generation;
+	struct rg_legs live;
+	unsigned int leg;
+
+	rg_roster_live(&store->super.state.roster, &live);
+	rg_for_each_leg(leg, &live)
+		if (read_super(store, leg, RG_SUPER_B) == generation ||
+		    read_super(store, leg, RG_SUPER_A) == generation)
+			return &store->other;
+	return &store->super;
+}
+
+static int scrub_super(const struct leg_scrub *scrub, u64 block)
+{
+	struct rg_store *store = scrub->store;
+
+	if (read_super(store, scrub->leg, block) >= store->super.generation)
 		return 0;
 	++*scrub->damaged;
 	if (!scrub->repair)
 		return 0;
-	disks->write(disks, scrub->leg, block, count, right, true);
-	return rg_store_wait(store, NULL);
-}
-
-static int scrub_supers(const struct leg_scrub *scrub)
-{
-	rg_super_encode(&scrub->store->super, scrub->leg, scrub->store->buffer);
-	return scrub_copy(scrub, RG_SUPER_A, RG_SUPER_BLOCKS, true) ?:
-		       scrub_copy(scrub, RG_SUPER_B, RG_SUPER_BLOCKS, true);
+	rg_super_encode(committed_super(store), scrub->leg, store->buffer);
+	return rewrite(scrub, block, RG_SUPER_BLOCKS);
 }
 
 /* Until an epoch's first tail is written, its blocks need only be readable. */
-static int scrub_tails(const struct leg_scrub *scrub)
+static int scrub_tail(const struct leg_scrub *scrub, u64 block)
 {
-	const struct rg_log_tail *tail = &scrub->store->tails[scrub->leg];
-	bool written = tail->mark.log_epoch ==
-		       scrub->store->super.state.log_epoch;
+	struct rg_store *store = scrub->store;
+	const struct rg_log_tail *tail = &store->tails[scrub->leg];
+	bool in_use = tail->mark.log_epoch == store->super.state.log_epoch;
+	struct rg_disk_tail *right = store->buffer, *found = right + 1;
 
-	if (written)
-		rg_tail_encode(scrub->store->buffer, &tail->mark,
-			       tail->retired);
+	if (store->geo.shape.consistency != RG_JOURNAL)
+		return 0;
+	if (in_use)
+		rg_tail_encode(right, &tail->mark, tail->retired);
 	else
-		memset(scrub->store->buffer, 0, RG_BLOCK_SIZE);
-	return scrub_copy(scrub, RG_LOG_TAILS, 1, written) ?:
-		       scrub_copy(scrub, RG_LOG_TAILS + 1, 1, written);
+		memset(right, 0, sizeof(*right));
+	if (!store->disks->read(store->disks, scrub->leg, block, 1, found) &&
+	    !(in_use && memcmp(found, right, sizeof(*right))))
+		return 0;
+	++*scrub->damaged;
+	return scrub->repair ? rewrite(scrub, block, 1) : 0;
 }
 
 int rg_store_scrub_leg(struct rg_store *store, unsigned int leg, bool repair,
@@ -61,8 +91,12 @@ int rg_store_scrub_leg(struct rg_store *store, unsigned int leg, bool repair,
 	int result;
 
 	*damaged = 0;
-	result = scrub_supers(&scrub);
-	if (!result && store->geo.shape.consistency == RG_JOURNAL)
-		result = scrub_tails(&scrub);
+	result = scrub_super(&scrub, RG_SUPER_A);
+	if (!result)
+		result = scrub_super(&scrub, RG_SUPER_B);
+	if (!result)
+		result = scrub_tail(&scrub, RG_LOG_TAILS);
+	if (!result)
+		result = scrub_tail(&scrub, RG_LOG_TAILS + 1);
 	return result ?: rg_map_scrub_leg(store, leg, repair, damaged);
 }

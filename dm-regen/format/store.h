@@ -113,8 +113,8 @@ int rg_store_relabel(struct rg_store *store, const struct rg_legs *legs);
  * Checks the superblocks, log tails and region map of a live leg, and sets
  * @damaged to the number of their copies that are unreadable or wrong. With
  * @repair it rewrites those, one at a time. The log ring is left alone: it is
- * written before it is read. store->super must be as the last commit left it,
- * and no write may be under way. Fails as rg_store_commit().
+ * written before it is read. No write of metadata may be under way. Fails as
+ * rg_store_commit().
  */
 int rg_store_scrub_leg(struct rg_store *store, unsigned int leg, bool repair,
 		       u32 *damaged);

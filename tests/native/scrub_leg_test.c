@@ -115,3 +115,20 @@ TEST(a_leg_that_refuses_the_repair_is_reported)
 	CHECK_EQ(rig->store->failed.bits[0], BIT(2));
 	rig_destroy(rig);
 }
+
+TEST(a_leg_that_is_missing_but_not_yet_recorded_is_no_damage)
+{
+	const struct rig_shape shape = { .spec = "rs:k=2,m=1" };
+	struct rig *rig = rig_create_filled(&shape, test_random());
+
+	CHECK_EQ(rig_start(rig), 0);
+	rig_withdraw(rig, 0);
+	CHECK_EQ(rig_start(rig), 0);
+	CHECK_EQ(scrub(rig, 1, false), 0);
+	ram_spoil(&rig->ram, 1, RG_SUPER_B);
+	CHECK_EQ(scrub(rig, 1, true), 1);
+	rig_offer(rig, 0, 0);
+	CHECK(rig_read_super(rig, 1, &rig->store->other));
+	CHECK_EQ(rig->store->other.state.roster.members[0].state, RG_IN_SYNC);
+	rig_destroy(rig);
+}
