@@ -1,0 +1,134 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Sparse disks in memory. They keep the block layer's contract and no more: a
+ * request touches memory at any moment before it ends, requests overtake one
+ * another, and a write is volatile until a flush that began after it has ended.
+ */
+#ifndef SIM_DISK_H
+#define SIM_DISK_H
+
+#include <stddef.h>
+
+#include "core/scheduler.h"
+
+#define DISK_BLOCK 4096
+#define DISK_SECTOR 512
+#define MAX_DISKS 192
+
+enum disk_op {
+	DISK_READ,
+	DISK_WRITE,
+	DISK_FLUSH,
+	DISK_DISCARD,
+};
+
+struct disk_request {
+	enum disk_op op;
+	bool fua;
+	uint64_t block;
+	uint32_t count;
+	/* Moves the next block between the request's memory and @data. */
+	void (*transfer)(struct disk_request *request, void *data);
+	/* From a timer, with 0, -EIO or -ENOSPC. */
+	void (*done)(struct disk_request *request, int error);
+
+	/* The disk's own. */
+	struct disk *disk;
+	struct disk_request *next, **link;
+	struct sim_timer timer;
+	uint64_t covers;
+	bool executed;
+	int error;
+};
+
+enum disk_timing {
+	TIMING_FLASH,
+	TIMING_ROTATING,
+	TIMING_ERRATIC,
+};
+
+enum ailment {
+	WELL,
+	/* Every request fails. */
+	GONE,
+	FAILS_WRITES,
+	/* One read in a few fails. */
+	FLAKY,
+	/* Holds its requests, and then serves them. */
+	HANGS,
+	/* Holds its requests, and then fails them. */
+	TIMES_OUT,
+	/* Holds one request, and serves the others. */
+	DROPS_ONE,
+	WRITE_PROTECTED,
+	/* Thinly provisioned, with no room for blocks never written. */
+	FULL,
+};
+
+/* An ailment begins with a request, and so in the middle of things. */
+struct onset {
+	enum ailment ailment;
+	uint64_t duration;
+	/* Requests to let pass first; only writes from @first_block if not 0. */
+	unsigned int countdown;
+	uint64_t first_block;
+};
+
+enum flaw {
+	SOUND,
+	BAD_UNTIL_WRITTEN,
+	/* Rewriting does not help. */
+	BAD_FOR_GOOD,
+	BAD_FOR_A_WHILE,
+};
+
+struct disk {
+	unsigned int number;
+	uint64_t blocks;
+	enum disk_timing timing;
+	bool discards;
+	uint64_t failed_reads;
+	struct onset onset;
+
+	/* The rest is private. */
+	enum ailment ailment;
+	uint64_t ails_until;
+	struct disk_block **table, *dirty;
+	size_t table_size, nr_stored;
+	struct disk_request *requests;
+	uint64_t nr_writes;
+	uint64_t head, busy_until;
+};
+
+extern struct disk disks[MAX_DISKS];
+extern unsigned int nr_disks;
+/* Sees each request as it is submitted. */
+extern void (*disk_watcher)(const struct disk_request *request);
+
+struct disk *disk_create(uint64_t blocks, enum disk_timing timing);
+void disk_submit(struct disk *disk, struct disk_request *request);
+
+void disk_afflict(struct disk *disk, enum ailment ailment, uint64_t duration);
+enum ailment disk_ailment(const struct disk *disk);
+/* Ends the ailment, and any that has yet to begin. */
+void disk_cure(struct disk *disk);
+
+/* Keeps any part of what was not flushed, down to single sectors. */
+void disk_lose_cache(struct disk *disk);
+/* The same, after writes in flight have got as far as they will. */
+void disk_cut_power(struct disk *disk);
+
+/* @duration is for BAD_FOR_A_WHILE. */
+void disk_set_flaw(struct disk *disk, uint64_t block, enum flaw flaw,
+		   uint64_t duration);
+bool disk_unreadable(struct disk *disk, uint64_t block);
+/* Mends the flaws of all blocks below @end. */
+void disk_mend(struct disk *disk, uint64_t end);
+/* Changes a block's contents, and tells nobody. */
+void disk_rot(struct disk *disk, uint64_t block);
+
+/* These see through every fault. */
+bool disk_was_written(struct disk *disk, uint64_t block);
+void disk_peek(struct disk *disk, uint64_t block, uint32_t count, void *data);
+
+#endif

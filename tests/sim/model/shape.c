@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "model/shape.h"
+
+#include "core/chance.h"
+#include "core/history.h"
+
+#define MIB_BLOCKS 256ULL
+#define MOST_STRIPE_BLOCKS 1024
+
+struct shape shape;
+
+/* The defaults and the cheap codes come more than once. */
+static const char *const specs[] = {
+	"rs:k=1,m=1",
+	"rs:k=1,m=2",
+	"rs:k=2,m=1",
+	"rs:k=2,m=2",
+	"rs:k=2,m=2",
+	"rs:k=3,m=1",
+	"rs:k=3,m=2",
+	"rs:k=3,m=3",
+	"rs:k=4,m=2",
+	"rs:k=6,m=2",
+	"hub:k=3,m=2",
+	"hub:k=4,m=2",
+	"hub:k=6,m=2",
+	"hub:k=4,m=2,rows=4",
+	"hub:k=5,m=3,rows=2",
+	"hub:k=9,m=3",
+	"piggyback:k=4,a=2,tau=1,b=1",
+	"piggyback:k=4,a=2,tau=1,b=2,class_b=greedy",
+	"piggyback:k=5,a=2,tau=1,b=0",
+	"piggyback:k=5,a=2,tau=1,b=2,class_b=searched",
+	"piggyback:k=6,a=3,tau=2,b=1,class_b=heuristic",
+	"lrc1:k=4,r=2,t=2",
+	"lrc1:k=6,r=3,t=3",
+	"lrc2:k=6,r=3,t=4",
+	"rbt:n=4,k=2",
+	"rbt:n=6,k=4",
+	"mbr:n=4,k=2,d=2",
+	"mbr:n=4,k=2,d=3",
+	"mbr:n=5,k=2,d=3",
+	"mbr:n=6,k=3,d=4",
+};
+
+bool shape_set_spec(const struct rg_spec *spec)
+{
+	struct rg_error error;
+	struct rg_code *code;
+	bool exact;
+
+	if (rg_spec_check(spec, &error) ||
+	    rg_code_create(&code, spec, NULL, &error))
+		return false;
+	shape.asked.spec = *spec;
+	shape.asked.legs = code->columns;
+	shape.code = code;
+	shape.planner = rg_planner_create(code);
+	shape.tolerance = rg_tolerance(shape.planner, 8192, &exact);
+	return true;
+}
+
+static void choose_code(void)
+{
+	const char *text = chance_of(specs);
+	struct rg_error error;
+	struct rg_spec spec;
+
+	if (rg_spec_parse(&spec, text, &error) || !shape_set_spec(&spec))
+		fail("%s is not a code", text);
+}
+
+static void choose_layout(void)
+{
+	struct rg_shape *asked = &shape.asked;
+
+	asked->layout = chance_below(3);
+	asked->consistency = one_in(3) ? RG_BITMAP : RG_JOURNAL;
+	asked->dedicated = asked->layout == RG_ROTATE &&
+			   asked->spec.family == RG_PIGGYBACK && one_in(2);
+	if (asked->layout == RG_DECLUSTERED) {
+		asked->spares = one_in(6) ? 0 : chance_scale(1, 3);
+		asked->legs += asked->spares + chance_below(4);
+		if (one_in(50))
+			asked->legs = chance_between(asked->legs, RG_MAX_LEGS);
+	}
+	asked->chunk_blocks = 1 << chance_below(one_in(10) ? 9 : 3);
+	while (asked->chunk_blocks * shape.code->data_symbols >
+	       MOST_STRIPE_BLOCKS)
+		asked->chunk_blocks /= 2;
+}
+
+void shape_choose(void)
+{
+	static const unsigned int timeouts[] = { 1, 2, 2, 2, 4, 4, 30, 0 };
+	struct rg_extents extents = {};
+	struct rg_error error;
+
+	do {
+		choose_code();
+		shape.asked.spares = 0;
+		choose_layout();
+	} while (rg_shape_settle(&shape.asked, shape.code, &error));
+	shape.timeout = chance_of(timeouts);
+
+	/* Large legs have large regions, which take long to fill. */
+	shape.leg_blocks = chance_scale(8 * MIB_BLOCKS, 1024 * MIB_BLOCKS);
+	if (one_in(100) && shape.asked.legs <= 10 &&
+	    shape.asked.layout != RG_DECLUSTERED)
+		shape.leg_blocks = 16000000000000 / RG_BLOCK_SIZE;
+	while (rg_extents_choose(&extents, &shape.asked, shape.code,
+				 shape.leg_blocks, &error) ||
+	       extents.stripes < 2 * MAX_WINDOWS)
+		shape.leg_blocks += MIB_BLOCKS;
+	shape.sectors = extents.stripes * shape.code->data_symbols *
+			shape.asked.chunk_blocks * RG_BLOCK_SECTORS;
+}
+
+/* The first begins the volume and the last ends it, more often than not. */
+static void choose_windows(void)
+{
+	u64 blocks = one_in(10) ? chance_between(2048, 6144) :
+				  chance_scale(32, 1024);
+	u64 share, slack;
+	unsigned int i;
+
+	shape.nr_windows = chance_between(1, MAX_WINDOWS);
+	share = shape.geo.extents.stripes / shape.nr_windows;
+	shape.window_stripes = clamp_t(
+		u64, blocks / shape.nr_windows / shape.geo.stripe_blocks, 1,
+		share);
+	slack = share - shape.window_stripes;
+	for (i = 0; i < shape.nr_windows; i++)
+		shape.window_starts[i] = i * share + chance_below(slack + 1);
+	if (!one_in(3))
+		shape.window_starts[i - 1] =
+			shape.geo.extents.stripes - shape.window_stripes;
+	if (!one_in(3))
+		shape.window_starts[0] = 0;
+	shape.window_blocks = shape.window_stripes * shape.geo.stripe_blocks;
+	shape.nr_stripes = shape.nr_windows * shape.window_stripes;
+	shape.nr_spots = shape.nr_windows * shape.window_blocks;
+	for (i = 0; i < shape.nr_windows; i++)
+		note("in use: blocks %llu+%u, in stripes of %u and regions of %u stripes",
+		     block_at(i * shape.window_blocks), shape.window_blocks,
+		     shape.geo.stripe_blocks,
+		     1U << shape.geo.extents.region_shift);
+}
+
+void shape_learn(const struct rg_super *super)
+{
+	struct rg_error error;
+
+	if (rg_geometry_init(&shape.geo, &super->shape, &super->extents,
+			     shape.code, &error))
+		fail("the superblock is wrong: %s", error.text);
+	if (!shape.nr_windows)
+		choose_windows();
+}

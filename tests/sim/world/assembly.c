@@ -1,0 +1,234 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "world/assembly.h"
+
+#include "core/chance.h"
+#include "core/history.h"
+#include "kernel/machine.h"
+#include "model/contents.h"
+#include "model/redundancy.h"
+#include "world/faults.h"
+#include "world/workload.h"
+
+struct assembly assembly;
+
+static enum disk_timing timing;
+
+struct disk *assembly_new_disk(void)
+{
+	return disk_create(shape.leg_blocks + chance_below(3) * 64,
+			   one_in(8) ? chance_below(3) : timing);
+}
+
+void assembly_write_table(char *table)
+{
+	const struct rg_shape *asked = &shape.asked;
+	char options[256], spec[RG_SPEC_BYTES], *next = options;
+	unsigned int slot, count = 0;
+
+	next += sprintf(next, " layout:%s consistency:%s timeout:%u",
+			rg_layout_names[asked->layout],
+			rg_consistency_names[asked->consistency],
+			shape.timeout);
+	if (asked->spares)
+		next += sprintf(next, " spares:%u", asked->spares);
+	if (asked->dedicated)
+		next += sprintf(next, " dedicated:on");
+	if (assembly.replacement)
+		next += sprintf(next, " replace:%u:/dev/d%u",
+				assembly.replaced_slot,
+				assembly.replacement->number);
+	if (assembly.reshape)
+		next += sprintf(next, " reshape:on");
+	if (assembly.force)
+		next += sprintf(next, " force:on");
+	if (one_in(4))
+		next += sprintf(next, " reads:copy");
+	if (one_in(4))
+		next += sprintf(next, " min_rate:0 max_rate:%u",
+				(u32)chance_scale(64, 16384));
+	if (!shape.nr_windows || one_in(4))
+		next += sprintf(next,
+				" uuid:01234567-89ab-4def-8123-456789abcdef");
+	for (next = options; *next; next++)
+		count += *next == ' ';
+
+	rg_spec_format(&asked->spec, spec);
+	table += sprintf(table, "%s %u %u", spec,
+			 asked->chunk_blocks * RG_BLOCK_SECTORS, asked->legs);
+	for (slot = 0; slot < asked->legs; slot++)
+		if (rg_bit_test(assembly.left_out.bits, slot))
+			table += sprintf(table, " -");
+		else
+			table += sprintf(table, " /dev/d%u",
+					 assembly.legs[slot]->number);
+	sprintf(table, " %u%s", count, options);
+}
+
+static bool read_super(struct disk *disk, struct rg_super *super)
+{
+	static struct rg_disk_super stored;
+	struct rg_error error;
+
+	disk_peek(disk, RG_SUPER_B, RG_SUPER_BLOCKS, &stored);
+	if (!rg_super_decode(super, &stored, &error))
+		return true;
+	disk_peek(disk, RG_SUPER_A, RG_SUPER_BLOCKS, &stored);
+	return !rg_super_decode(super, &stored, &error);
+}
+
+static const struct rg_super *newest_super(void)
+{
+	static struct rg_super newest, super;
+	unsigned int slot;
+
+	if (!assembly.replacement || !read_super(assembly.replacement, &newest))
+		newest.generation = 0;
+	for (slot = 0; slot < shape.asked.legs; slot++)
+		if (read_super(assembly.legs[slot], &super) &&
+		    super.generation > newest.generation)
+			newest = super;
+	if (!newest.generation)
+		fail("no leg has a superblock");
+	return &newest;
+}
+
+void assembly_learn_shape(void)
+{
+	shape_learn(newest_super());
+}
+
+void assembly_review_replacement(void)
+{
+	unsigned int slot = assembly.replaced_slot;
+	static struct rg_super own;
+	const struct rg_member *members;
+
+	if (!assembly.replacement || !read_super(assembly.replacement, &own))
+		return;
+	members = newest_super()->state.roster.members;
+	if (members[slot].id == own.own_id) {
+		note("d%u has taken over slot %u", assembly.replacement->number,
+		     slot);
+		assembly.legs[slot] = assembly.replacement;
+		rg_bit_clear(assembly.left_out.bits, slot);
+	} else if (members[RG_UNDERSTUDY].id == own.own_id &&
+		   members[RG_UNDERSTUDY].state != RG_UNUSED) {
+		return;
+	}
+	assembly.replacement = NULL;
+}
+
+void assembly_note_end(u64 since, bool orderly)
+{
+	bool clean = orderly && !volume_may_fail(since) &&
+		     !writes_may_be_lost(since);
+
+	assembly.running = false;
+	if (clean && !assembly.readonly)
+		redundancy_flushed(since);
+	contents_crash();
+	redundancy_stop(!clean);
+	if (!clean)
+		faults_note_crash();
+}
+
+void assembly_stop(void)
+{
+	note("remove");
+	mapper_remove();
+	/* Users whose requests have ended may not have heard of it yet. */
+	workload_stop();
+	if (assembly.running)
+		assembly_note_end(tick(), true);
+}
+
+static bool try_table(void)
+{
+	char table[TABLE_BYTES];
+	int result;
+
+	assembly_review_replacement();
+	assembly_write_table(table);
+	note("%s%s: %s", assembly.running ? "reload" : "start",
+	     assembly.readonly ? " read-only" : "", table);
+	result = mapper_load(shape.sectors, table, assembly.readonly);
+	if (result) {
+		note("the table is refused with %d", result);
+		return false;
+	}
+	if (one_in(4))
+		sim_sleep(chance_scale(MILLISECOND, 2 * SECOND));
+	result = mapper_resume();
+	if (result) {
+		note("the resume is refused with %d", result);
+		assembly_stop();
+	}
+	assembly.running = !result;
+	return !result;
+}
+
+void assembly_create(void)
+{
+	unsigned int slot;
+
+	timing = chance_below(3);
+	for (slot = 0; slot < shape.asked.legs; slot++)
+		assembly.legs[slot] = disk_create(shape.leg_blocks, timing);
+	if (!try_table())
+		fail("the volume cannot be created");
+	assembly_learn_shape();
+}
+
+static void bring_all_back(void)
+{
+	faults_cure_legs(true);
+	faults_mend_metadata();
+	machine_starve(0);
+	assembly.starved = false;
+	memset(&assembly.left_out, 0, sizeof(assembly.left_out));
+	sim_sleep(SECOND);
+}
+
+void assembly_start(void)
+{
+	u64 since = tick();
+
+	/* Either half of a mirror makes a volume, and nothing could object. */
+	if (volume_could_split())
+		bring_all_back();
+	if (try_table())
+		return;
+	/* A replacement may take over between our look and the driver's. */
+	if (!volume_may_fail(since) && !assembly.starved &&
+	    !assembly.replacement)
+		fail("needless refusal: a table is refused, and the data can be decoded");
+
+	if (assembly.running)
+		assembly_stop();
+	bring_all_back();
+	if (try_table())
+		return;
+	if (resync_may_be_due() && any_leg_is_impaired()) {
+		redundancy_force();
+		assembly.force = true;
+		try_table();
+		assembly.force = false;
+	}
+	if (!assembly.running)
+		fail("needless refusal: a table is refused with every leg back and well");
+}
+
+void assembly_suspend(u64 duration)
+{
+	bool noflush = one_in(3);
+	u64 start = tick();
+
+	note("suspend%s", noflush ? " without a flush" : "");
+	mapper_suspend(noflush);
+	if (!noflush && !volume_may_fail(start) && !writes_may_be_lost(start))
+		redundancy_flushed(start);
+	sim_sleep(duration);
+	note("resume");
+	if (mapper_resume())
+		fail("a suspended volume cannot be resumed");
+}

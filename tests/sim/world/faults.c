@@ -1,0 +1,434 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "world/faults.h"
+
+#include "core/chance.h"
+#include "core/history.h"
+#include "kernel/machine.h"
+#include "world/assembly.h"
+#include "world/status.h"
+
+#define MAX_METADATA_FLAWS 64
+
+enum area {
+	SUPERBLOCK,
+	LOG_TAIL,
+	MAP,
+	LOG,
+};
+
+static const char *const flaw_names[] = {
+	[BAD_UNTIL_WRITTEN] = "until written",
+	[BAD_FOR_GOOD] = "for good",
+	[BAD_FOR_A_WHILE] = "for a while",
+};
+
+static struct metadata_flaw {
+	struct disk *disk;
+	enum area area;
+	u64 block;
+} metadata_flaws[MAX_METADATA_FLAWS];
+static unsigned int nr_metadata_flaws;
+
+bool hibernating;
+/* Faults go beyond what the code tolerates. */
+static bool reckless;
+/* One bit for each ailment and flaw that this run has. */
+static u32 ailments, flaws;
+static unsigned int requests_until_cut;
+static struct sim_timer cut;
+
+static unsigned int choose_bit(u32 mask)
+{
+	unsigned int bit;
+
+	do
+		bit = chance_below(16);
+	while (!(mask & BIT(bit)));
+	return bit;
+}
+
+static u32 choose_some(u32 mask)
+{
+	return (mask & chance_bits()) | BIT(choose_bit(mask));
+}
+
+static int slot_of(const struct disk *disk)
+{
+	unsigned int slot;
+
+	for (slot = 0; slot < shape.asked.legs; slot++)
+		if (assembly.legs[slot] == disk)
+			return slot;
+	return -1;
+}
+
+static void watch_request(const struct disk_request *request)
+{
+	int slot;
+
+	if (requests_until_cut && !--requests_until_cut)
+		sim_timer_start(&cut, chance_scale(1, 20 * MILLISECOND));
+	if (request->op == DISK_READ || request->op == DISK_FLUSH ||
+	    (mapper_may_write() && !hibernating))
+		return;
+	/* What was queued for a leg before it hung may reach it at any time. */
+	slot = slot_of(request->disk);
+	if (slot >= 0 && !leg_is_impaired(slot))
+		fail("d%u is written while nothing may write",
+		     request->disk->number);
+}
+
+static void cut_power(struct sim_timer *timer)
+{
+	requests_until_cut = 0;
+	sim_halt();
+}
+
+void faults_choose(void)
+{
+	reckless = one_in(3);
+	ailments = choose_some(BIT(GONE) | BIT(FAILS_WRITES) | BIT(FLAKY) |
+			       BIT(HANGS) | BIT(TIMES_OUT) | BIT(DROPS_ONE) |
+			       BIT(WRITE_PROTECTED));
+	flaws = choose_some(BIT(BAD_UNTIL_WRITTEN) | BIT(BAD_FOR_GOOD) |
+			    BIT(BAD_FOR_A_WHILE));
+	disk_watcher = watch_request;
+	cut.fire = cut_power;
+}
+
+bool faults_choose_slot(unsigned int *slot)
+{
+	unsigned int tries;
+
+	for (tries = 0; tries < 4; tries++) {
+		*slot = chance_below(shape.asked.legs);
+		if (can_spare_leg(*slot) || (reckless && one_in(2)))
+			return true;
+	}
+	return false;
+}
+
+static struct onset choose_onset(void)
+{
+	u64 timeout = (shape.timeout ?: 2) * SECOND;
+	struct onset onset = { .ailment = choose_bit(ailments) };
+	bool holds = onset.ailment == HANGS || onset.ailment == TIMES_OUT ||
+		     onset.ailment == DROPS_ONE;
+
+	if (one_in(3))
+		onset.duration = chance_scale(MILLISECOND, timeout);
+	else if (holds || one_in(2))
+		onset.duration = chance_between(timeout, 6 * timeout);
+	else
+		onset.duration = FOREVER;
+	if (one_in(2))
+		onset.countdown = chance_scale(1, 16) - 1;
+	if (one_in(3))
+		onset.first_block = one_in(3) ? 1 :
+						shape.geo.extents.data_start;
+	return onset;
+}
+
+static void afflict(unsigned int slot, struct onset onset, bool at_once)
+{
+	static const char *const names[] = {
+		[GONE] = "is gone",
+		[FAILS_WRITES] = "fails writes",
+		[FLAKY] = "fails some reads",
+		[HANGS] = "hangs",
+		[TIMES_OUT] = "hangs and then fails",
+		[DROPS_ONE] = "holds one request",
+		[WRITE_PROTECTED] = "is write-protected",
+	};
+	struct disk *disk = assembly.legs[slot];
+	char length[32] = "good";
+
+	if (assembly.replacement && slot == assembly.replaced_slot && one_in(2))
+		disk = assembly.replacement;
+	if (onset.duration != FOREVER)
+		sprintf(length, "%.3f s", (double)onset.duration / SECOND);
+	note("fault: d%u in slot %u %s for %s%s", disk->number, slot,
+	     names[onset.ailment], length, at_once ? "" : ", soon");
+	outcome->faults++;
+	redundancy_impair(slot, onset.ailment == FLAKY ? LEG_FLAKY : LEG_AWAY);
+	if (at_once)
+		disk_afflict(disk, onset.ailment, onset.duration);
+	else
+		disk->onset = onset;
+}
+
+void fault_leg(void)
+{
+	unsigned int slot;
+
+	if (faults_choose_slot(&slot))
+		afflict(slot, choose_onset(), one_in(3));
+}
+
+/* As when a cable or a controller goes. */
+void fault_many_legs(void)
+{
+	unsigned int count = chance_between(2, shape.asked.legs);
+	unsigned int slot = chance_below(shape.asked.legs);
+	struct onset onset = choose_onset();
+	bool at_once = !one_in(4);
+
+	if (onset.ailment == FLAKY)
+		onset.ailment = GONE;
+	for (; count--; slot = (slot + 1) % shape.asked.legs)
+		if (reckless || can_spare_leg(slot))
+			afflict(slot, onset, at_once);
+}
+
+static struct rg_cell locate(struct slice_address address, u32 symbol)
+{
+	struct rg_cell cell = rg_layout_cell(&shape.geo,
+					     stripe_at(address.stripe),
+					     symbol / shape.code->rows);
+
+	cell.block += symbol % shape.code->rows * shape.geo.symbol_blocks +
+		      address.index;
+	return cell;
+}
+
+bool faults_symbol_unreadable(struct slice_address address, u32 symbol)
+{
+	u32 count = shape.code->linear ? 1 : shape.geo.symbol_blocks;
+	struct rg_cell cell = locate(address, symbol);
+
+	while (count--)
+		if (disk_unreadable(assembly.legs[cell.leg], cell.block++))
+			return true;
+	return false;
+}
+
+static struct slice_address choose_slice(void)
+{
+	u32 stripe = chance_below(shape.nr_stripes);
+
+	return (struct slice_address){ stripe,
+				       chance_below(shape.asked.chunk_blocks) };
+}
+
+static void damage(struct slice_address address, u32 symbol, enum flaw flaw,
+		   u64 duration, enum detail detail)
+{
+	struct rg_cell cell = locate(address, symbol);
+	struct disk *disk = assembly.legs[cell.leg];
+
+	if (!reckless && !can_spare_symbol(address, symbol))
+		return;
+	show(detail,
+	     "fault: block %llu of d%u in slot %u is bad %s (stripe %llu, symbol %u, slice %u)",
+	     cell.block, disk->number, cell.leg, flaw_names[flaw],
+	     stripe_at(address.stripe), symbol, address.index);
+	redundancy_damage(address, symbol);
+	disk_set_flaw(disk, cell.block, flaw, duration);
+}
+
+u32 fault_sectors(void)
+{
+	unsigned int count = chance_between(1, shape.tolerance + 1);
+	u64 duration = chance_scale(10 * MILLISECOND, 20 * SECOND);
+	struct slice_address first = choose_slice(), address;
+	u32 length = one_in(2) ? 1 : chance_scale(1, 16), symbol, i;
+	u32 row = chance_below(shape.code->rows);
+	enum flaw flaw = choose_bit(flaws);
+
+	outcome->faults++;
+	while (count--) {
+		symbol = chance_below(shape.geo.columns) * shape.code->rows +
+			 (one_in(4) ? chance_below(shape.code->rows) : row);
+		address = first;
+		for (i = 0; i < length && address.stripe < shape.nr_stripes;
+		     i++) {
+			damage(address, symbol, flaw, duration, SHOW_EVENTS);
+			address.index =
+				(address.index + 1) % shape.asked.chunk_blocks;
+			address.stripe += !address.index;
+		}
+	}
+	return first.stripe;
+}
+
+/* Every other block of a few columns: more ranges than a superblock lists. */
+void fault_rash(void)
+{
+	unsigned int count = chance_between(1, shape.tolerance + 1), i;
+	u32 chunk = shape.asked.chunk_blocks, rows = shape.code->rows;
+	u32 column = chance_below(shape.geo.columns), block;
+	enum flaw flaw = choose_bit(flaws);
+
+	note("fault: every other block of %u columns from %u on is bad %s",
+	     count, column, flaw_names[flaw]);
+	outcome->faults++;
+	for (block = 0; block < shape.nr_stripes * rows * chunk; block += 2)
+		for (i = 0; i < count; i++)
+			damage((struct slice_address){ block / chunk / rows,
+						       block % chunk },
+			       (column + i) % shape.geo.columns * rows +
+				       block / chunk % rows,
+			       flaw, 20 * SECOND, SHOW_DISKS);
+}
+
+bool fault_rot(void)
+{
+	struct slice_address address = choose_slice();
+	u32 symbol = chance_below(shape.code->symbols);
+	struct rg_cell cell = locate(address, symbol);
+
+	if (!redundancy_rot(address))
+		return false;
+	note("fault: block %llu in slot %u rots (stripe %llu, symbol %u, slice %u)",
+	     cell.block, cell.leg, stripe_at(address.stripe), symbol,
+	     address.index);
+	outcome->faults++;
+	disk_rot(assembly.legs[cell.leg], cell.block);
+	return true;
+}
+
+static u64 choose_block(enum area area)
+{
+	const struct rg_geometry *geo = &shape.geo;
+
+	if (area == SUPERBLOCK)
+		return (one_in(2) ? RG_SUPER_A : RG_SUPER_B) +
+		       chance_below(RG_SUPER_BLOCKS);
+	if (area == LOG_TAIL)
+		return RG_LOG_TAILS + chance_below(RG_TAIL_COPIES);
+	if (area == MAP)
+		return RG_MAP_START + chance_scale(1, 2 * geo->map_blocks) - 1;
+	return geo->log_start + chance_scale(1, geo->extents.log_blocks) - 1;
+}
+
+/* One copy of each thing stays sound, so that a start is still possible. */
+static bool spoils_last_copy(const struct disk *disk, enum area area)
+{
+	const struct metadata_flaw *flaw;
+
+	for (flaw = metadata_flaws; flaw < metadata_flaws + nr_metadata_flaws;
+	     flaw++)
+		if (flaw->area == area && area != LOG &&
+		    (flaw->disk == disk || area == MAP))
+			return true;
+	return area == MAP &&
+	       shape.asked.legs < shape.tolerance + shape.asked.spares + 2;
+}
+
+void fault_metadata(void)
+{
+	enum area area = chance_below(uses_bitmap() ? 3 : 5);
+	unsigned int count = chance_scale(1, shape.asked.legs);
+	enum flaw flaw = choose_bit(flaws);
+
+	area = min_t(unsigned int, area, LOG);
+	outcome->faults++;
+	while (count-- && nr_metadata_flaws < MAX_METADATA_FLAWS) {
+		unsigned int slot = chance_below(shape.asked.legs);
+		struct disk *disk = assembly.legs[slot];
+		u64 block = choose_block(area);
+
+		if (spoils_last_copy(disk, area))
+			continue;
+		note("fault: metadata block %llu of d%u in slot %u is bad %s",
+		     block, disk->number, slot, flaw_names[flaw]);
+		disk_set_flaw(disk, block, flaw,
+			      chance_scale(10 * MILLISECOND, 20 * SECOND));
+		metadata_flaws[nr_metadata_flaws++] =
+			(struct metadata_flaw){ disk, area, block };
+	}
+}
+
+/* A crash may have torn the other superblock, or left a record just here. */
+static bool recovery_needs(const struct metadata_flaw *flaw)
+{
+	if (!disk_unreadable(flaw->disk, flaw->block))
+		return false;
+	if (flaw->area != LOG)
+		return flaw->area == SUPERBLOCK;
+	return flaw->block == shape.geo.log_start ||
+	       disk_was_written(flaw->disk, flaw->block - 1) ||
+	       disk_was_written(flaw->disk, flaw->block);
+}
+
+void faults_note_crash(void)
+{
+	const struct metadata_flaw *flaw;
+
+	for (flaw = metadata_flaws; flaw < metadata_flaws + nr_metadata_flaws;
+	     flaw++)
+		if (slot_of(flaw->disk) >= 0 && recovery_needs(flaw))
+			redundancy_impair(slot_of(flaw->disk), LEG_AWAY);
+}
+
+bool faults_in_metadata(void)
+{
+	return nr_metadata_flaws;
+}
+
+void faults_mend_metadata(void)
+{
+	if (nr_metadata_flaws)
+		note("the bad metadata blocks can be read again");
+	while (nr_metadata_flaws) {
+		const struct metadata_flaw *flaw =
+			&metadata_flaws[--nr_metadata_flaws];
+
+		disk_set_flaw(flaw->disk, flaw->block, SOUND, 0);
+	}
+}
+
+void faults_mend_data(void)
+{
+	unsigned int i;
+
+	note("all bad blocks can be read again");
+	for (i = 0; i < nr_disks; i++)
+		disk_mend(&disks[i], FOREVER);
+}
+
+void faults_cure_legs(bool all)
+{
+	struct status status;
+	bool known = status_read(&status) && !status.failed;
+	struct disk *disk;
+
+	for (disk = disks; disk < disks + nr_disks; disk++) {
+		int slot = slot_of(disk);
+		bool out = known && slot >= 0 &&
+			   strchr("D-S", status.health[slot]) &&
+			   disk_ailment(disk) == GONE;
+
+		if (out && !all && disk->ails_until == FOREVER)
+			continue;
+		if (disk_ailment(disk))
+			note("d%u is well again", disk->number);
+		if (out)
+			disk_lose_cache(disk);
+		disk_cure(disk);
+	}
+}
+
+void fault_memory(void)
+{
+	unsigned int odds = chance_scale(2, 512);
+
+	note("fault: one allocation in %u fails", odds);
+	outcome->faults++;
+	assembly.starved = true;
+	machine_starve(odds);
+}
+
+void fault_power(void)
+{
+	if (one_in(4))
+		sim_timer_start(&cut, chance_scale(MICROSECOND, 4 * SECOND));
+	else
+		requests_until_cut = chance_scale(1, 32 * shape.asked.legs);
+}
+
+void faults_spare_power(void)
+{
+	requests_until_cut = 0;
+	sim_timer_stop(&cut);
+}

@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What goes wrong with the disks and the machine. The model is told of each. */
+#ifndef SIM_FAULTS_H
+#define SIM_FAULTS_H
+
+#include "model/redundancy.h"
+
+/* Chooses the kinds of fault that this run has, and how far they go. */
+void faults_choose(void);
+/* A slot whose leg the volume can do without, or any if the run is reckless. */
+bool faults_choose_slot(unsigned int *slot);
+
+void fault_leg(void);
+void fault_many_legs(void);
+/* Returns the stripe that it has hit. */
+u32 fault_sectors(void);
+void fault_rash(void);
+void fault_metadata(void);
+/* False if nothing has rotted. */
+bool fault_rot(void);
+void fault_memory(void);
+
+/* The power goes soon, in the middle of whatever comes next. */
+void fault_power(void);
+void faults_spare_power(void);
+
+/* Unless @all, disks that have gone for good stay away. */
+void faults_cure_legs(bool all);
+void faults_mend_metadata(void);
+void faults_mend_data(void);
+/* Tells the model of the legs whose bad metadata a recovery needs. */
+void faults_note_crash(void);
+bool faults_in_metadata(void);
+bool faults_symbol_unreadable(struct slice_address address, u32 symbol);
+
+/* Set while the machine sleeps, when nothing may be written. */
+extern bool hibernating;
+
+#endif

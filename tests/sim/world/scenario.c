@@ -1,0 +1,262 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "world/scenario.h"
+
+#include "core/chance.h"
+#include "core/history.h"
+#include "kernel/machine.h"
+#include "model/contents.h"
+#include "world/assembly.h"
+#include "world/faults.h"
+#include "world/operator.h"
+#include "world/workload.h"
+
+/* Far longer than any fault lasts. */
+#define STEP_TIME (2000 * SECOND)
+
+static unsigned int steps_left;
+static bool finished, orderly;
+static u64 reboot_began;
+static struct sim_timer deadline;
+
+static void pause_a_while(void)
+{
+	sim_sleep(chance_scale(100 * MICROSECOND,
+			       one_in(4) ? 4 * (shape.timeout ?: 1) * SECOND :
+					   SECOND));
+}
+
+static void meet_bad_sectors(void)
+{
+	u32 stripe = fault_sectors();
+
+	if (one_in(3))
+		fault_leg();
+	if (one_in(2))
+		workload_read_stripe(stripe);
+}
+
+static void scrub(void)
+{
+	struct status status;
+
+	operator_scrub(one_in(2), &status);
+}
+
+static void rot(void)
+{
+	unsigned int count = chance_scale(1, 16);
+	bool any = false;
+
+	workload_flush();
+	while (count--)
+		any |= fault_rot();
+	if (any && !one_in(4))
+		scrub();
+}
+
+static void reboot(void)
+{
+	note("reboot");
+	workload_stop();
+	reboot_began = tick();
+	machine_announce_reboot();
+	orderly = true;
+	sim_halt();
+}
+
+static void hibernate(void)
+{
+	u64 start;
+
+	note("hibernate");
+	workload_stop();
+	start = tick();
+	machine_announce_hibernation(false);
+	if (!volume_may_fail(start) && !writes_may_be_lost(start))
+		redundancy_flushed(start);
+	hibernating = true;
+	sim_sleep(chance_scale(MILLISECOND, 8 * SECOND));
+	hibernating = false;
+	note("wake up");
+	machine_announce_hibernation(true);
+}
+
+/* A run has only some of the optional steps, and so goes deep into those. */
+static struct step {
+	void (*take)(void);
+	unsigned int weight;
+	/* It is part of one run in this many. */
+	unsigned int rarity;
+} steps[] = {
+	{ workload_start, 16, 1 },
+	{ pause_a_while, 8, 1 },
+	{ operator_settle, 4, 1 },
+	{ operator_take_legs_back, 3, 1 },
+	{ operator_restore, 2, 1 },
+	{ workload_read_all, 2, 1 },
+	{ workload_fill, 1, 4 },
+	{ fault_leg, 8, 1 },
+	{ fault_many_legs, 3, 3 },
+	{ meet_bad_sectors, 8, 2 },
+	{ fault_rash, 2, 8 },
+	{ fault_metadata, 4, 3 },
+	{ rot, 4, 4 },
+	{ fault_memory, 2, 4 },
+	{ fault_power, 6, 2 },
+	{ reboot, 1, 4 },
+	{ hibernate, 1, 4 },
+	{ operator_fail_leg, 3, 2 },
+	{ operator_leave_out_leg, 2, 2 },
+	{ operator_swap_disk, 3, 2 },
+	{ operator_replace_leg, 3, 2 },
+	{ operator_reshape, 2, 2 },
+	{ operator_restart, 2, 2 },
+	{ operator_suspend, 2, 2 },
+	{ operator_steer_background, 4, 2 },
+	{ scrub, 1, 2 },
+	{ operator_make_mistakes, 1, 4 },
+};
+
+static unsigned int total_weight;
+
+static void choose_steps(void)
+{
+	struct step *step;
+
+	for (step = steps; step < steps + ARRAY_SIZE(steps); step++) {
+		step->weight *= one_in(step->rarity) * chance_scale(1, 4);
+		total_weight += step->weight;
+	}
+	steps_left = chance_between(10, 50);
+}
+
+static void take_step(void)
+{
+	unsigned int pick = chance_below(total_weight);
+	const struct step *step;
+
+	for (step = steps; pick >= step->weight; step++)
+		pick -= step->weight;
+	sim_timer_start(&deadline, STEP_TIME);
+	step->take();
+	if (one_in(2))
+		sim_sleep(chance_scale(10 * MICROSECOND, 100 * MILLISECOND));
+}
+
+static void give_up(struct sim_timer *timer)
+{
+	sim_show_tasks();
+	fail("no progress: a step does not end");
+}
+
+/* With every fault over, the volume must come out whole. */
+static void check_at_end(void)
+{
+	struct status status;
+
+	sim_timer_start(&deadline, STEP_TIME);
+	faults_spare_power();
+	note("the last check begins");
+	faults_mend_metadata();
+	if (one_in(2))
+		faults_mend_data();
+	operator_restore();
+	workload_read_all();
+	if (any_may_be_wrong())
+		operator_scrub(true, &status);
+	if (!operator_scrub(false, &status))
+		fail("the volume does not become healthy again");
+	if (status.mismatches && !any_may_be_wrong())
+		fail("wrong parity: a scrub finds %llu mismatches",
+		     status.mismatches);
+	assembly_stop();
+	operator_inspect();
+	machine_exit_module();
+}
+
+static void create_volume(void)
+{
+	assembly_create();
+	contents_init();
+	redundancy_init();
+	if (!one_in(4))
+		workload_fill();
+	if (one_in(2))
+		operator_restore();
+}
+
+/* Disks also fail while they are off, and recovery can be cut short too. */
+static void come_back_up(void)
+{
+	if (one_in(3))
+		fault_leg();
+	if (one_in(4))
+		fault_sectors();
+	if (one_in(4))
+		fault_metadata();
+	faults_note_crash();
+	if (one_in(4))
+		fault_power();
+	if (one_in(6))
+		operator_inspect();
+	assembly_start();
+	if (one_in(2))
+		workload_read_all();
+	if (one_in(2))
+		operator_settle();
+}
+
+static void boot(void *unused)
+{
+	deadline.fire = give_up;
+	sim_timer_start(&deadline, STEP_TIME);
+	if (machine_init_module())
+		fail("the module does not load");
+	status_watch();
+	if (shape.nr_windows)
+		come_back_up();
+	else
+		create_volume();
+	while (steps_left) {
+		steps_left--;
+		take_step();
+	}
+	check_at_end();
+	finished = true;
+	sim_halt();
+}
+
+static void lose_power(void)
+{
+	struct disk *disk;
+
+	note(orderly ? "the power is switched off" : "fault: the power fails");
+	outcome->faults += !orderly;
+	for (disk = disks; disk < disks + nr_disks; disk++)
+		disk_cut_power(disk);
+	faults_spare_power();
+	assembly_note_end(orderly ? reboot_began : tick(), orderly);
+	assembly.readonly = false;
+	assembly.force = false;
+	assembly.starved = false;
+	hibernating = false;
+	orderly = false;
+}
+
+void scenario_run(uint64_t seed, const char *driver)
+{
+	chance_seed(seed);
+	shape_choose();
+	faults_choose();
+	choose_steps();
+	while (!finished) {
+		machine_power_on(driver);
+		workload_reset();
+		sim_spawn("operator", boot, NULL);
+		sim_run();
+		if (!finished)
+			lose_power();
+		machine_power_off();
+	}
+	outcome->virtual_ns = sim_now;
+}

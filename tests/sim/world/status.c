@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "world/status.h"
+
+#include "core/history.h"
+#include "kernel/machine.h"
+#include "model/contents.h"
+#include "model/redundancy.h"
+#include "world/assembly.h"
+
+/* The driver gives up on a leg after a few thousand. */
+#define MANY_READ_ERRORS 1000
+
+static const char *value_of(const char *line, const char *key)
+{
+	const char *found = strstr(line, key);
+
+	if (!found)
+		fail("the status lacks%s: %s", key, line);
+	return found + strlen(key);
+}
+
+static void check(const struct status *status, u64 since)
+{
+	unsigned int slot;
+
+	if (volume_may_fail(since))
+		return;
+	if (status->failed)
+		fail("needless outage: the volume has failed, with legs %s",
+		     status->health);
+	for (slot = 0; status->health[slot]; slot++) {
+		if (status->health[slot] == 'A' || leg_is_impaired(slot))
+			continue;
+		if (assembly.legs[slot]->failed_reads < MANY_READ_ERRORS)
+			fail("needless blame: leg %u is '%c', and has had no fault",
+			     slot, status->health[slot]);
+		redundancy_impair(slot, LEG_AWAY);
+	}
+}
+
+bool status_read(struct status *status)
+{
+	static char last[256];
+	char line[4096], state[16], summary[256];
+	u64 since = tick();
+
+	if (!assembly.running || !mapper_status(line, sizeof(line)))
+		return false;
+	if (sscanf(line, "%15s %128s %15s", state, status->health,
+		   status->action) != 3)
+		fail("the status is malformed: %s", line);
+	status->failed = !strcmp(state, "failed");
+	status->idle = !strcmp(status->action, "idle");
+	status->replacing = *value_of(line, " replacement=") != '-';
+	status->mismatches = atoll(value_of(line, " mismatches="));
+	status->bad_ranges = atoll(value_of(line, " bad_ranges="));
+
+	snprintf(summary, sizeof(summary), "%s %s %s%s%s", state,
+		 status->health, status->action,
+		 status->replacing ? ", replacing" : "",
+		 status->bad_ranges ? ", bad ranges" : "");
+	if (strcmp(summary, last))
+		note("  status: %s", strcpy(last, summary));
+	check(status, since);
+	return true;
+}
+
+static void watch(void *unused)
+{
+	struct status status;
+
+	for (;;) {
+		mapper_await_event(FOREVER);
+		status_read(&status);
+	}
+}
+
+void status_watch(void)
+{
+	sim_spawn("monitor", watch, NULL);
+}

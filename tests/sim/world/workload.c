@@ -1,0 +1,293 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "world/workload.h"
+
+#include "core/chance.h"
+#include "core/history.h"
+#include "kernel/machine.h"
+#include "model/contents.h"
+#include "model/redundancy.h"
+#include "world/assembly.h"
+
+#define MAX_USERS 12
+/* More than the driver takes in one piece. */
+#define LONGEST 320
+
+struct mix {
+	/* The weights of the kinds of request. */
+	unsigned int weights[REQUEST_ZERO + 1];
+	unsigned int fua_odds;
+	u32 longest;
+	u64 longest_pause;
+	/* The spots that are written. */
+	u32 first, count;
+	unsigned int requests_left;
+};
+
+static struct mix mix;
+static unsigned int nr_users;
+static struct sim_waiters user_left, stopping;
+static u32 last_value;
+/* One for each user, and one for the operator. */
+static u8 buffers[MAX_USERS + 1][LONGEST * RG_BLOCK_SIZE] __aligned(64);
+static bool buffer_taken[MAX_USERS];
+
+void workload_reset(void)
+{
+	nr_users = 0;
+	user_left = stopping = (struct sim_waiters){};
+	memset(buffer_taken, 0, sizeof(buffer_taken));
+}
+
+static int submit(enum request_kind kind, bool fua, u64 block, u32 count,
+		  void *data, u32 value)
+{
+	static const char *const names[] = { "read", "write", "flush",
+					     "discard", "zero" };
+	u64 number = ++outcome->requests;
+	int result;
+
+	show(SHOW_REQUESTS, "  #%llu %s%s %llu+%u, value %u", number,
+	     names[kind], fua ? " FUA" : "", block, count, value);
+	result = mapper_request(kind, fua, block, count, data);
+	show(SHOW_REQUESTS, "  #%llu ends with %d", number, result);
+	history_mix(number << 8 ^ result);
+	return result;
+}
+
+static bool read_spots(u32 spot, u32 count, u8 *data)
+{
+	struct reading reading = {
+		.start = tick(),
+		.durable_before = contents_durable_before(),
+	};
+	bool excused = false;
+	int result;
+	u32 i;
+
+	memset(data, 0xee, count * RG_BLOCK_SIZE);
+	result = submit(REQUEST_READ, false, block_at(spot), count, data, 0);
+	reading.may_have_lost = writes_may_be_lost(reading.start);
+	reading.binding = !assembly.readonly && !volume_may_fail(reading.start);
+	for (i = 0; i < count; i++) {
+		if (result)
+			excused |= read_may_fail(spot + i, reading.start);
+		else if (!may_be_wrong(spot + i, reading.start))
+			contents_check(spot + i, data + i * RG_BLOCK_SIZE,
+				       &reading);
+	}
+	if (result && result != -ENXIO && !excused)
+		fail("needless error: a read of blocks %llu+%u (stripe %llu) fails, and they can be decoded",
+		     block_at(spot), count,
+		     stripe_at(spot / shape.geo.stripe_blocks));
+	return !result;
+}
+
+static void check_refusal(const char *what, int result, bool durable, u64 start)
+{
+	if (result && result != -ENXIO && !volume_may_fail(start) &&
+	    !(durable && writes_may_be_lost(start)))
+		fail("needless error: %s fails with %d", what, result);
+}
+
+bool workload_flush(void)
+{
+	u64 start = tick();
+	int result = submit(REQUEST_FLUSH, false, 0, 0, NULL, 0);
+
+	check_refusal("a flush", result, true, start);
+	if (!result && !assembly.readonly)
+		redundancy_flushed(start);
+	return !result;
+}
+
+static bool covers(u64 block, u64 count, u32 spot)
+{
+	return block_at(spot) - block < count;
+}
+
+/* For blocks that need not all be in use; those that are begin at @first. */
+static void change(enum request_kind kind, bool fua, u64 block, u32 count,
+		   u32 first, u8 *data)
+{
+	u32 value = kind == REQUEST_WRITE ? ++last_value : ZEROS, spot, end;
+	enum write_result ending = fua ? WRITE_DURABLE : WRITE_CACHED;
+	u64 start = tick();
+	int result;
+
+	for (end = first; end < shape.nr_spots && covers(block, count, end);
+	     end++)
+		if (contents_busy(end) || (rot_is_hidden(end) && !one_in(16)))
+			return;
+	for (spot = first; spot < end; spot++) {
+		contents_begin_write(spot, value);
+		redundancy_begin_write(spot);
+		if (data)
+			contents_fill(spot, value,
+				      data + (spot - first) * RG_BLOCK_SIZE);
+	}
+	result = submit(kind, fua, block, count, data, value);
+	check_refusal("a write", result, fua, start);
+	if (kind == REQUEST_DISCARD)
+		ending = WRITE_OPTIONAL;
+	for (spot = first; spot < end; spot++) {
+		contents_end_write(spot, result ? WRITE_FAILED : ending);
+		redundancy_end_write(spot);
+	}
+}
+
+/* Often widened to whole regions, as only those are freed. */
+static void clear(enum request_kind kind, bool fua, u32 spot, u32 count)
+{
+	u64 region = (u64)shape.geo.stripe_blocks
+		     << shape.geo.extents.region_shift;
+	u64 block = block_at(spot), end = block + count;
+
+	if (one_in(2)) {
+		block -= block % region;
+		end = min(DIV_ROUND_UP(end, region) * region,
+			  shape.sectors / RG_BLOCK_SECTORS);
+	}
+	while (spot && block_at(spot - 1) >= block)
+		spot--;
+	change(kind, fua, block, end - block, spot, NULL);
+}
+
+static u32 room_at(u32 spot)
+{
+	return shape.window_blocks - spot % shape.window_blocks;
+}
+
+static enum request_kind choose_kind(void)
+{
+	unsigned int total = 0, kind, pick;
+
+	for (kind = 0; kind < ARRAY_SIZE(mix.weights); kind++)
+		total += mix.weights[kind];
+	pick = chance_below(total);
+	for (kind = 0; pick >= mix.weights[kind]; kind++)
+		pick -= mix.weights[kind];
+	return kind;
+}
+
+static void request_something(u8 *data)
+{
+	enum request_kind kind = assembly.readonly ? REQUEST_READ :
+						     choose_kind();
+	u32 spot = mix.first + chance_below(mix.count);
+	u32 count = chance_scale(1, mix.longest);
+	bool fua = one_in(mix.fua_odds);
+
+	if (kind == REQUEST_READ && one_in(2))
+		spot = chance_below(shape.nr_spots);
+	if (one_in(8)) {
+		spot -= spot % shape.geo.stripe_blocks;
+		count = min_t(u32, shape.geo.stripe_blocks, LONGEST);
+	}
+	count = min(count, room_at(spot));
+	if (kind == REQUEST_READ)
+		read_spots(spot, count, data);
+	else if (kind == REQUEST_FLUSH)
+		workload_flush();
+	else if (kind == REQUEST_WRITE)
+		change(kind, fua, block_at(spot), count, spot, data);
+	else
+		clear(kind, fua && kind == REQUEST_ZERO, spot, count);
+}
+
+static void use_volume(void *taken)
+{
+	while (mix.requests_left) {
+		mix.requests_left--;
+		request_something(buffers[(bool *)taken - buffer_taken]);
+		if (mix.requests_left)
+			sim_wait(&stopping,
+				 chance_scale(MICROSECOND, mix.longest_pause));
+	}
+	*(bool *)taken = false;
+	nr_users--;
+	sim_wake(&user_left);
+}
+
+void workload_start(void)
+{
+	unsigned int users = chance_scale(1, MAX_USERS), i;
+	bool writes = !one_in(4);
+
+	mix = (struct mix){
+		.weights = { [REQUEST_READ] = chance_scale(1, 64),
+			     [REQUEST_WRITE] = writes * chance_scale(8, 64),
+			     [REQUEST_FLUSH] = !one_in(3) * chance_scale(1, 16),
+			     [REQUEST_DISCARD] = 2 * (writes && one_in(4)),
+			     [REQUEST_ZERO] = 2 * (writes && one_in(4)) },
+		.fua_odds = chance_scale(2, 256),
+		.longest = one_in(16) ? LONGEST : chance_scale(1, 32),
+		.longest_pause = chance_scale(MILLISECOND, 8 * SECOND),
+		.count = one_in(2) ? shape.nr_spots :
+				     chance_scale(1, shape.nr_spots),
+		.requests_left = chance_scale(8, 96),
+	};
+	mix.first = chance_below(shape.nr_spots - mix.count + 1);
+	note("load: %u requests from %u users%s", mix.requests_left, users,
+	     writes ? "" : ", who only read");
+	for (i = 0; nr_users < users; i++) {
+		if (buffer_taken[i])
+			continue;
+		buffer_taken[i] = true;
+		nr_users++;
+		sim_spawn("user", use_volume, &buffer_taken[i]);
+	}
+}
+
+void workload_stop(void)
+{
+	mix.requests_left = 0;
+	sim_wake(&stopping);
+	while (nr_users)
+		sim_wait(&user_left, FOREVER);
+}
+
+void workload_fill(void)
+{
+	u32 longest = one_in(2) ? LONGEST : chance_scale(16, LONGEST);
+	u32 spot, count;
+
+	note("load: filling the blocks in use");
+	for (spot = 0; spot < shape.nr_spots; spot += count) {
+		count = min(longest, room_at(spot));
+		change(REQUEST_WRITE, false, block_at(spot), count, spot,
+		       buffers[MAX_USERS]);
+	}
+}
+
+/* A failed read is split, so that a lost block excuses no other. */
+static void read_or_split(u32 spot, u32 count)
+{
+	if (read_spots(spot, count, buffers[MAX_USERS]) || count == 1 ||
+	    volume_may_fail(tick()))
+		return;
+	read_or_split(spot, count / 2);
+	read_or_split(spot + count / 2, count - count / 2);
+}
+
+static void read_range(u32 spot, u32 end)
+{
+	u32 longest = chance_scale(32, LONGEST), count;
+
+	for (; spot < end; spot += count) {
+		count = min(min(longest, room_at(spot)), end - spot);
+		read_or_split(spot, count);
+	}
+}
+
+void workload_read_all(void)
+{
+	note("load: reading the blocks in use");
+	read_range(0, shape.nr_spots);
+}
+
+void workload_read_stripe(u32 stripe)
+{
+	note("load: reading stripe %llu", stripe_at(stripe));
+	read_range(stripe * shape.geo.stripe_blocks,
+		   (stripe + 1) * shape.geo.stripe_blocks);
+}

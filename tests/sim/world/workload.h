@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The volume's users. Every answer that they get is put to the model. */
+#ifndef SIM_WORKLOAD_H
+#define SIM_WORKLOAD_H
+
+#include "model/shape.h"
+
+/* After each boot. */
+void workload_reset(void);
+
+/* Sets some users to a new mix of requests, for a while. */
+void workload_start(void);
+/* Waits for their requests. */
+void workload_stop(void);
+
+/* These run in the caller's task. */
+void workload_fill(void);
+void workload_read_all(void);
+void workload_read_stripe(u32 stripe);
+bool workload_flush(void);
+
+#endif
