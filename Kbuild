@@ -6,7 +6,7 @@ endif
 
 # Within a kernel's tree, older build systems give $(src) from that tree's top.
 regen-top := $(firstword $(wildcard $(src)/dm-regen $(srctree)/$(src)/dm-regen))
-regen-driver := target
+regen-driver := driver
 
 # The objects of the folders $1, and of the folders within them.
 regen-objects = $(patsubst $(regen-top)/%.c,dm-regen/%.o,$(sort $(wildcard \

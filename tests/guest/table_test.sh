@@ -180,7 +180,7 @@ probe_flags() {
 	mkdir -p include/linux
 	echo "$1" >include/linux/blkdev.h
 	# shellcheck disable=SC2016
-	make -s -f "$CHECKOUT/dm-regen/target/probe.mk" srctree="$PWD" \
+	make -s -f "$CHECKOUT/dm-regen/driver/probe.mk" srctree="$PWD" \
 		--eval 'flags: ; @echo $(ccflags-y)' flags
 }
 
@@ -188,5 +188,5 @@ test_the_build_probes_headers_and_ignores_versions() {
 	assert_match "$(probe_flags '#define BLK_OPEN_WRITE 2')" DHAVE_BLK_OPEN_WRITE
 	assert_eq "$(probe_flags '')" ''
 	assert_fails '^$' grep -rE 'LINUX_VERSION|KERNEL_VERSION|PATCHLEVEL' \
-		"$CHECKOUT/Kbuild" "$CHECKOUT/dm-regen/target" "$CHECKOUT/dm-regen/port.h"
+		"$CHECKOUT/Kbuild" "$CHECKOUT/dm-regen/driver" "$CHECKOUT/dm-regen/port.h"
 }

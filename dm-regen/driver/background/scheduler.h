@@ -1,0 +1,114 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Runs a resync, a rebuild or a scrub, in that order of precedence.
+ *
+ * Several lanes each take the next window of stripes, claim it and work on it.
+ * Windows end in order: a lane moves the cursor past its window before it lets
+ * go of the claim, so no write can find a stripe built but behind the cursor.
+ */
+#ifndef RG_DRIVER_BACKGROUND_SCHEDULER_H
+#define RG_DRIVER_BACKGROUND_SCHEDULER_H
+
+#include <linux/workqueue.h>
+
+#include "format/roster.h"
+#include "driver/stripe/range_lock.h"
+
+#define RG_MAX_LANES 8
+#define RG_DEFAULT_MIN_RATE 8192
+
+struct rg_volume;
+struct rg_worker;
+struct rg_client;
+
+/* One stretch of one job. It does not change while lanes run. */
+struct rg_task {
+	const struct rg_job *job;
+	struct rg_pass pass;
+	/* The regions that need work, or NULL for all. */
+	const u64 *filter;
+	bool exclusive;
+	/* The task is void once the volume's view or restarts differ. */
+	u32 view;
+	u32 restarts;
+};
+
+struct rg_job {
+	/* With the lock held: fills in the task if there is work of this kind. */
+	bool (*find)(struct rg_volume *volume, struct rg_task *task);
+	/* Optional: whether a stripe with contents needs work. */
+	bool (*wants)(struct rg_worker *worker, u64 stripe);
+	/* For linear codes, and for the other kind. */
+	const struct rg_client *client;
+	int (*whole_stripe)(struct rg_worker *worker, u64 stripe);
+	/* With the lock held: all is done up to @stripe. */
+	void (*advance)(struct rg_worker *worker, u64 stripe);
+	/* When the task found is empty. */
+	void (*finish)(struct rg_worker *worker);
+};
+
+extern const struct rg_job rg_resync_job, rg_rebuild_job, rg_scrub_job;
+
+/* Several kinds may run as one pass; this names the most pressing. */
+const char *rg_rebuild_name(const struct rg_roster *roster);
+
+struct rg_lane {
+	struct work_struct work;
+	struct rg_worker *worker;
+};
+
+struct rg_background {
+	struct workqueue_struct *queue;
+	struct work_struct work;
+	wait_queue_head_t wait;
+	/* They have their memory only while there is work. */
+	struct rg_lane lanes[RG_MAX_LANES];
+	unsigned int nr_lanes;
+	bool busy;
+	struct rg_task task;
+
+	/* Held to take a window, and while pacing. */
+	struct mutex window_lock;
+	u64 next;
+	ktime_t window_start;
+	u64 window_kib;
+
+	/* Under the volume's lock. */
+	u64 done;
+	bool halted;
+	bool paused;
+	/* Work must pause for want of room for bad ranges, or has done so. */
+	bool list_is_full;
+	bool list_was_full;
+	/* A thin leg was full. The watchdog has it tried again. */
+	bool starved;
+	/* The name of a rebuild that is done but not yet recorded. */
+	const char *finishing;
+	u32 restarts;
+	u32 min_rate;
+	u32 max_rate;
+	/* Of the last window: its duration, and the memory for one stripe. */
+	u64 window_ns;
+	u32 stripe_cost;
+	/* In KiB of one leg. */
+	u64 total_kib;
+};
+
+int rg_background_init(struct rg_volume *volume);
+void rg_background_exit(struct rg_volume *volume);
+
+bool rg_background_may_run(struct rg_volume *volume);
+
+/* After anything that may have given it work or voided what it does. */
+void rg_background_kick(struct rg_volume *volume);
+/* Once the volume is stopping. */
+void rg_background_stop(struct rg_volume *volume);
+
+/* With the lock held. False if there is nothing to do. */
+bool rg_background_find(struct rg_volume *volume, struct rg_task *task);
+
+/* With the lock held: what @task's job has left to do, in KiB of one leg. */
+u64 rg_background_remaining(struct rg_volume *volume,
+			    const struct rg_task *task);
+
+#endif

@@ -1,0 +1,138 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The write cache: our own copies of acknowledged writes, gathered by stripe.
+ * Parity is computed from these copies, so the caller may do as it likes with
+ * its buffer. A block stays here until it is written in place.
+ *
+ * A stripe is gathering, then ready, then with a writer. It becomes ready when
+ * it is full, old or in the way, or when a flush wants it. New blocks for a
+ * stripe that is with a writer wait until that writer is done. What a writer
+ * cannot store becomes ready again, and waits for the legs to come back.
+ */
+#ifndef RG_DRIVER_DATA_CACHE_H
+#define RG_DRIVER_DATA_CACHE_H
+
+#include <linux/bio.h>
+#include <linux/wait.h>
+
+#include "driver/legs/arena.h"
+#include "driver/stripe/range_lock.h"
+
+struct rg_volume;
+
+struct rg_block {
+	struct hlist_node hash;
+	/* In its stripe, or among the free ones. */
+	struct rg_block *next;
+	/* For the writer's own use. */
+	struct rg_block *next_in_slice;
+	u8 *data;
+	u64 number;
+	/* Within the stripe. */
+	u32 offset;
+	/* Which side of the running drain it came on. */
+	u8 epoch;
+	bool taken;
+};
+
+struct rg_chain {
+	struct rg_block *first;
+	struct rg_block *last;
+	u32 count;
+};
+
+struct rg_stripe {
+	struct hlist_node hash;
+	/* In the gathering, ready, writing or free list. */
+	struct list_head link;
+	u64 number;
+	struct rg_chain dirty;
+	/* The writer's, until it gives the stripe back. */
+	struct rg_chain taken;
+	bool ready;
+	unsigned long first_write;
+	unsigned long last_write;
+};
+
+struct rg_cache {
+	struct rg_arena *arena;
+	u32 nr_blocks;
+	struct rg_block *blocks;
+	struct rg_stripe *stripes;
+	struct hlist_head *block_table;
+	struct hlist_head *stripe_table;
+	u32 block_mask;
+	/* Writes that found no room and are not in the cache yet. */
+	atomic_t held_up;
+
+	/* Guards all below, and the blocks and stripes that are not taken. */
+	spinlock_t lock;
+	wait_queue_head_t space;
+	wait_queue_head_t drained;
+	struct rg_chain free;
+	struct list_head free_stripes;
+	u32 nr_free_stripes;
+	/* The least recently written first. */
+	struct list_head gathering;
+	u32 gathering_stripes;
+	u32 gathering_blocks;
+	struct list_head ready;
+	u32 ready_stripes;
+	u32 ready_blocks;
+	struct list_head writing;
+	/* A thin leg was full: writers rest until rg_cache_retry(). */
+	bool stalled;
+	u32 nr_cached;
+	u32 in_epoch[2];
+	u8 epoch;
+};
+
+struct rg_batch {
+	unsigned int count;
+	struct rg_stripe *stripes[RG_CLAIM_SPANS];
+};
+
+int rg_cache_init(struct rg_volume *volume);
+void rg_cache_exit(struct rg_cache *cache);
+
+/*
+ * Stores up to RG_MAX_BIO_BLOCKS blocks from @bio, or zeros if it is NULL. May
+ * wait for room, and fails with -EIO or -ENOSPC if none can be made.
+ */
+int rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 block,
+		   u32 count);
+
+/* Copies the blocks that it holds into @bio, if given, and counts them. */
+u32 rg_cache_read(struct rg_volume *volume, struct bio *bio, u64 block,
+		  u32 count);
+
+/* Takes ready stripes, in ascending order. False if there are none. */
+bool rg_cache_take(struct rg_volume *volume, struct rg_batch *batch);
+/* While the writer still holds its claim. Keeps the blocks after an @error. */
+void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch,
+			int error);
+
+/* Lets the writers try again after a leg was full. */
+void rg_cache_retry(struct rg_cache *cache);
+/* Tells those who wait for the writers that the volume has failed. */
+void rg_cache_wake(struct rg_cache *cache);
+/* Why nothing can be written at present: -EIO, -ENOSPC or 0. */
+int rg_cache_blocked(struct rg_volume *volume);
+bool rg_cache_holds(struct rg_cache *cache, struct rg_span stripes);
+
+static inline u32 rg_cache_count(const struct rg_cache *cache)
+{
+	return READ_ONCE(cache->nr_cached);
+}
+
+/* Makes ready what has waited long enough. */
+void rg_cache_age(struct rg_volume *volume);
+
+/*
+ * Only one drain runs at a time. It is done when all blocks from before are,
+ * and may be given up.
+ */
+void rg_cache_begin_drain(struct rg_volume *volume);
+bool rg_cache_drained(struct rg_volume *volume);
+
+#endif

@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/data/discard.h"
+
+#include "format/layout.h"
+#include "driver/metadata/commit.h"
+#include "driver/stripe/mbr.h"
+#include "driver/data/write.h"
+
+#define LONGEST_LEG_DISCARD (SZ_1G / RG_BLOCK_SIZE)
+
+/* The stripes of the regions that @bio covers wholly; there may be none. */
+static struct rg_span whole_regions(const struct rg_volume *volume,
+				    const struct bio *bio)
+{
+	const struct rg_geometry *geo = volume->geo;
+	u64 first = rg_bio_block(bio),
+	    mask = BIT_ULL(geo->extents.region_shift) - 1;
+	struct rg_span span;
+	u32 offset;
+
+	span.start =
+		rg_stripe_of(volume, first + geo->stripe_blocks - 1, &offset);
+	span.end = rg_stripe_of(volume, first + rg_bio_blocks(bio), &offset);
+	span.start = (span.start + mask) & ~mask;
+	if (span.end != geo->extents.stripes)
+		span.end &= ~mask;
+	return span;
+}
+
+static int write_zeros(struct rg_volume *volume, u64 block, u64 end)
+{
+	int result = 0;
+
+	for (; !result && block < end; block += RG_MAX_BIO_BLOCKS)
+		result = rg_accept_write(volume, NULL, block,
+					 min_t(u64, end - block,
+					       RG_MAX_BIO_BLOCKS));
+	return result;
+}
+
+int rg_map_discard(struct rg_volume *volume, struct bio *bio)
+{
+	u64 first = rg_bio_block(bio), end = first + rg_bio_blocks(bio);
+	struct rg_span span = whole_regions(volume, bio);
+	u32 size = volume->geo->stripe_blocks;
+	bool covers = span.start < span.end;
+	int result = rg_running(volume) ? 0 : -EIO;
+
+	if (!result && bio_op(bio) == REQ_OP_WRITE_ZEROES)
+		result =
+			write_zeros(volume, first, covers ? span.start * size : end) ?:
+				write_zeros(volume,
+					    covers ? span.end * size : end,
+					    end);
+	if (!result && covers)
+		rg_queue_discard(volume, bio);
+	else
+		rg_end_write(volume, bio, result);
+	return DM_MAPIO_SUBMITTED;
+}
+
+/* Tells the legs of the rows that hold nothing but stripes of @span. */
+static void pass_down(struct rg_worker *worker, struct rg_span span)
+{
+	struct rg_legs live;
+	unsigned int leg;
+	u64 block, end;
+
+	rg_layout_rows_of(worker->volume->geo, span.start, span.end, &block,
+			  &end);
+	rg_live_legs(worker->volume, &live);
+	for (; block < end; block += LONGEST_LEG_DISCARD)
+		rg_for_each_leg(leg, &live)
+			rg_io_discard(&worker->io, leg, block,
+				      min_t(u64, end - block,
+					    LONGEST_LEG_DISCARD));
+}
+
+/* Returns a positive number if there was anything to free. */
+static int free_span(struct rg_volume *volume, struct rg_span span)
+{
+	const struct rg_geometry *geo = volume->geo;
+
+	if (!rg_running(volume))
+		return -EIO;
+	if (rg_next_used_stripe(volume, NULL, span.start, span.end) == span.end)
+		return 0;
+	if (rg_activate(volume))
+		return -EIO;
+	rg_regions_free(volume, rg_region_of(geo, span.start),
+			rg_region_of(geo, span.end - 1) + 1);
+	rg_decoded_forget(volume, span.start, span.end);
+	return 1;
+}
+
+/*
+ * The first writes to a region go around the log. So before the claim is let
+ * go, the region must be unwritten on the legs and its old records retired.
+ */
+static int discard_claimed(struct rg_worker *worker,
+			   const struct bio_list *bios)
+{
+	struct rg_volume *volume = worker->volume;
+	u64 freed = 0, bit = 1;
+	struct bio *bio;
+
+	bio_list_for_each(bio, bios) {
+		int result = free_span(volume, whole_regions(volume, bio));
+
+		if (result < 0)
+			return result;
+		freed |= result ? bit : 0;
+		bit <<= 1;
+	}
+	if (!freed)
+		return 0;
+	if (rg_checkpoint(volume))
+		return -EIO;
+	bio_list_for_each(bio, bios) {
+		struct rg_span span = whole_regions(volume, bio);
+
+		rg_clear_bad(volume, span.start, span.end);
+		if (freed & 1 && !(bio->bi_opf & REQ_NOUNMAP))
+			pass_down(worker, span);
+		freed >>= 1;
+	}
+	/* A leg may refuse: nothing depends on what it holds there. */
+	rg_io_wait(&worker->io);
+	return 0;
+}
+
+void rg_serve_discards(struct rg_worker *worker, struct bio_list *bios,
+		       int drain_error)
+{
+	struct rg_volume *volume = worker->volume;
+
+	while (!bio_list_empty(bios)) {
+		struct bio_list batch = BIO_EMPTY_LIST;
+		struct bio *bio;
+		int result;
+
+		while (worker->claim.nr_spans < RG_CLAIM_SPANS &&
+		       (bio = bio_list_pop(bios))) {
+			struct rg_span span = whole_regions(volume, bio);
+
+			/* Older writes must not land after the discard. */
+			if (drain_error &&
+			    rg_cache_holds(volume->cache, span)) {
+				rg_end_write(volume, bio, drain_error);
+				continue;
+			}
+			rg_claim_add(&worker->claim, span.start, span.end);
+			bio_list_add(&batch, bio);
+		}
+		rg_claim(&volume->claims, &worker->claim, true);
+		result = discard_claimed(worker, &batch);
+		rg_claim_release(&volume->claims, &worker->claim);
+		while ((bio = bio_list_pop(&batch)))
+			rg_end_write(volume, bio, result);
+	}
+}

@@ -1,0 +1,176 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/data/discard.h"
+#include "driver/metadata/commit.h"
+#include "driver/data/write.h"
+
+/* Writes along with the writers, which spares a small flush their wake-up. */
+static int drain(struct rg_worker *worker)
+{
+	struct rg_volume *volume = worker->volume;
+	int result = 0;
+
+	rg_cache_retry(volume->cache);
+	rg_cache_begin_drain(volume);
+	while (!rg_cache_drained(volume) && rg_write_batch(worker))
+		cond_resched();
+	rg_cache_age(volume);
+	wait_event_idle(volume->cache->drained,
+			rg_cache_drained(volume) ||
+				(result = rg_cache_blocked(volume)));
+	return result;
+}
+
+static int flush(struct rg_worker *worker, enum rg_sync_level level)
+{
+	struct rg_volume *volume = worker->volume;
+	int result, exposed;
+
+	atomic_cmpxchg(&volume->unflushed, RG_UNFLUSHED, RG_FLUSHING);
+	result = drain(worker);
+	exposed = atomic_read(&volume->exposed);
+	result = result ?: rg_close_regions(worker) ?: rg_sync(volume, level);
+	if (result)
+		return result;
+	WRITE_ONCE(volume->secured, exposed);
+	atomic_cmpxchg(&volume->unflushed, RG_FLUSHING, RG_FLUSHED);
+	return 0;
+}
+
+/* Leaves the legs as a stop does. The next write undoes that. */
+static int make_clean(struct rg_worker *worker)
+{
+	struct rg_volume *volume = worker->volume;
+	int result;
+
+	rg_claim_all(&volume->claims, &worker->claim);
+	result = rg_sync(volume, RG_SYNC_RETIRE) ?: rg_save_progress(volume);
+	/* The first sweep finds every group active, and the second none. */
+	result = result ?: rg_sweep(volume);
+	result = result ?: rg_sweep(volume);
+	result = result ?: rg_deactivate(volume);
+	rg_claim_release(&volume->claims, &worker->claim);
+	return result;
+}
+
+static void serve_flushes(struct rg_worker *worker, struct bio_list *bios)
+{
+	struct rg_volume *volume = worker->volume;
+	int result = flush(worker, RG_SYNC_WRITES);
+	struct bio *bio;
+
+	if (READ_ONCE(volume->lost_writes))
+		result = -EIO;
+	if (READ_ONCE(volume->frozen))
+		make_clean(worker);
+	while ((bio = bio_list_pop(bios))) {
+		bio->bi_status = rg_write_status(volume, result);
+		bio_endio(bio);
+	}
+}
+
+static void keep_house(struct rg_worker *worker)
+{
+	struct rg_volume *volume = worker->volume;
+	struct rg_flusher *flusher = &volume->flusher;
+
+	if (READ_ONCE(volume->stopping))
+		return;
+	rg_record(volume);
+	if (test_and_clear_bit(RG_CHORE_SETTLE, &flusher->chores)) {
+		WRITE_ONCE(flusher->nr_begun, flusher->nr_begun + 1);
+		flush(worker, RG_SYNC_RETIRE);
+		if (READ_ONCE(volume->frozen))
+			make_clean(worker);
+		else
+			rg_save_progress(volume);
+		WRITE_ONCE(flusher->nr_settled, flusher->nr_begun);
+		wake_up_all(&flusher->settled);
+	}
+	if (READ_ONCE(volume->journal.half_full))
+		rg_sync(volume, RG_SYNC_RETIRE);
+	if (test_and_clear_bit(RG_CHORE_TIDY, &flusher->chores)) {
+		rg_save_progress(volume);
+		rg_sync(volume, RG_SYNC_RETIRE);
+		rg_sweep(volume);
+	}
+}
+
+static bool serve(struct rg_worker *worker)
+{
+	struct rg_flusher *flusher = &worker->volume->flusher;
+	struct bio_list flushes = BIO_EMPTY_LIST, discards = BIO_EMPTY_LIST;
+
+	spin_lock(&flusher->lock);
+	swap(flushes, flusher->flushes);
+	swap(discards, flusher->discards);
+	spin_unlock(&flusher->lock);
+
+	if (!bio_list_empty(&discards))
+		rg_serve_discards(worker, &discards, drain(worker));
+	if (!bio_list_empty(&flushes))
+		serve_flushes(worker, &flushes);
+	keep_house(worker);
+	return false;
+}
+
+int rg_flusher_init(struct rg_volume *volume)
+{
+	struct rg_flusher *flusher = &volume->flusher;
+
+	spin_lock_init(&flusher->lock);
+	init_waitqueue_head(&flusher->settled);
+	return rg_crew_init(&flusher->crew, volume, "flush", 1, serve);
+}
+
+void rg_flusher_kick(struct rg_volume *volume)
+{
+	if (!volume->readonly && !READ_ONCE(volume->stopping))
+		rg_crew_call(&volume->flusher.crew, false);
+}
+
+void rg_flusher_ask(struct rg_volume *volume, enum rg_chore chore)
+{
+	set_bit(chore, &volume->flusher.chores);
+	rg_flusher_kick(volume);
+}
+
+static void queue(struct rg_flusher *flusher, struct bio_list *list,
+		  struct bio *bio)
+{
+	spin_lock(&flusher->lock);
+	bio_list_add(list, bio);
+	spin_unlock(&flusher->lock);
+	rg_crew_call(&flusher->crew, false);
+}
+
+void rg_queue_flush(struct rg_volume *volume, struct bio *bio)
+{
+	queue(&volume->flusher, &volume->flusher.flushes, bio);
+}
+
+void rg_queue_discard(struct rg_volume *volume, struct bio *bio)
+{
+	queue(&volume->flusher, &volume->flusher.discards, bio);
+}
+
+bool rg_try_to_settle(struct rg_volume *volume, unsigned long timeout)
+{
+	struct rg_flusher *flusher = &volume->flusher;
+	/* One that has begun already may have missed the latest writes. */
+	unsigned int before = READ_ONCE(flusher->nr_begun);
+
+	rg_flusher_ask(volume, RG_CHORE_SETTLE);
+	return wait_event_timeout(
+		flusher->settled,
+		(int)(READ_ONCE(flusher->nr_settled) - before) > 0, timeout);
+}
+
+int rg_flush_for_stop(struct rg_volume *volume)
+{
+	struct rg_crew *crew = &volume->flusher.crew;
+	int result;
+
+	flush_workqueue(crew->queue);
+	result = flush(crew->hands[0].worker, RG_SYNC_RETIRE);
+	return make_clean(crew->hands[0].worker) ?: result;
+}

@@ -1,0 +1,263 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "format/layout.h"
+#include "driver/stripe/bio_copy.h"
+#include "driver/compat.h"
+#include "driver/volume.h"
+
+struct piece_bio {
+	struct rg_link *link;
+	struct bio bio;
+};
+
+int rg_reads_init(struct rg_volume *volume, unsigned int readers)
+{
+	struct rg_reads *reads = &volume->reads;
+
+	spin_lock_init(&reads->lock);
+	return bioset_init(&reads->pieces, RG_MAX_BIO_BLOCKS, offsetof(struct piece_bio, bio), BIOSET_NEED_RESCUER) ?:
+		       rg_crew_init(&reads->readers, volume, "read", readers,
+				    rg_decode_reads);
+}
+
+void rg_reads_exit(struct rg_reads *reads)
+{
+	rg_crew_exit(&reads->readers);
+	bioset_exit(&reads->pieces);
+}
+
+static struct rg_read *read_of(struct bio *bio)
+{
+	return dm_per_bio_data(bio, sizeof(struct rg_read));
+}
+
+static int hand_over(struct rg_volume *volume, struct bio *bio)
+{
+	struct rg_reads *reads = &volume->reads;
+	unsigned long flags;
+
+	spin_lock_irqsave(&reads->lock, flags);
+	bio_list_add(&reads->queue, bio);
+	/* Under the lock, so that the volume cannot go once the bio has. */
+	rg_crew_call(&reads->readers, true);
+	spin_unlock_irqrestore(&reads->lock, flags);
+	return DM_MAPIO_SUBMITTED;
+}
+
+enum source {
+	ON_LEG,
+	ZEROS,
+	NOT_DIRECT
+};
+
+/* Walks through a read, one chunk or less at a time. */
+struct walk {
+	struct rg_volume *volume;
+	bool plain;
+	u64 stripe;
+	u32 offset;
+	u32 left;
+
+	/* The current piece. */
+	u32 blocks;
+	struct rg_cell cell;
+	struct rg_link *link;
+	bool located;
+	struct rg_site site;
+};
+
+static void begin_walk(struct walk *walk, struct bio *bio)
+{
+	walk->stripe =
+		rg_stripe_of(walk->volume, rg_bio_block(bio), &walk->offset);
+	walk->left = rg_bio_blocks(bio);
+	walk->located = false;
+}
+
+static enum source find_column(struct walk *walk, u32 column)
+{
+	struct rg_volume *volume = walk->volume;
+	struct rg_site *site = &walk->site;
+
+	if (walk->plain &&
+	    rg_bit_test(volume->regions.written,
+			rg_region_of(volume->geo, walk->stripe))) {
+		walk->cell = rg_layout_cell(volume->geo, walk->stripe, column);
+		return ON_LEG;
+	}
+	if (!walk->located && rg_locate(volume, walk->stripe, site))
+		return NOT_DIRECT;
+	walk->located = true;
+	if (site->fresh)
+		return ZEROS;
+	if (site->scarred || site->place.lost & BIT(column))
+		return NOT_DIRECT;
+	walk->cell.leg = site->place.homes[column].leg;
+	walk->cell.block = site->place.homes[column].block;
+	return ON_LEG;
+}
+
+static enum source next_piece(struct walk *walk)
+{
+	const struct rg_geometry *geo = walk->volume->geo;
+	const struct rg_code *code = walk->volume->code;
+	u32 chunk = geo->shape.chunk_blocks, slice = walk->offset & (chunk - 1);
+	u32 symbol = code->symbol_of_data[walk->offset >> __ffs(chunk)];
+	enum source source = find_column(walk, symbol / code->rows);
+
+	if (source == ON_LEG) {
+		walk->cell.block += symbol % code->rows * chunk + slice;
+		walk->link = rg_link_of(walk->volume, walk->cell.leg);
+		/* A replacement has just changed places with a missing leg. */
+		if (unlikely(!walk->link))
+			source = NOT_DIRECT;
+	}
+	walk->blocks = min(walk->left, chunk - slice);
+	walk->left -= walk->blocks;
+	walk->offset += walk->blocks;
+	if (walk->offset == geo->stripe_blocks) {
+		walk->stripe++;
+		walk->offset = 0;
+		walk->located = false;
+	}
+	return source;
+}
+
+static void aim(struct bio *bio, struct rg_link **link, const struct walk *walk)
+{
+	*link = walk->link;
+	atomic_inc(&walk->link->direct.started);
+	WRITE_ONCE(walk->link->last_direct_block, walk->cell.block);
+	/* A polled request ends only when its caller cares to look. */
+	bio_clear_polled(bio);
+	bio_set_dev(bio, walk->link->bdev);
+	bio->bi_iter.bi_sector = walk->cell.block * RG_BLOCK_SECTORS;
+}
+
+static bool must_redo(const struct rg_read *read)
+{
+	return READ_ONCE(read->failed) ||
+	       read->view != READ_ONCE(read->volume->view);
+}
+
+static void put_piece(struct bio *bio)
+{
+	struct rg_read *read = read_of(bio);
+
+	if (!atomic_dec_and_test(&read->pieces))
+		return;
+	if (unlikely(must_redo(read)))
+		hand_over(read->volume, bio);
+	else
+		bio_endio(bio);
+}
+
+static void end_piece(struct bio *piece)
+{
+	struct bio *bio = piece->bi_private;
+
+	atomic_inc(
+		&container_of(piece, struct piece_bio, bio)->link->direct.ended);
+	if (unlikely(piece->bi_status))
+		WRITE_ONCE(read_of(bio)->failed, true);
+	bio_put(piece);
+	put_piece(bio);
+}
+
+static void start_piece(struct walk *walk, struct bio *bio, u32 done)
+{
+	struct bio *piece = bio_alloc_clone(NULL, bio, GFP_NOIO,
+					    &walk->volume->reads.pieces);
+
+	bio_advance(piece, rg_bytes(done));
+	piece->bi_iter.bi_size = rg_bytes(walk->blocks);
+	piece->bi_end_io = end_piece;
+	piece->bi_private = bio;
+	aim(piece, &container_of(piece, struct piece_bio, bio)->link, walk);
+	atomic_inc(&read_of(bio)->pieces);
+	submit_bio_noacct(piece);
+}
+
+static bool all_direct(struct walk *walk, struct bio *bio)
+{
+	begin_walk(walk, bio);
+	while (walk->left)
+		if (next_piece(walk) == NOT_DIRECT)
+			return false;
+	return true;
+}
+
+static int read_directly(struct rg_volume *volume, struct bio *bio)
+{
+	u32 chunk = volume->geo->shape.chunk_blocks, done;
+	bool single = (rg_bio_block(bio) & (chunk - 1)) + rg_bio_blocks(bio) <=
+		      chunk;
+	struct rg_read *read = read_of(bio);
+	struct walk walk __uninitialized;
+
+	walk.volume = volume;
+	walk.plain = READ_ONCE(volume->plain);
+	if (!single && !walk.plain && !all_direct(&walk, bio))
+		return hand_over(volume, bio);
+
+	atomic_set(&read->pieces, 1);
+	begin_walk(&walk, bio);
+	for (done = 0; walk.left && !read->failed; done += walk.blocks) {
+		enum source source = next_piece(&walk);
+
+		if (source == NOT_DIRECT) {
+			WRITE_ONCE(read->failed, true);
+		} else if (source == ZEROS) {
+			rg_fill_bio(bio, done, NULL, walk.blocks);
+		} else if (single) {
+			read->iter = bio->bi_iter;
+			aim(bio, &read->link, &walk);
+			return DM_MAPIO_REMAPPED;
+		} else {
+			start_piece(&walk, bio, done);
+		}
+	}
+	put_piece(bio);
+	return DM_MAPIO_SUBMITTED;
+}
+
+int rg_map_read(struct rg_volume *volume, struct bio *bio)
+{
+	u32 count = rg_bio_blocks(bio), cached;
+	struct rg_read *read = read_of(bio);
+	u64 block = rg_bio_block(bio);
+
+	read->volume = volume;
+	read->failed = false;
+	/* Pairs with rg_view_changed(). */
+	read->view = smp_load_acquire(&volume->view);
+	if (!rg_running(volume))
+		return DM_MAPIO_KILL;
+
+	cached = rg_cache_read(volume, NULL, block, count);
+	if (cached == count &&
+	    rg_cache_read(volume, bio, block, count) == count) {
+		bio_endio(bio);
+		return DM_MAPIO_SUBMITTED;
+	}
+	if (cached || !volume->code->linear || volume->options.copy_reads ||
+	    volume->store->overlay.count ||
+	    READ_ONCE(volume->watchdog.slow_legs))
+		return hand_over(volume, bio);
+	return read_directly(volume, bio);
+}
+
+int rg_end_read(struct bio *bio, blk_status_t status)
+{
+	struct rg_read *read = read_of(bio);
+
+	if (!read->link)
+		return DM_ENDIO_DONE;
+	atomic_inc(&read->link->direct.ended);
+	read->link = NULL;
+	if (likely(!status && !must_redo(read)))
+		return DM_ENDIO_DONE;
+	bio->bi_iter = read->iter;
+	bio->bi_status = BLK_STS_OK;
+	hand_over(read->volume, bio);
+	return DM_ENDIO_INCOMPLETE;
+}

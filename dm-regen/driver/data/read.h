@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Reads. A direct read hands the caller's pages to the legs and takes no claim.
+ * If it fails, or the legs change state meanwhile, a reader does it again.
+ */
+#ifndef RG_DRIVER_DATA_READ_H
+#define RG_DRIVER_DATA_READ_H
+
+#include <linux/bio.h>
+
+#include "driver/data/worker_pool.h"
+
+struct rg_link;
+
+/* The per-bio data. */
+struct rg_read {
+	struct rg_volume *volume;
+	/* Set while the bio itself, remapped, is with this leg. */
+	struct rg_link *link;
+	struct bvec_iter iter;
+	u32 view;
+	atomic_t pieces;
+	bool failed;
+};
+
+struct rg_reads {
+	struct bio_set pieces;
+	struct rg_crew readers;
+	/* Guards the queue; taken in interrupts. */
+	spinlock_t lock;
+	struct bio_list queue;
+};
+
+int rg_reads_init(struct rg_volume *volume, unsigned int readers);
+void rg_reads_exit(struct rg_reads *reads);
+
+/* As a target's map() and end_io(). */
+int rg_map_read(struct rg_volume *volume, struct bio *bio);
+int rg_end_read(struct bio *bio, blk_status_t status);
+
+/* Serves some of the queue; false if it is empty. */
+bool rg_decode_reads(struct rg_worker *worker);
+
+#endif

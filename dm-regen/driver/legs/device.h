@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Our link to one leg's device. It is counted, because requests on a hung leg
+ * may outlive the volume, and it keeps the device open for them.
+ *
+ * A driver whose tags have run out blocks whoever submits, and no timeout of
+ * ours can free that thread. So once a leg holds many requests, further ones
+ * are submitted by a work item of the link's, on which nothing else depends.
+ */
+#ifndef RG_DRIVER_LEGS_DEVICE_H
+#define RG_DRIVER_LEGS_DEVICE_H
+
+#include <linux/blkdev.h>
+#include <linux/kref.h>
+
+struct rg_leg_bio {
+	/* The blocks, since the bio's own iterator is spent at the end. */
+	u64 start;
+	u64 end;
+	/* How many requests the driver will make of it, roughly. */
+	unsigned int tags;
+	struct bio bio;
+};
+
+/* Requests of one kind. Equal counts mean that none is in flight. */
+struct rg_traffic {
+	atomic_t started;
+	atomic_t ended;
+};
+
+struct rg_link {
+	struct kref ref;
+	struct block_device *bdev;
+	void *hold;
+	struct bio_set bios;
+	struct rg_traffic own;
+	/* Direct reads, which carry the caller's pages. */
+	struct rg_traffic direct;
+	u64 last_direct_block;
+
+	/* Guards the backlog. */
+	spinlock_t lock;
+	struct bio_list backlog;
+	struct work_struct submitter;
+};
+
+int rg_link_module_init(void);
+void rg_link_module_exit(void);
+
+struct rg_link *rg_link_open(struct block_device *bdev);
+/* May sleep. */
+void rg_link_put(struct rg_link *link);
+
+static inline struct rg_leg_bio *rg_leg_bio(struct bio *bio)
+{
+	return container_of(bio, struct rg_leg_bio, bio);
+}
+
+/* For a bio from link->bios, whose completion must call rg_link_ended(). */
+void rg_link_submit(struct rg_link *link, struct bio *bio);
+
+static inline void rg_link_ended(struct rg_link *link, struct bio *bio)
+{
+	atomic_add(rg_leg_bio(bio)->tags, &link->own.ended);
+}
+
+#endif

@@ -1,0 +1,389 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/legs/io.h"
+
+#include <linux/delay.h>
+#include <linux/highmem.h>
+#include <linux/module.h>
+#include <linux/sched/mm.h>
+
+#include "driver/volume.h"
+
+#define POLL_JIFFIES (HZ / 4)
+
+struct flight_leg {
+	struct rg_flight *flight;
+	atomic_t pending;
+	u64 error_start;
+	u64 error_end;
+	struct rg_link *link;
+};
+
+/* The requests of one wait. Completions touch nothing else. */
+struct rg_flight {
+	/* The requests, plus one for the thread until it waits. */
+	atomic_t pending;
+	struct completion done;
+	/* Guards the failed set and the error ranges. */
+	spinlock_t lock;
+	struct rg_legs failed;
+	bool full;
+	struct rg_legs used;
+
+	/* An orphan holds the links of the legs left in @used, and the arenas. */
+	bool orphaned;
+	struct list_head orphan_link;
+	struct work_struct release;
+	struct rg_arena *arenas[2];
+
+	struct flight_leg legs[RG_MAX_MEMBERS];
+};
+
+/* Orphans outlive their volume, so all this belongs to the module. */
+
+static struct workqueue_struct *release_queue;
+static LIST_HEAD(orphans);
+static DEFINE_SPINLOCK(orphans_lock);
+
+int rg_io_module_init(void)
+{
+	int result;
+
+	release_queue = alloc_workqueue("regen-orphans", WQ_UNBOUND, 0);
+	if (!release_queue)
+		return -ENOMEM;
+	result = rg_link_module_init();
+	if (result)
+		destroy_workqueue(release_queue);
+	return result;
+}
+
+void rg_io_module_exit(void)
+{
+	destroy_workqueue(release_queue);
+	rg_link_module_exit();
+}
+
+static void release_orphan(struct work_struct *work)
+{
+	struct rg_flight *flight =
+		container_of(work, struct rg_flight, release);
+	unsigned int leg;
+
+	spin_lock(&orphans_lock);
+	list_del(&flight->orphan_link);
+	spin_unlock(&orphans_lock);
+	rg_for_each_leg(leg, &flight->used)
+		rg_link_put(flight->legs[leg].link);
+	rg_arena_put(flight->arenas[0]);
+	rg_arena_put(flight->arenas[1]);
+	kfree(flight);
+	module_put(THIS_MODULE);
+}
+
+static struct rg_flight *new_flight(gfp_t gfp)
+{
+	struct rg_flight *flight = kzalloc(sizeof(*flight), gfp);
+	unsigned int leg;
+
+	if (!flight)
+		return NULL;
+	atomic_set(&flight->pending, 1);
+	init_completion(&flight->done);
+	spin_lock_init(&flight->lock);
+	INIT_WORK(&flight->release, release_orphan);
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		flight->legs[leg].flight = flight;
+	return flight;
+}
+
+int rg_io_init(struct rg_io *io, struct rg_volume *volume, u32 arena_blocks)
+{
+	io->volume = volume;
+	io->arena = rg_arena_create(arena_blocks);
+	io->flight = new_flight(GFP_KERNEL);
+	return io->arena && io->flight ? 0 : -ENOMEM;
+}
+
+void rg_io_exit(struct rg_io *io)
+{
+	rg_arena_put(io->arena);
+	kfree(io->flight);
+}
+
+static void note_error(struct flight_leg *leg, u64 start, u64 end)
+{
+	struct rg_flight *flight = leg->flight;
+	unsigned int index = leg - flight->legs;
+	unsigned long flags;
+
+	spin_lock_irqsave(&flight->lock, flags);
+	if (rg_bit_test(flight->failed.bits, index)) {
+		start = min(start, leg->error_start);
+		end = max(end, leg->error_end);
+	}
+	leg->error_start = start;
+	leg->error_end = end;
+	rg_bit_set(flight->failed.bits, index);
+	spin_unlock_irqrestore(&flight->lock, flags);
+}
+
+static void put_flight(struct rg_flight *flight)
+{
+	if (!atomic_dec_and_test(&flight->pending))
+		return;
+	if (flight->orphaned)
+		queue_work(release_queue, &flight->release);
+	else
+		complete(&flight->done);
+}
+
+static void end_leg_bio(struct bio *bio)
+{
+	struct rg_leg_bio *request = rg_leg_bio(bio);
+	struct flight_leg *leg = bio->bi_private;
+
+	if (unlikely(bio->bi_status == BLK_STS_NOSPC &&
+		     op_is_write(bio_op(bio))))
+		WRITE_ONCE(leg->flight->full, true);
+	else if (unlikely(bio->bi_status))
+		note_error(leg, request->start, request->end);
+	rg_link_ended(leg->link, bio);
+	bio_put(bio);
+	/* Whoever sees the leg idle sees its errors too. */
+	atomic_dec_return_release(&leg->pending);
+	put_flight(leg->flight);
+}
+
+static void submit(struct rg_io *io)
+{
+	struct rg_flight *flight = io->flight;
+
+	if (!io->bio)
+		return;
+	rg_bit_set(flight->used.bits, io->leg);
+	atomic_inc(&flight->legs[io->leg].pending);
+	atomic_inc(&flight->pending);
+	if (!io->plugged)
+		blk_start_plug(&io->plug);
+	io->plugged = true;
+	rg_link_submit(flight->legs[io->leg].link, io->bio);
+	io->bio = NULL;
+}
+
+/* The last request goes out first, or the mempool could run dry for good. */
+static void begin(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
+		  u32 vectors)
+{
+	struct rg_link *link = rg_link_of(io->volume, leg);
+
+	submit(io);
+	io->flight->legs[leg].link = link;
+	io->bio = bio_alloc_bioset(link->bdev,
+				   min_t(u32, vectors, BIO_MAX_VECS), op,
+				   GFP_NOIO, &link->bios);
+	io->bio->bi_iter.bi_sector = block * RG_BLOCK_SECTORS;
+	/* Whoever sent a message may be in a cgroup that is throttled. */
+	if (op & REQ_META)
+		bio_associate_blkg_from_css(io->bio, NULL);
+	io->bio->bi_end_io = end_leg_bio;
+	io->bio->bi_private = &io->flight->legs[leg];
+	io->leg = leg;
+}
+
+/* Adds what is physically contiguous, and returns the blocks that it took. */
+static u32 add_piece(struct rg_io *io, const u8 *data, u32 count)
+{
+	const struct rg_arena *arena = io->arena;
+	size_t offset, bytes;
+	struct page *const *page;
+
+	if (!data)
+		return bio_add_page(io->bio, ZERO_PAGE(0), RG_BLOCK_SIZE, 0) /
+		       RG_BLOCK_SIZE;
+	if (!rg_arena_holds(arena, data))
+		arena = io->volume->cache->arena;
+	page = arena->pages + ((data - arena->base) >> PAGE_SHIFT);
+	offset = offset_in_page(data);
+	bytes = PAGE_SIZE - offset;
+	while (bytes < rg_bytes(count) &&
+	       page[(offset + bytes) >> PAGE_SHIFT] ==
+		       page[0] + ((offset + bytes) >> PAGE_SHIFT))
+		bytes += PAGE_SIZE;
+	bytes = min(bytes, rg_bytes(count));
+	return bio_add_page(io->bio, page[0], bytes, offset) / RG_BLOCK_SIZE;
+}
+
+/* Where caches are indexed by virtual address, a device misses our mapping. */
+static void hand_to_device(struct rg_io *io, blk_opf_t op, u8 *data, u32 count)
+{
+	flush_kernel_vmap_range(data, rg_bytes(count));
+	if (op_is_write(op))
+		return;
+	if (!io->read_start || data < io->read_start)
+		io->read_start = data;
+	if (!io->read_end || data + rg_bytes(count) > io->read_end)
+		io->read_end = data + rg_bytes(count);
+}
+
+static void take_from_device(struct rg_io *io)
+{
+	if (io->read_start)
+		invalidate_kernel_vmap_range(io->read_start,
+					     io->read_end - io->read_start);
+	io->read_start = NULL;
+	io->read_end = NULL;
+}
+
+void rg_io_add(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
+	       const u8 *data, u32 count, u32 following)
+{
+	if (data)
+		hand_to_device(io, op, (u8 *)data, count);
+	if (!io->bio || io->leg != leg || io->bio->bi_opf != op ||
+	    bio_end_sector(io->bio) != block * RG_BLOCK_SECTORS)
+		begin(io, op, leg, block, count + following);
+	while (count) {
+		u32 added = add_piece(io, data, count);
+
+		if (!added)
+			begin(io, op, leg, block, count + following);
+		if (data)
+			data += rg_bytes(added);
+		block += added;
+		count -= added;
+	}
+}
+
+void rg_io_flush(struct rg_io *io, const struct rg_legs *legs)
+{
+	unsigned int leg;
+
+	rg_for_each_leg(leg, legs)
+		begin(io, REQ_OP_WRITE | REQ_PREFLUSH | REQ_SYNC | REQ_META,
+		      leg, 0, 0);
+}
+
+void rg_io_discard(struct rg_io *io, unsigned int leg, u64 block, u32 count)
+{
+	if (!bdev_max_discard_sectors(rg_link_of(io->volume, leg)->bdev))
+		return;
+	begin(io, REQ_OP_DISCARD, leg, block, 0);
+	io->bio->bi_iter.bi_size = rg_bytes(count);
+}
+
+static void collect_results(struct rg_io *io)
+{
+	struct rg_flight *flight = io->flight;
+	unsigned int leg;
+
+	take_from_device(io);
+	io->full = READ_ONCE(flight->full);
+	io->failed = flight->failed;
+	rg_for_each_leg(leg, &io->failed) {
+		io->errors[leg].start = flight->legs[leg].error_start;
+		io->errors[leg].end = flight->legs[leg].error_end;
+	}
+}
+
+static bool abandon(struct rg_io *io)
+{
+	struct rg_flight *flight = io->flight;
+	unsigned int leg;
+
+	if (!atomic_inc_not_zero(&flight->pending))
+		return false;
+	rg_for_each_leg(leg, &flight->used) {
+		if (!atomic_read_acquire(&flight->legs[leg].pending)) {
+			rg_bit_clear(flight->used.bits, leg);
+			continue;
+		}
+		kref_get(&flight->legs[leg].link->ref);
+		note_error(&flight->legs[leg], 0, U64_MAX);
+		io->tainted = true;
+	}
+	spin_lock_irq(&flight->lock);
+	collect_results(io);
+	spin_unlock_irq(&flight->lock);
+
+	flight->arenas[0] = rg_arena_get(io->arena);
+	flight->arenas[1] = io->volume->cache ?
+				    rg_arena_get(io->volume->cache->arena) :
+				    NULL;
+	flight->orphaned = true;
+	__module_get(THIS_MODULE);
+	spin_lock(&orphans_lock);
+	list_add(&flight->orphan_link, &orphans);
+	spin_unlock(&orphans_lock);
+	put_flight(flight);
+
+	while (!(io->flight = new_flight(GFP_NOIO | __GFP_NOWARN)))
+		msleep(20);
+	return true;
+}
+
+static bool worth_waiting(struct rg_io *io, unsigned long waited)
+{
+	struct rg_flight *flight = io->flight;
+	bool worth = false;
+	unsigned int leg;
+
+	rg_for_each_leg(leg, &flight->used)
+		if (atomic_read(&flight->legs[leg].pending))
+			worth |= rg_still_waiting(io->volume, leg, waited);
+	return worth;
+}
+
+bool rg_io_wait(struct rg_io *io)
+{
+	struct rg_flight *flight = io->flight;
+	unsigned long start;
+
+	submit(io);
+	if (io->plugged)
+		blk_finish_plug(&io->plug);
+	io->plugged = false;
+	start = jiffies;
+	if (!atomic_dec_and_test(&flight->pending))
+		while (!wait_for_completion_io_timeout(&flight->done,
+						       POLL_JIFFIES))
+			if (!worth_waiting(io, jiffies - start) && abandon(io))
+				return rg_legs_empty(&io->failed) && !io->full;
+
+	collect_results(io);
+	memset(&flight->failed, 0, sizeof(flight->failed));
+	flight->full = false;
+	memset(&flight->used, 0, sizeof(flight->used));
+	atomic_set(&flight->pending, 1);
+	return rg_legs_empty(&io->failed) && !io->full;
+}
+
+void rg_io_renew(struct rg_io *io)
+{
+	struct rg_arena *arena;
+	unsigned int flags;
+
+	if (likely(!io->tainted))
+		return;
+	flags = memalloc_noio_save();
+	while (!(arena = rg_arena_create(io->arena->bytes >> RG_BLOCK_SHIFT)))
+		msleep(20);
+	memalloc_noio_restore(flags);
+	rg_arena_put(io->arena);
+	io->arena = arena;
+	io->tainted = false;
+}
+
+bool rg_io_has_orphans(const struct block_device *bdev)
+{
+	struct rg_flight *flight;
+	bool found = false;
+	unsigned int leg;
+
+	spin_lock(&orphans_lock);
+	list_for_each_entry(flight, &orphans, orphan_link)
+		rg_for_each_leg(leg, &flight->used)
+			found |= flight->legs[leg].link->bdev == bdev &&
+				 atomic_read(&flight->legs[leg].pending);
+	spin_unlock(&orphans_lock);
+	return found;
+}

@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/metadata/commit.h"
+#include "driver/table.h"
+
+/* The flush before a leg is failed must not wait long for that very leg. */
+#define SETTLE_JIFFIES (3 * HZ)
+
+struct message {
+	struct rg_volume *volume;
+	char **argv;
+	char *result;
+	unsigned int maxlen;
+	struct rg_error *error;
+};
+
+static int find_leg(struct rg_volume *volume, const char *text)
+{
+	unsigned int leg, major, minor;
+	dev_t device;
+	char extra;
+
+	if (!strcmp(text, "replacement"))
+		return RG_UNDERSTUDY;
+	if (!kstrtouint(text, 10, &leg))
+		return leg < volume->geo->shape.legs ? leg : -ENOENT;
+	if (sscanf(text, "%u:%u%c", &major, &minor, &extra) == 2)
+		device = MKDEV(major, minor);
+	else if (lookup_bdev(text, &device))
+		return -ENOENT;
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		struct rg_link *link = rg_link_of(volume, leg);
+
+		if (link && link->bdev->bd_dev == device)
+			return leg;
+	}
+	return -ENOENT;
+}
+
+static int take_leg_out(const struct message *message, bool dismiss)
+{
+	struct rg_volume *volume = message->volume;
+	int leg, result;
+
+	/* What is flushed now need not be caught up on later. */
+	rg_try_to_settle(volume, SETTLE_JIFFIES);
+	leg = find_leg(volume, message->argv[1]);
+	if (leg < 0 || (leg == RG_UNDERSTUDY && (!volume->legs[leg]->dev ||
+						 volume->legs[leg]->retired)))
+		return rg_refuse(message->error, -EINVAL,
+				 "'%.80s' is not a leg of this volume",
+				 message->argv[1]);
+	result = rg_fail_leg(volume, leg, "a message asked for it");
+	if (result == -EBUSY)
+		return rg_refuse(
+			message->error, result,
+			"leg %d cannot be failed: the data could not be decoded without it",
+			leg);
+	if (!result)
+		volume->legs[leg]->banned = true;
+	if (!result && dismiss) {
+		struct rg_member *member = &volume->state.roster.members[leg];
+
+		spin_lock(&volume->lock);
+		if (member->state == RG_AWAY && !member->dismissed) {
+			member->dismissed = true;
+			volume->changes++;
+		}
+		spin_unlock(&volume->lock);
+	}
+	if (result || rg_record(volume))
+		return rg_refuse(message->error, -EIO, "the volume has failed");
+	return 0;
+}
+
+/* The operator's decision, which the superblocks keep. */
+static int fail(const struct message *message)
+{
+	return take_leg_out(message, true);
+}
+
+/* For a device that has been unplugged, and is welcome back. */
+static int detach(const struct message *message)
+{
+	return take_leg_out(message, false);
+}
+
+static int scrub(const struct message *message)
+{
+	static const char *const modes[] = { [RG_SCRUB_NONE] = "stop",
+					     [RG_SCRUB_CHECK] = "check",
+					     [RG_SCRUB_REPAIR] = "repair" };
+	int mode = match_string(modes, ARRAY_SIZE(modes), message->argv[1]);
+	struct rg_volume *volume = message->volume;
+	struct rg_scrub *state = &volume->state.scrub;
+	bool busy;
+
+	if (mode < 0)
+		return rg_refuse(message->error, -EINVAL,
+				 "scrub takes check, repair or stop");
+	spin_lock(&volume->lock);
+	busy = mode != RG_SCRUB_NONE && state->mode != RG_SCRUB_NONE;
+	if (!busy) {
+		if (mode != RG_SCRUB_NONE)
+			memset(state, 0, sizeof(*state));
+		state->mode = mode;
+		state->cursor = 0;
+		volume->scrub_unsaved = true;
+		WRITE_ONCE(volume->background.restarts,
+			   volume->background.restarts + 1);
+	}
+	spin_unlock(&volume->lock);
+	if (busy)
+		return rg_refuse(message->error, -EBUSY,
+				 "a scrub is running; send 'scrub stop' first");
+	return 0;
+}
+
+static int pause_or_continue(const struct message *message)
+{
+	struct rg_volume *volume = message->volume;
+	bool pause = !strcasecmp(message->argv[0], "pause");
+
+	WRITE_ONCE(volume->background.paused, pause);
+	/* Let the windows in flight end, unless a leg holds them up. */
+	wake_up_all(&volume->background.wait);
+	if (pause)
+		wait_event_timeout(volume->background.wait,
+				   !READ_ONCE(volume->background.busy),
+				   SETTLE_JIFFIES);
+	return 0;
+}
+
+static int rate(const struct message *message)
+{
+	struct rg_background *background = &message->volume->background;
+	u32 least, most;
+
+	if (kstrtou32(message->argv[1], 10, &least) ||
+	    kstrtou32(message->argv[2], 10, &most) || (most && least > most))
+		return rg_refuse(
+			message->error, -EINVAL,
+			"rate takes a minimum and a maximum in KiB/s; the maximum is 0 or at least the minimum");
+	WRITE_ONCE(background->min_rate, least);
+	WRITE_ONCE(background->max_rate, most);
+	return 0;
+}
+
+static int list_bad_ranges(const struct message *message)
+{
+	struct rg_volume *volume = message->volume;
+	const struct rg_bad_list *list = &volume->state.bad;
+	unsigned int maxlen = message->maxlen, sz = 0, i;
+	char *result = message->result;
+
+	spin_lock(&volume->lock);
+	for (i = 0; i < list->count; i++) {
+		const struct rg_bad_range *range = &list->ranges[i];
+		struct rg_bad_piece piece;
+		u32 offset = 0;
+
+		while (offset < range->blocks && sz + 1 < maxlen &&
+		       !rg_is_suspicion(range->kind) &&
+		       range->column < volume->geo->columns) {
+			offset = rg_bad_describe(range, offset, volume->geo,
+						 volume->code, &piece);
+			DMEMIT("%u %llu %llu %s ", piece.leg, piece.leg_sector,
+			       piece.sectors,
+			       range->kind == RG_INVALID ? "invalid" :
+							   "unreadable");
+			if (piece.volume_sector == RG_NO_SECTOR)
+				DMEMIT("- 0\n");
+			else
+				DMEMIT("%llu %llu\n", piece.volume_sector,
+				       piece.volume_sectors);
+		}
+	}
+	spin_unlock(&volume->lock);
+	return sz > 0;
+}
+
+static const struct command {
+	const char *name;
+	unsigned int arguments;
+	bool writes;
+	int (*run)(const struct message *message);
+} commands[] = {
+	{ "fail", 1, true, fail },
+	{ "detach", 1, true, detach },
+	{ "scrub", 1, true, scrub },
+	{ "pause", 0, false, pause_or_continue },
+	{ "continue", 0, false, pause_or_continue },
+	{ "rate", 2, false, rate },
+	{ "bad_ranges", 0, false, list_bad_ranges },
+};
+
+static int run(const struct command *command, const struct message *message)
+{
+	struct rg_volume *volume = message->volume;
+	int result;
+
+	if (command->writes && (volume->readonly || volume->stopping))
+		return rg_refuse(message->error,
+				 volume->readonly ? -EROFS : -EBUSY,
+				 "'%s' is refused while the volume is %s",
+				 command->name,
+				 volume->readonly ? "read-only" : "suspended");
+	if (command->writes && !rg_running(volume))
+		return rg_refuse(message->error, -EIO, "the volume has failed");
+	result = command->run(message);
+	if (!result && command->run != list_bad_ranges) {
+		rg_background_kick(volume);
+		rg_raise_event(volume);
+	}
+	return result;
+}
+
+int rg_message(struct rg_volume *volume, unsigned int argc, char **argv,
+	       char *result, unsigned int maxlen, struct rg_error *error)
+{
+	const struct message message = { volume, argv, result, maxlen, error };
+	const struct command *command;
+	int outcome;
+
+	for (command = commands; command < commands + ARRAY_SIZE(commands);
+	     command++)
+		if (argc == command->arguments + 1 &&
+		    !strcasecmp(argv[0], command->name))
+			break;
+	if (command == commands + ARRAY_SIZE(commands))
+		return rg_refuse(
+			error, -EINVAL,
+			"the messages are: fail LEG, detach LEG, scrub check|repair|stop, pause, continue, rate MIN MAX, bad_ranges");
+	mutex_lock(&volume->control);
+	outcome = run(command, &message);
+	mutex_unlock(&volume->control);
+	return outcome;
+}

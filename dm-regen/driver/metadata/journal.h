@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Writes stripes so that a crash cannot tear them: through the log, by the
+ * rules in format/log.h, or under intent bits. Either way a write is a
+ * transaction, listed here from before its first I/O until after its last.
+ */
+#ifndef RG_DRIVER_METADATA_JOURNAL_H
+#define RG_DRIVER_METADATA_JOURNAL_H
+
+#include <linux/wait.h>
+
+#include "format/log.h"
+
+struct rg_volume;
+struct rg_worker;
+
+struct rg_log_positions {
+	u64 leg[RG_MAX_MEMBERS];
+};
+
+struct rg_ticket {
+	struct list_head link;
+	struct rg_transaction transaction;
+	/* The heads of all rings before this transaction took its space. */
+	struct rg_log_positions start;
+	/* Of its record on each of its legs, header included. */
+	u32 blocks[RG_MAX_MEMBERS];
+	bool logged;
+};
+
+/* Under the volume's lock. */
+struct rg_journal {
+	wait_queue_head_t wait;
+	/* In order of their numbers. */
+	struct list_head tickets;
+	u64 last_number;
+	struct rg_log_positions head;
+	/* As the legs know it. */
+	struct rg_log_positions tail;
+	bool half_full;
+	/*
+	 * The first transaction whose records found no space, or 0. It and all
+	 * logged ones after it are dropped, and are retired before another begins.
+	 */
+	u64 aborted_from;
+
+	/* Under meta_lock: the tail on its way. */
+	struct rg_log_positions next_tail;
+	u64 next_retired;
+};
+
+void rg_journal_init(struct rg_journal *journal);
+/* For a new epoch. Needs the lock held, and no transaction in flight. */
+void rg_journal_reset(struct rg_journal *journal);
+
+/* The most guarded blocks that one transaction may have on one leg. */
+u32 rg_journal_limit(const struct rg_volume *volume);
+
+/*
+ * Writes the worker's runs, which it has claimed exclusively, and clears them.
+ * On return, every leg that missed any of it is durably failed. After -ENOSPC
+ * the guarded runs are all written or none is.
+ */
+int rg_journal_write(struct rg_worker *worker);
+
+/* Waits for the transactions that have begun. The caller has none. */
+void rg_journal_wait(struct rg_volume *volume);
+
+/* Under meta_lock, before a flush of all legs; true if a tail can move. */
+bool rg_journal_pick_tail(struct rg_volume *volume);
+/* Under meta_lock, once that flush, the state and the map are durable. */
+int rg_journal_move_tail(struct rg_volume *volume);
+
+#endif

@@ -1,0 +1,441 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/legs/runs.h"
+#include "driver/volume.h"
+
+#define MAX_GROUP_BLOCKS 16384
+#define MIN_GROUPS 64
+
+static u64 *carve(u64 **memory, size_t words)
+{
+	u64 *start = *memory;
+
+	*memory += words;
+	return start;
+}
+
+static u32 choose_group_shift(const struct rg_geometry *geo)
+{
+	u64 region_blocks = (u64)geo->column_blocks
+			    << geo->extents.region_shift;
+	u32 shift = 0;
+
+	while (region_blocks << (shift + 1) <= MAX_GROUP_BLOCKS &&
+	       geo->regions >> (shift + 1) >= MIN_GROUPS)
+		shift++;
+	return shift;
+}
+
+int rg_regions_init(struct rg_volume *volume)
+{
+	const struct rg_geometry *geo = volume->geo;
+	struct rg_regions *regions = &volume->regions;
+	size_t plane = (size_t)geo->map_blocks * RG_MAP_WORDS;
+	size_t stripes = RG_BIT_WORDS(BIT(geo->extents.region_shift));
+	size_t blocks = RG_BIT_WORDS(geo->map_blocks), groups;
+	u64 *memory;
+	u32 i;
+
+	regions->group_shift = choose_group_shift(geo);
+	regions->groups = ((geo->regions - 1) >> regions->group_shift) + 1;
+	groups = RG_BIT_WORDS(regions->groups);
+	regions->words =
+		4 * plane + 3 * blocks + 3 * groups + RG_OPEN_REGIONS * stripes;
+	memory = kvcalloc(regions->words, sizeof(u64), GFP_KERNEL);
+	if (!memory)
+		return -ENOMEM;
+	regions->memory = memory;
+	regions->written = carve(&memory, plane);
+	regions->doubt = carve(&memory, plane);
+	regions->unstaged = carve(&memory, blocks);
+	for (i = 0; i < 2; i++) {
+		regions->recent[i] = carve(&memory, plane);
+		regions->recent_blocks[i] = carve(&memory, blocks);
+	}
+	regions->dirty = carve(&memory, groups);
+	regions->armed = carve(&memory, groups);
+	regions->active = carve(&memory, groups);
+	for (i = 0; i < RG_OPEN_REGIONS; i++)
+		regions->open[i].filled = carve(&memory, stripes);
+	return 0;
+}
+
+void rg_regions_exit(struct rg_volume *volume)
+{
+	kvfree(volume->regions.memory);
+}
+
+void rg_regions_reset(struct rg_volume *volume)
+{
+	const struct rg_map *map = &volume->store->map;
+	struct rg_regions *regions = &volume->regions;
+	u32 region;
+
+	memset(regions->memory, 0, regions->words * sizeof(u64));
+	memcpy(regions->written, map->written,
+	       volume->geo->map_blocks * RG_MAP_WORDS * sizeof(u64));
+	regions->nr_open = 0;
+	regions->needs_flush = false;
+	regions->resync_cursor = 0;
+	regions->resyncing = false;
+	rg_for_each_bit(region, map->intent, volume->geo->regions) {
+		rg_bit_set(regions->dirty, region >> regions->group_shift);
+		if (!rg_bit_test(map->written, region))
+			continue;
+		rg_bit_set(regions->doubt, region);
+		regions->resyncing = true;
+	}
+}
+
+static struct rg_open_region *find_open(struct rg_regions *regions, u32 region)
+{
+	u32 i;
+
+	for (i = 0; i < regions->nr_open; i++)
+		if (regions->open[i].region == region)
+			return &regions->open[i];
+	return NULL;
+}
+
+static u32 stripe_in_region(const struct rg_geometry *geo, u64 stripe)
+{
+	return stripe & (BIT_ULL(geo->extents.region_shift) - 1);
+}
+
+bool rg_stripe_fresh(struct rg_volume *volume, u64 stripe)
+{
+	u32 region = rg_region_of(volume->geo, stripe);
+	struct rg_open_region *open;
+
+	if (rg_bit_test(volume->regions.written, region))
+		return false;
+	open = find_open(&volume->regions, region);
+	return !open || !rg_bit_test(open->filled,
+				     stripe_in_region(volume->geo, stripe));
+}
+
+bool rg_stripe_in_doubt(struct rg_volume *volume, u64 stripe)
+{
+	const struct rg_regions *regions = &volume->regions;
+
+	return regions->resyncing && stripe >= regions->resync_cursor &&
+	       rg_bit_test(regions->doubt, rg_region_of(volume->geo, stripe));
+}
+
+/* The first region in [from, end) that is written or open, or @end. */
+static u32 next_used_region(struct rg_regions *regions, u32 from, u32 end)
+{
+	u32 next = rg_bit_next(regions->written, from, end), i;
+
+	for (i = 0; next > from && i < regions->nr_open; i++)
+		if (regions->open[i].region >= from)
+			next = min(next, regions->open[i].region);
+	return next;
+}
+
+u64 rg_next_used_stripe(struct rg_volume *volume, const u64 *filter, u64 from,
+			u64 end)
+{
+	const struct rg_geometry *geo = volume->geo;
+	u32 last = rg_region_of(geo, end - 1) + 1;
+
+	spin_lock(&volume->lock);
+	while (from < end) {
+		u32 region = rg_region_of(geo, from), next = region;
+
+		if (filter)
+			next = rg_bit_next(filter, next, last);
+		next = next_used_region(&volume->regions, next, last);
+		if (next != region)
+			from = rg_region_start(geo, next);
+		else if (rg_stripe_fresh(volume, from))
+			from++;
+		else
+			break;
+		cond_resched_lock(&volume->lock);
+	}
+	spin_unlock(&volume->lock);
+	return min(from, end);
+}
+
+u64 rg_count_used_stripes(struct rg_volume *volume, const u64 *filter, u64 from)
+{
+	const struct rg_geometry *geo = volume->geo;
+	const struct rg_regions *regions = &volume->regions;
+	u32 first = rg_region_of(geo, from), word, i;
+	u64 count = 0, mask = ~0ULL << first % 64;
+
+	for (word = first / 64; word < RG_BIT_WORDS(geo->regions); word++) {
+		count += hweight64(regions->written[word] & mask &
+				   (filter ? filter[word] : ~0ULL));
+		mask = ~0ULL;
+	}
+	for (i = 0; i < regions->nr_open; i++)
+		count += regions->open[i].region >= first &&
+			 (!filter ||
+			  rg_bit_test(filter, regions->open[i].region));
+	return min(count << geo->extents.region_shift,
+		   geo->extents.stripes - from);
+}
+
+bool rg_stripe_open(struct rg_volume *volume, u64 stripe)
+{
+	const struct rg_geometry *geo = volume->geo;
+	struct rg_regions *regions = &volume->regions;
+	u32 region = rg_region_of(geo, stripe);
+	struct rg_open_region *open;
+	bool ready;
+
+	spin_lock(&volume->lock);
+	ready = rg_bit_test(regions->written, region) ||
+		find_open(regions, region);
+	if (!ready && regions->nr_open < RG_OPEN_REGIONS) {
+		open = &regions->open[regions->nr_open++];
+		open->region = region;
+		open->fresh_stripes = rg_region_start(geo, region + 1) -
+				      rg_region_start(geo, region);
+		memset(open->filled, 0,
+		       RG_BIT_WORDS(open->fresh_stripes) * sizeof(u64));
+		ready = true;
+	}
+	spin_unlock(&volume->lock);
+	return ready;
+}
+
+static void forget_open(struct rg_regions *regions, struct rg_open_region *open)
+{
+	regions->nr_open--;
+	swap(*open, regions->open[regions->nr_open]);
+}
+
+int rg_stripe_filled(struct rg_volume *volume, u64 stripe)
+{
+	struct rg_regions *regions = &volume->regions;
+	u32 region = rg_region_of(volume->geo, stripe);
+	struct rg_open_region *open;
+	int result = rg_clear_bad(volume, stripe, stripe + 1);
+
+	spin_lock(&volume->lock);
+	open = find_open(regions, region);
+	rg_bit_set(open->filled, stripe_in_region(volume->geo, stripe));
+	if (!--open->fresh_stripes) {
+		rg_bit_set(regions->written, region);
+		rg_bit_set(regions->unstaged, rg_map_block_of(region));
+		regions->needs_flush = true;
+		forget_open(regions, open);
+	}
+	spin_unlock(&volume->lock);
+	return result;
+}
+
+bool rg_region_is_open(struct rg_volume *volume, u64 stripe)
+{
+	bool open;
+
+	spin_lock(&volume->lock);
+	open = find_open(&volume->regions, rg_region_of(volume->geo, stripe));
+	spin_unlock(&volume->lock);
+	return open;
+}
+
+u32 rg_list_open_regions(struct rg_volume *volume, u32 *list)
+{
+	u32 count;
+
+	spin_lock(&volume->lock);
+	for (count = 0; count < volume->regions.nr_open; count++)
+		list[count] = volume->regions.open[count].region;
+	spin_unlock(&volume->lock);
+	return count;
+}
+
+void rg_regions_free(struct rg_volume *volume, u32 first, u32 end)
+{
+	struct rg_regions *regions = &volume->regions;
+	u32 region;
+
+	spin_lock(&volume->lock);
+	for (region = next_used_region(regions, first, end); region < end;
+	     region = next_used_region(regions, region + 1, end)) {
+		struct rg_open_region *open = find_open(regions, region);
+
+		if (open)
+			forget_open(regions, open);
+		rg_bit_clear(regions->written, region);
+		rg_bit_clear(regions->doubt, region);
+		rg_bit_set(regions->unstaged, rg_map_block_of(region));
+	}
+	spin_unlock(&volume->lock);
+}
+
+static void put_intent(struct rg_volume *volume, u32 group, bool set)
+{
+	struct rg_map *map = &volume->store->map;
+	u32 shift = volume->regions.group_shift, region = group << shift;
+	u32 end = min(region + (1U << shift), volume->geo->regions);
+
+	rg_bit_set(map->changed, rg_map_block_of(region));
+	for (; region < end; region++) {
+		if (set)
+			rg_bit_set(map->intent, region);
+		else
+			rg_bit_clear(map->intent, region);
+	}
+}
+
+static u32 group_of(struct rg_volume *volume, const struct rg_run *run)
+{
+	return rg_region_of(volume->geo, run->stripe) >>
+	       volume->regions.group_shift;
+}
+
+bool rg_regions_intend(struct rg_volume *volume, const struct rg_runs *runs)
+{
+	struct rg_regions *regions = &volume->regions;
+	const struct rg_run *run;
+	u32 last = U32_MAX;
+	bool save = false;
+
+	spin_lock(&volume->lock);
+	for (run = runs->pool; run < runs->pool + runs->count; run++) {
+		if (!run->guarded || group_of(volume, run) == last)
+			continue;
+		last = group_of(volume, run);
+		rg_bit_set(regions->active, last);
+		if (rg_bit_test(regions->armed, last))
+			continue;
+		rg_bit_set(regions->dirty, last);
+		put_intent(volume, last, true);
+		save = true;
+	}
+	spin_unlock(&volume->lock);
+	return save;
+}
+
+void rg_regions_arm(struct rg_volume *volume, const struct rg_runs *runs)
+{
+	const struct rg_run *run;
+
+	spin_lock(&volume->lock);
+	for (run = runs->pool; run < runs->pool + runs->count; run++)
+		if (run->guarded)
+			rg_bit_set(volume->regions.armed,
+				   group_of(volume, run));
+	spin_unlock(&volume->lock);
+}
+
+void rg_regions_note_writes(struct rg_volume *volume,
+			    const struct rg_runs *runs)
+{
+	bool logged = volume->geo->shape.consistency == RG_JOURNAL;
+	struct rg_regions *regions = &volume->regions;
+	const struct rg_run *run;
+	u64 last = U64_MAX;
+
+	spin_lock(&volume->lock);
+	for (run = runs->pool; run < runs->pool + runs->count; run++) {
+		u32 region = rg_region_of(volume->geo, run->stripe);
+
+		if (run->stripe == last)
+			continue;
+		last = run->stripe;
+		regions->needs_flush |= !logged || !run->guarded;
+		rg_bit_set(regions->recent[regions->now], region);
+		rg_bit_set(regions->recent_blocks[regions->now],
+			   rg_map_block_of(region));
+		if (volume->needs_stale)
+			rg_map_set_stale(&volume->store->map, region);
+	}
+	spin_unlock(&volume->lock);
+}
+
+void rg_stripe_missed(struct rg_volume *volume, u64 stripe)
+{
+	spin_lock(&volume->lock);
+	if (volume->needs_stale)
+		rg_map_set_stale(&volume->store->map,
+				 rg_region_of(volume->geo, stripe));
+	spin_unlock(&volume->lock);
+}
+
+void rg_regions_leg_left(struct rg_volume *volume)
+{
+	struct rg_regions *regions = &volume->regions;
+	struct rg_map *map = &volume->store->map;
+	u32 age, index, word;
+
+	for (age = 0; age < 2; age++) {
+		rg_for_each_bit(index, regions->recent_blocks[age],
+				volume->geo->map_blocks) {
+			for (word = index * RG_MAP_WORDS;
+			     word < (index + 1) * RG_MAP_WORDS; word++)
+				map->stale[word] |= regions->recent[age][word];
+			rg_bit_set(map->changed, index);
+		}
+	}
+}
+
+void rg_regions_flush_begins(struct rg_volume *volume)
+{
+	struct rg_regions *regions = &volume->regions;
+	struct rg_map *map = &volume->store->map;
+	u32 index;
+
+	spin_lock(&volume->lock);
+	regions->now = !regions->now;
+	regions->needs_flush = false;
+	rg_for_each_bit(index, regions->unstaged, volume->geo->map_blocks) {
+		memcpy(map->written + index * RG_MAP_WORDS,
+		       regions->written + index * RG_MAP_WORDS,
+		       RG_MAP_WORDS * sizeof(u64));
+		rg_bit_clear(regions->unstaged, index);
+		rg_bit_set(map->changed, index);
+	}
+	spin_unlock(&volume->lock);
+}
+
+void rg_regions_flush_ended(struct rg_volume *volume)
+{
+	struct rg_regions *regions = &volume->regions;
+	u32 before = !regions->now, index;
+
+	spin_lock(&volume->lock);
+	rg_for_each_bit(index, regions->recent_blocks[before],
+			volume->geo->map_blocks) {
+		memset(regions->recent[before] + index * RG_MAP_WORDS, 0,
+		       RG_MAP_WORDS * sizeof(u64));
+		rg_bit_clear(regions->recent_blocks[before], index);
+	}
+	spin_unlock(&volume->lock);
+}
+
+void rg_regions_sweep(struct rg_volume *volume)
+{
+	struct rg_regions *regions = &volume->regions;
+	u32 group, end = regions->groups;
+
+	spin_lock(&volume->lock);
+	if (regions->resyncing)
+		end = rg_region_of(volume->geo, regions->resync_cursor) >>
+		      regions->group_shift;
+	rg_for_each_bit(group, regions->dirty, end) {
+		if (rg_bit_test(regions->active, group))
+			continue;
+		rg_bit_clear(regions->dirty, group);
+		rg_bit_clear(regions->armed, group);
+		put_intent(volume, group, false);
+	}
+	memset(regions->active, 0, RG_BIT_WORDS(regions->groups) * sizeof(u64));
+	spin_unlock(&volume->lock);
+}
+
+bool rg_regions_dirty(struct rg_volume *volume)
+{
+	const struct rg_regions *regions = &volume->regions;
+	bool dirty;
+
+	spin_lock(&volume->lock);
+	dirty = rg_bit_next(regions->dirty, 0, regions->groups) <
+		regions->groups;
+	spin_unlock(&volume->lock);
+	return dirty;
+}

@@ -1,0 +1,122 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The region map of a running volume. All of it is under the volume's lock;
+ * functions that expect it held say so.
+ *
+ * A region is open from its first write until all its stripes have contents.
+ * Only then is it marked written, and only after a flush does that bit go to
+ * the legs. Until then a crash returns the region to zeros, which is why first
+ * writes need no journal, and why a sequential fill zeroes nothing.
+ *
+ * Stale bits go to the legs lazily too: they are saved before the log records
+ * or intent bits from which recovery would derive them are retired.
+ */
+#ifndef RG_DRIVER_METADATA_REGIONS_H
+#define RG_DRIVER_METADATA_REGIONS_H
+
+#include "format/geometry.h"
+
+#define RG_OPEN_REGIONS 256
+
+struct rg_volume;
+struct rg_runs;
+
+struct rg_open_region {
+	u32 region;
+	u32 fresh_stripes;
+	/* One bit a stripe. */
+	u64 *filled;
+};
+
+struct rg_regions {
+	/* One bit a region. The store's map follows this at each flush. */
+	u64 *written;
+	/* Written since the last flush began, and before it. */
+	u64 *recent[2];
+	unsigned int now;
+	/* Found in flight after a crash; those below the cursor are resynced. */
+	u64 *doubt;
+	u64 resync_cursor;
+	bool resyncing;
+
+	/* One bit a map block, to find the bits above quickly. */
+	u64 *unstaged;
+	u64 *recent_blocks[2];
+	/* Some write since the last flush is in no log. */
+	bool needs_flush;
+
+	/*
+	 * Intent bits are set for groups of regions, so that it is rarely
+	 * needed. One bit a group: has intent bits, has them all on the legs,
+	 * and was written since the last sweep.
+	 */
+	u32 group_shift;
+	u32 groups;
+	u64 *dirty;
+	u64 *armed;
+	u64 *active;
+
+	u32 nr_open;
+	struct rg_open_region open[RG_OPEN_REGIONS];
+
+	u64 *memory;
+	size_t words;
+};
+
+int rg_regions_init(struct rg_volume *volume);
+void rg_regions_exit(struct rg_volume *volume);
+/* Starts over from the store's map, while nothing else runs. */
+void rg_regions_reset(struct rg_volume *volume);
+
+/* These need the lock held. */
+bool rg_stripe_fresh(struct rg_volume *volume, u64 stripe);
+bool rg_stripe_in_doubt(struct rg_volume *volume, u64 stripe);
+void rg_regions_leg_left(struct rg_volume *volume);
+
+/*
+ * The first stripe in [from, end) that is not fresh and whose region is in
+ * @filter, if given; or @end.
+ */
+u64 rg_next_used_stripe(struct rg_volume *volume, const u64 *filter, u64 from,
+			u64 end);
+
+/* With the lock held: counts such stripes, from @from to the volume's end. */
+u64 rg_count_used_stripes(struct rg_volume *volume, const u64 *filter,
+			  u64 from);
+
+/*
+ * A fresh stripe is opened, written in full and then declared filled, all under
+ * one exclusive claim. Opening fails if too many regions are open.
+ */
+bool rg_stripe_open(struct rg_volume *volume, u64 stripe);
+/* Fails if bad ranges from an earlier life of the stripe cannot be cleared. */
+int rg_stripe_filled(struct rg_volume *volume, u64 stripe);
+bool rg_region_is_open(struct rg_volume *volume, u64 stripe);
+/* Copies the numbers of the open regions to @list and counts them. */
+u32 rg_list_open_regions(struct rg_volume *volume, u32 *list);
+
+/* Has the legs that are away catch up on @stripe when they return. */
+void rg_stripe_missed(struct rg_volume *volume, u64 stripe);
+
+/* Under an exclusive claim. */
+void rg_regions_free(struct rg_volume *volume, u32 first, u32 end);
+
+/* Before writing @runs in bitmap mode. If true, save the map and arm them. */
+bool rg_regions_intend(struct rg_volume *volume, const struct rg_runs *runs);
+void rg_regions_arm(struct rg_volume *volume, const struct rg_runs *runs);
+/* After writing @runs, and after failing the legs that erred. */
+void rg_regions_note_writes(struct rg_volume *volume,
+			    const struct rg_runs *runs);
+
+/* Around a flush of all legs, under meta_lock. */
+void rg_regions_flush_begins(struct rg_volume *volume);
+void rg_regions_flush_ended(struct rg_volume *volume);
+
+/*
+ * Clears the intent bits of groups that nobody has written since the last
+ * sweep. Writes from before that must have been flushed.
+ */
+void rg_regions_sweep(struct rg_volume *volume);
+bool rg_regions_dirty(struct rg_volume *volume);
+
+#endif

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/power.h"
+
+#include <linux/reboot.h>
+#include <linux/suspend.h>
+
+#include "driver/lifecycle.h"
+#include "driver/metadata/commit.h"
+
+/* Long enough to fail a hung leg with the default timeout, and go on. */
+#define FREEZE_JIFFIES (75 * HZ)
+#define RECOVERY_JIFFIES (10 * HZ)
+
+static bool may_write(struct rg_volume *volume)
+{
+	return !volume->readonly && !READ_ONCE(volume->stopping) &&
+	       rg_running(volume);
+}
+
+static void freeze(struct rg_volume *volume)
+{
+	WRITE_ONCE(volume->frozen, true);
+	if (may_write(volume) && !rg_try_to_settle(volume, FREEZE_JIFFIES))
+		rg_log(DMERR, volume,
+		       "the legs do not answer; writes that were not flushed may be lost");
+}
+
+static void thaw(struct rg_volume *volume)
+{
+	bool overtaken = may_write(volume) && rg_check_overtaken(volume);
+
+	WRITE_ONCE(volume->frozen, false);
+	/* The watchdog recovers it; user space should not meet it failed. */
+	if (overtaken)
+		wait_event_timeout(volume->background.wait, rg_running(volume),
+				   RECOVERY_JIFFIES);
+}
+
+static int before_reboot(struct notifier_block *notifier, unsigned long event,
+			 void *unused)
+{
+	rg_for_each_volume(freeze);
+	return NOTIFY_DONE;
+}
+
+static int around_sleep(struct notifier_block *notifier, unsigned long event,
+			void *unused)
+{
+	switch (event) {
+	case PM_HIBERNATION_PREPARE:
+	case PM_RESTORE_PREPARE:
+	case PM_SUSPEND_PREPARE:
+		rg_for_each_volume(freeze);
+		break;
+	case PM_POST_HIBERNATION:
+	case PM_POST_RESTORE:
+	case PM_POST_SUSPEND:
+		rg_for_each_volume(thaw);
+		break;
+	}
+	return NOTIFY_DONE;
+}
+
+/* First, while legs such as md arrays still take writes. */
+static struct notifier_block reboot_notifier = {
+	.notifier_call = before_reboot,
+	.priority = INT_MAX,
+};
+
+static struct notifier_block sleep_notifier = {
+	.notifier_call = around_sleep,
+	.priority = INT_MAX,
+};
+
+int rg_power_init(void)
+{
+	int result = register_reboot_notifier(&reboot_notifier);
+
+	if (result)
+		return result;
+	result = register_pm_notifier(&sleep_notifier);
+	if (result)
+		unregister_reboot_notifier(&reboot_notifier);
+	return result;
+}
+
+void rg_power_exit(void)
+{
+	unregister_pm_notifier(&sleep_notifier);
+	unregister_reboot_notifier(&reboot_notifier);
+}

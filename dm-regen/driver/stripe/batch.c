@@ -1,0 +1,288 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/stripe/worker.h"
+
+static void empty(struct rg_worker *worker)
+{
+	struct rg_round *round = &worker->round;
+
+	if (round->nr_pointers)
+		memset(round->load, 0, sizeof(round->load));
+	round->nr_ops = 0;
+	round->nr_pointers = 0;
+	round->nr_runs = 0;
+	round->temp_blocks = 0;
+	rg_worker_reset(worker);
+}
+
+void rg_round_begin(struct rg_worker *worker, const struct rg_client *client)
+{
+	worker->round.client = client;
+	empty(worker);
+}
+
+/* What an op takes from the round, whatever its length and for each slice. */
+struct needs {
+	u32 temp_blocks;
+	u32 runs;
+	u32 slice_blocks;
+	u32 slice_pointers;
+	u32 slice_runs;
+	/* Symbols that go into the log, by column. */
+	bool logged;
+	u8 symbols[RG_MAX_COLUMNS];
+};
+
+static void assess(struct rg_worker *worker, const struct rg_op *op,
+		   struct needs *needs)
+{
+	const struct rg_code *code = worker->volume->code;
+	const struct rg_plan *plan = op->plan;
+	u32 copies = (op->site.place.nr_homes - code->columns) * code->rows, i;
+
+	if (!plan) {
+		*needs = (struct needs){
+			.temp_blocks = rg_plan_max_buffers(code),
+			.runs = code->symbols,
+			.slice_blocks = code->symbols,
+		};
+		return;
+	}
+	*needs = (struct needs){
+		.temp_blocks = plan->nr_temp,
+		.runs = max_t(u32, plan->nr_read, plan->nr_out) + copies,
+		.slice_blocks = plan->nr_read + plan->nr_out,
+		.slice_pointers = plan->nr_given,
+		.slice_runs = plan->nr_given ? plan->nr_given + copies : 0,
+		.logged = plan->nr_given && !op->site.fresh &&
+			  worker->volume->geo->shape.consistency == RG_JOURNAL,
+	};
+	for (i = 0; needs->logged && i < plan->nr_given; i++)
+		needs->symbols[plan->given[i] / code->rows]++;
+	for (i = 0; needs->logged && i < plan->nr_out; i++)
+		needs->symbols[plan->out[i] / code->rows]++;
+}
+
+static u32 limit(u32 slices, u32 room, u32 used, u32 each)
+{
+	if (used > room)
+		return 0;
+	return each ? min(slices, (room - used) / each) : slices;
+}
+
+static u32 slices_that_fit(struct rg_worker *worker, const struct rg_op *op,
+			   const struct needs *needs)
+{
+	const struct rg_round *round = &worker->round;
+	u32 slices = op->slices;
+	const struct rg_home *home;
+
+	slices = limit(slices, worker->blocks,
+		       worker->used_blocks +
+			       max(round->temp_blocks, needs->temp_blocks),
+		       needs->slice_blocks);
+	slices = limit(slices, RG_ROUND_POINTERS, round->nr_pointers,
+		       needs->slice_pointers);
+	slices = limit(slices, RG_MAX_RUNS, round->nr_runs + needs->runs,
+		       needs->slice_runs);
+	if (!needs->logged)
+		return slices;
+	rg_for_each_home(home, &op->site.place) {
+		u32 symbols = needs->symbols[home->column];
+
+		if (!home->built || !symbols)
+			continue;
+		if (round->load[home->leg].extents + symbols >
+		    RG_RECORD_EXTENTS)
+			return 0;
+		slices = limit(slices, rg_journal_limit(worker->volume),
+			       round->load[home->leg].blocks, symbols);
+	}
+	return slices;
+}
+
+static void add_read(struct rg_worker *worker, const struct rg_op *op,
+		     u32 symbol, u32 index)
+{
+	u32 rows = worker->volume->code->rows;
+
+	rg_read_home(worker, &op->site.place.homes[symbol / rows],
+		     symbol % rows * worker->volume->geo->symbol_blocks +
+			     op->first,
+		     rg_op_buffer(op, index), op->slices);
+}
+
+static void admit(struct rg_worker *worker, struct rg_op *op,
+		  const struct needs *needs)
+{
+	struct rg_round *round = &worker->round;
+	const struct rg_home *home;
+	u32 i;
+
+	op->memory = rg_worker_take(worker, needs->slice_blocks * op->slices);
+	op->given = round->pointers + round->nr_pointers;
+	round->nr_pointers += needs->slice_pointers * op->slices;
+	round->nr_runs += needs->runs + needs->slice_runs * op->slices;
+	round->temp_blocks = max(round->temp_blocks, needs->temp_blocks);
+	rg_for_each_home(home, &op->site.place) {
+		if (!needs->logged || !home->built)
+			continue;
+		round->load[home->leg].extents += needs->symbols[home->column];
+		round->load[home->leg].blocks +=
+			needs->symbols[home->column] * op->slices;
+	}
+
+	if (needs->slice_pointers)
+		round->client->gather(worker, op);
+	for (i = 0; op->plan && i < op->plan->nr_read; i++)
+		add_read(worker, op, op->plan->read[i], i);
+	for (i = 0; !op->plan && i < worker->volume->code->symbols; i++)
+		if (!rg_bit_test(round->unavailable.bits, i))
+			add_read(worker, op, i, i);
+}
+
+/* Fails with -EAGAIN if the round is full, and -ENOSPC if the planner is. */
+static int try_add(struct rg_worker *worker, struct rg_op *op)
+{
+	struct rg_round *round = &worker->round;
+	struct needs needs;
+	u32 slices;
+	int result;
+
+	memset(&round->unavailable, 0, sizeof(round->unavailable));
+	rg_symbols_add_columns(&round->unavailable, worker->volume->code,
+			       op->site.place.lost);
+	result = round->client->plan(worker, op, &round->unavailable);
+	if (result == RG_NOTHING_TO_DO)
+		return 0;
+	if (result == -ENOSPC)
+		return result;
+	op->careful = result || (op->site.scarred && !op->site.fresh);
+	if (!op->careful) {
+		assess(worker, op, &needs);
+		slices = slices_that_fit(worker, op, &needs);
+		/* Cutting an op cuts its requests, so that is the last resort. */
+		if (slices < op->slices && round->nr_ops)
+			return -EAGAIN;
+		if (WARN_ON_ONCE(!slices))
+			return -EIO;
+		op->slices = slices;
+		admit(worker, op, &needs);
+	}
+	round->nr_ops++;
+	return 0;
+}
+
+int rg_round_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
+		 void *owner)
+{
+	struct rg_round *round = &worker->round;
+
+	while (slices) {
+		struct rg_op *op = &round->ops[round->nr_ops];
+		int result = -EAGAIN;
+		bool planner_full;
+
+		if (round->nr_ops < RG_ROUND_OPS) {
+			op->plan = NULL;
+			op->owner = owner;
+			op->first = first;
+			op->slices = slices;
+			result = rg_locate(worker->volume, stripe, &op->site) ?:
+					 try_add(worker, op);
+		}
+		planner_full = result == -ENOSPC;
+		if (!result) {
+			first += op->slices;
+			slices -= op->slices;
+		} else if (result == -EAGAIN || planner_full) {
+			result = rg_round_run(worker);
+		} else {
+			rg_io_wait(&worker->io);
+			empty(worker);
+		}
+		if (result)
+			return result;
+		if (planner_full)
+			rg_planner_forget(worker->planner);
+	}
+	return 0;
+}
+
+static bool reads_failed(struct rg_worker *worker, const struct rg_op *op)
+{
+	const struct rg_geometry *geo = worker->volume->geo;
+	u32 rows = worker->volume->code->rows, i;
+
+	for (i = 0; op->plan && i < op->plan->nr_read; i++) {
+		u32 symbol = op->plan->read[i];
+
+		if (rg_home_failed(worker, &op->site.place.homes[symbol / rows],
+				   symbol % rows * geo->symbol_blocks +
+					   op->first,
+				   op->slices))
+			return true;
+	}
+	for (i = 0; !op->plan && i < geo->columns; i++)
+		if (!(op->site.place.lost & BIT(i)) &&
+		    rg_home_failed(worker, &op->site.place.homes[i], 0,
+				   geo->column_blocks))
+			return true;
+	return false;
+}
+
+/* A slice at a time, so that a whole stripe's worth stays in the CPU's cache. */
+static void compute(struct rg_worker *worker, const struct rg_op *op, u8 *temp)
+{
+	const struct rg_plan *plan = op->plan;
+	u8 **given = worker->buffers + plan->nr_read;
+	u8 **out = given + plan->nr_given;
+	u32 slice, i;
+
+	if (!plan->nr_out)
+		return;
+	for (i = 0; i < plan->nr_temp; i++)
+		out[plan->nr_out + i] = temp + rg_bytes(i);
+	for (slice = 0; slice < op->slices; slice++) {
+		for (i = 0; i < plan->nr_read; i++)
+			worker->buffers[i] =
+				rg_op_buffer(op, i) + rg_bytes(slice);
+		for (i = 0; i < plan->nr_given; i++)
+			given[i] = op->given[i * op->slices + slice] ?:
+					   page_address(ZERO_PAGE(0));
+		for (i = 0; i < plan->nr_out; i++)
+			out[i] = rg_op_buffer(op, plan->nr_read + i) +
+				 rg_bytes(slice);
+		rg_gf_run(plan->program, worker->buffers, RG_BLOCK_SIZE);
+	}
+}
+
+int rg_round_run(struct rg_worker *worker)
+{
+	struct rg_round *round = &worker->round;
+	struct rg_op *op, *end = round->ops + round->nr_ops;
+	bool errors = !rg_await_reads(worker);
+	u8 *temp = rg_worker_take(worker, 0);
+	int result = 0;
+	u32 slice;
+
+	for (op = round->ops; op < end; op++) {
+		op->careful = op->careful ||
+			      (errors && reads_failed(worker, op));
+		if (op->careful)
+			continue;
+		if (op->plan)
+			compute(worker, op, temp);
+		round->client->finish(worker, op);
+		cond_resched();
+	}
+	if (worker->runs.count)
+		result = round->client->commit(worker);
+
+	for (op = round->ops; op < end; op++)
+		for (slice = 0; !result && op->careful && slice < op->slices;
+		     slice++)
+			result = round->client->salvage(worker, op,
+							op->first + slice);
+	empty(worker);
+	return result;
+}

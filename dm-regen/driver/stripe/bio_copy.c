@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/stripe/bio_copy.h"
+
+#include <linux/highmem.h>
+
+#include "gf/gf.h"
+#include "driver/legs/arena.h"
+
+static void copy(void *to, const void *from, size_t bytes)
+{
+	if (likely(bytes % RG_GF_LANE == 0))
+		rg_gf_copy(to, from, bytes);
+	else
+		memcpy(to, from, bytes);
+}
+
+void rg_copy_from_bio(u8 *data, struct bio *bio, struct bvec_iter *iter,
+		      u32 blocks)
+{
+	size_t left = rg_bytes(blocks);
+
+	while (left) {
+		struct bio_vec vec = bio_iter_iovec(bio, *iter);
+		size_t bytes = min_t(size_t, vec.bv_len, left);
+		void *mapped = bvec_kmap_local(&vec);
+
+		copy(data, mapped, bytes);
+		kunmap_local(mapped);
+		bio_advance_iter_single(bio, iter, bytes);
+		data += bytes;
+		left -= bytes;
+	}
+}
+
+void rg_copy_to_bio(struct bio *bio, struct bvec_iter *iter, const u8 *data,
+		    u32 blocks)
+{
+	size_t left = rg_bytes(blocks);
+
+	while (left) {
+		struct bio_vec vec = bio_iter_iovec(bio, *iter);
+		size_t bytes = min_t(size_t, vec.bv_len, left);
+		void *mapped = bvec_kmap_local(&vec);
+
+		copy(mapped, data ?: page_address(ZERO_PAGE(0)), bytes);
+		kunmap_local(mapped);
+		flush_dcache_page(vec.bv_page);
+		bio_advance_iter_single(bio, iter, bytes);
+		if (data)
+			data += bytes;
+		left -= bytes;
+	}
+}
+
+void rg_fill_bio(struct bio *bio, u32 offset, const u8 *data, u32 blocks)
+{
+	struct bvec_iter iter = bio->bi_iter;
+
+	if (WARN_ON_ONCE(rg_bytes(offset) + rg_bytes(blocks) > iter.bi_size)) {
+		bio->bi_status = BLK_STS_IOERR;
+		return;
+	}
+	bio_advance_iter(bio, &iter, rg_bytes(offset));
+	rg_copy_to_bio(bio, &iter, data, blocks);
+}

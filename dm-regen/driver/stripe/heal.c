@@ -1,0 +1,371 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Rewrites the units of a slice, and keeps their bad ranges.
+ *
+ * An invalid mark goes only when every home is right: the live ones have been
+ * written, built or not, and those that are away will catch up. Readers heal
+ * under a shared claim, beside a rebuild, so they all write the same bytes and
+ * clear no mark that they have not seen.
+ */
+#include "format/layout.h"
+#include "driver/metadata/commit.h"
+#include "driver/stripe/unit.h"
+
+/* What a check finds may fill this much of the list; beyond it is suspect. */
+#define MOST_FROM_CHECKS (RG_MAX_BAD_RANGES / 2)
+
+void rg_salvage_write(struct rg_worker *worker, u32 unit,
+		      enum rg_write_kind kind)
+{
+	rg_write_column(worker, &worker->salvage.site.place,
+			column_of(worker, unit), offset_of(worker, unit),
+			rg_unit_buffer(worker, unit), worker->salvage.blocks,
+			kind);
+}
+
+static int mark(struct rg_worker *worker, u32 unit, enum rg_bad_kind kind)
+{
+	struct rg_bad_range range = range_of(worker, unit, kind);
+
+	return rg_mark_bad(worker->volume, &range);
+}
+
+static int unmark(struct rg_worker *worker, u32 unit, enum rg_bad_kind seen)
+{
+	struct rg_bad_range range = range_of(worker, unit, seen);
+
+	return rg_unmark_bad(worker->volume, &range);
+}
+
+static bool make_room(struct rg_worker *worker)
+{
+	return rg_coarsen_bad(worker->volume,
+			      worker->salvage.site.place.stripe);
+}
+
+void rg_salvage_acquit(struct rg_worker *worker)
+{
+	u32 unit;
+
+	worker->salvage.suspicion = RG_GOOD;
+	for (unit = 0; unit < worker->salvage.units; unit++)
+		if (rg_is_suspicion(kind_of(worker, unit, RG_NO_LEG)))
+			unmark(worker, unit, RG_SUSPECT);
+}
+
+/*
+ * One unit carries the suspicion for its slice: the first that can, so that
+ * neighbouring slices share a range. It moves on if that unit turns invalid.
+ */
+static void list_suspicion(struct rg_worker *worker)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	u32 unit, carrier = salvage->units;
+
+	if (salvage->suspicion == RG_GOOD) {
+		if (salvage->was_suspected)
+			rg_salvage_acquit(worker);
+		return;
+	}
+	for (unit = salvage->units; unit--;) {
+		enum rg_bad_kind kind = kind_of(worker, unit, RG_NO_LEG);
+
+		if (kind == RG_INVALID)
+			continue;
+		if (kind >= salvage->suspicion)
+			return;
+		carrier = unit;
+	}
+	while (carrier < salvage->units &&
+	       mark(worker, carrier, salvage->suspicion) && make_room(worker))
+		;
+}
+
+static void list_wrong(struct rg_worker *worker, u32 unit)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	bool crowded = READ_ONCE(worker->volume->state.bad.count) >=
+		       MOST_FROM_CHECKS;
+
+	if ((crowded && !rg_bit_test(salvage->invalid.bits, unit)) ||
+	    mark(worker, unit, RG_INVALID)) {
+		salvage->suspicion = RG_SUSPECT;
+		return;
+	}
+	rg_bit_set(salvage->marked.bits, unit);
+	rg_bit_set(salvage->invalid.bits, unit);
+}
+
+void rg_salvage_note(struct rg_worker *worker)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	u32 unit;
+
+	for (unit = 0; unit < salvage->units; unit++) {
+		if (rg_bit_test(salvage->wrong.bits, unit)) {
+			list_wrong(worker, unit);
+		} else if (rg_bit_test(salvage->unreadable.bits, unit)) {
+			mark(worker, unit, RG_UNREADABLE);
+			rg_bit_set(salvage->marked.bits, unit);
+		} else if (rg_bit_test(salvage->marked.bits, unit) &&
+			   !rg_bit_test(salvage->invalid.bits, unit) &&
+			   !is_lost(worker, unit)) {
+			unmark(worker, unit, RG_UNREADABLE);
+			rg_bit_clear(salvage->marked.bits, unit);
+		}
+	}
+	list_suspicion(worker);
+}
+
+/* With the lock held: moves @cell on to its spare space, if it has any. */
+static bool follow_spare(struct rg_volume *volume, struct rg_cell *cell)
+{
+	u8 spare = volume->state.roster.members[cell->leg].spare;
+
+	if (spare == RG_NO_SPARE)
+		return false;
+	cell->leg = rg_layout_spare_leg(volume->geo, cell->block, spare);
+	return true;
+}
+
+static struct rg_cell cell_of(struct rg_worker *worker, u32 unit)
+{
+	return rg_layout_cell(worker->volume->geo,
+			      worker->salvage.site.place.stripe,
+			      column_of(worker, unit));
+}
+
+/* Whether a leg that is away may hold an invalid copy of the unit. */
+static bool invalid_while_away(struct rg_worker *worker, u32 unit)
+{
+	struct rg_bad_range range = range_of(worker, unit, RG_INVALID);
+	struct rg_volume *volume = worker->volume;
+	unsigned int intact = rg_find_intact_leg(volume, &range);
+	struct rg_cell cell = cell_of(worker, unit);
+	bool found = false;
+
+	spin_lock(&volume->lock);
+	do
+		found |= cell.leg != intact &&
+			 volume->state.roster.members[cell.leg].state ==
+				 RG_AWAY;
+	while (follow_spare(volume, &cell));
+	spin_unlock(&volume->lock);
+	return found;
+}
+
+/* Replaying older records must not undo a write that ends an invalid range. */
+static int secure(struct rg_worker *worker, const struct rg_symbols *units)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	bool any = false;
+	u32 unit;
+
+	for_each_unit(unit, worker, units)
+	{
+		if (!rg_bit_test(salvage->invalid.bits, unit) &&
+		    !rg_bit_test(salvage->wrong.bits, unit))
+			continue;
+		any = true;
+		if (invalid_while_away(worker, unit))
+			rg_stripe_missed(worker->volume,
+					 salvage->site.place.stripe);
+	}
+	return any ? rg_checkpoint(worker->volume) : 0;
+}
+
+/* Takes the marks off units that have just been rewritten. */
+static int absolve(struct rg_worker *worker, const struct rg_symbols *units,
+		   bool must)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	u32 unit;
+
+	if (secure(worker, units))
+		return -EIO;
+	for_each_unit(unit, worker, units)
+	{
+		bool invalid = rg_bit_test(salvage->invalid.bits, unit);
+
+		rg_bit_clear(salvage->unreadable.bits, unit);
+		rg_bit_clear(salvage->wrong.bits, unit);
+		if (!rg_bit_test(salvage->marked.bits, unit))
+			continue;
+		/* Spare space may have given it a home that we did not write. */
+		if (invalid && !worker->claim.exclusive &&
+		    salvage->view != READ_ONCE(worker->volume->view))
+			continue;
+		while (unmark(worker, unit,
+			      invalid ? RG_INVALID : RG_UNREADABLE) &&
+		       invalid && must && make_room(worker))
+			;
+		if (kind_of(worker, unit, RG_NO_LEG) == RG_INVALID)
+			continue;
+		rg_bit_clear(salvage->marked.bits, unit);
+		rg_bit_clear(salvage->invalid.bits, unit);
+	}
+	return 0;
+}
+
+static bool has_home(struct rg_worker *worker, u32 unit)
+{
+	return worker->salvage.site.place.homes[column_of(worker, unit)].leg !=
+	       RG_NO_LEG;
+}
+
+static bool is_unsound(struct rg_worker *worker, u32 unit)
+{
+	return rg_bit_test(worker->salvage.invalid.bits, unit) ||
+	       rg_bit_test(worker->salvage.wrong.bits, unit);
+}
+
+static bool was_written(struct rg_worker *worker, u32 unit)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	const struct rg_home *home;
+	bool written = !worker->io.full;
+
+	rg_for_each_home(home, &salvage->site.place) {
+		if (home->column != column_of(worker, unit) ||
+		    home->leg == RG_NO_LEG ||
+		    !rg_io_failed(&worker->io, home->leg,
+				  home->block + offset_of(worker, unit),
+				  salvage->blocks))
+			continue;
+		written = false;
+		if (!rg_bit_test(salvage->marked.bits, unit))
+			rg_count_errors(worker->volume, home->leg, 0, 1);
+	}
+	return written;
+}
+
+/* Leaves in @units those that were written. */
+static int rewrite(struct rg_worker *worker, struct rg_symbols *units)
+{
+	u32 unit;
+
+	/* A leg is skipped only once the superblocks say that it is away. */
+	if (rg_record(worker->volume))
+		return -EIO;
+	for_each_unit(unit, worker, units)
+	{
+		rg_salvage_write(worker, unit, RG_UNGUARDED);
+		if (is_unsound(worker, unit))
+			rg_salvage_write(worker, unit, RG_BUILD);
+	}
+	if (rg_write_directly(worker, REQ_SYNC | REQ_FUA))
+		return 0;
+	for_each_unit(unit, worker, units) if (!was_written(worker, unit))
+		rg_bit_clear(units->bits, unit);
+	return 0;
+}
+
+int rg_salvage_heal(struct rg_worker *worker)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_symbols units = {};
+	bool any = false;
+	u32 unit;
+
+	for_each_unit(unit, worker, &salvage->slice.known)
+	{
+		if (worker->volume->readonly || !has_home(worker, unit) ||
+		    !(is_unsound(worker, unit) ||
+		      rg_bit_test(salvage->unreadable.bits, unit)))
+			continue;
+		rg_bit_set(units.bits, unit);
+		any = true;
+	}
+	if (any && (rewrite(worker, &units) || absolve(worker, &units, false)))
+		return -EIO;
+	rg_salvage_note(worker);
+	return 0;
+}
+
+int rg_salvage_store(struct rg_worker *worker, const struct rg_symbols *units)
+{
+	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_symbols written = {};
+	int result = 0;
+	u32 unit;
+
+	for_each_unit(unit, worker, units)
+	{
+		if (rg_salvaged(worker, unit) || is_lost(worker, unit))
+			continue;
+		do
+			result = mark(worker, unit, RG_INVALID);
+		while (result && make_room(worker));
+		if (result)
+			break;
+		rg_bit_set(salvage->marked.bits, unit);
+		rg_bit_set(salvage->invalid.bits, unit);
+	}
+	list_suspicion(worker);
+	if (result)
+		return result;
+
+	for_each_unit(unit, worker, units)
+	{
+		if (!rg_salvaged(worker, unit) || is_lost(worker, unit))
+			continue;
+		rg_salvage_write(worker, unit, RG_OVERWRITE);
+		rg_bit_set(written.bits, unit);
+	}
+	return rg_journal_write(worker) ?: absolve(worker, &written, true);
+}
+
+/* The leg that would have the unit if it came back, or RG_NO_LEG. */
+static unsigned int absent_holder(struct rg_worker *worker, u32 unit)
+{
+	struct rg_volume *volume = worker->volume;
+	const struct rg_member *members = volume->state.roster.members;
+	struct rg_cell cell = cell_of(worker, unit);
+	bool away;
+
+	spin_lock(&volume->lock);
+	while (members[cell.leg].spared && follow_spare(volume, &cell))
+		;
+	away = members[cell.leg].state == RG_AWAY;
+	spin_unlock(&volume->lock);
+	return away ? cell.leg : RG_NO_LEG;
+}
+
+/* The copy that could not be had just now may be the last good one. */
+static unsigned int intact_leg(struct rg_worker *worker, u32 unit)
+{
+	const struct rg_place *place = &worker->salvage.site.place;
+	struct rg_bad_range range = range_of(worker, unit, RG_INVALID);
+	const struct rg_home *home;
+	unsigned int leg;
+
+	if (kind_of(worker, unit, RG_NO_LEG) == RG_INVALID)
+		leg = rg_find_intact_leg(worker->volume, &range);
+	else if (is_lost(worker, unit))
+		leg = absent_holder(worker, unit);
+	else
+		leg = place->homes[range.column].leg;
+	rg_for_each_home(home, place)
+		if (home->column == range.column && home->leg == leg &&
+		    !home->built)
+			return RG_NO_LEG;
+	return leg;
+}
+
+int rg_salvage_skip_build(struct rg_worker *worker, u32 unit, bool may_coarsen)
+{
+	struct rg_bad_range range = range_of(worker, unit, RG_INVALID);
+	unsigned int leg = intact_leg(worker, unit);
+	int result;
+
+	if (leg != RG_NO_LEG) {
+		range.has_intact = true;
+		range.intact_leg = leg;
+	}
+	do
+		result = rg_mark_bad(worker->volume, &range);
+	while (result && may_coarsen && make_room(worker));
+	if (worker->salvage.suspicion != RG_GOOD)
+		list_suspicion(worker);
+	return result;
+}

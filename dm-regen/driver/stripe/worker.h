@@ -1,0 +1,134 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * All that one thread needs to work on stripes, taken in advance. Nothing here
+ * is shared, so nothing is locked, and no worker waits for another's memory.
+ */
+#ifndef RG_DRIVER_STRIPE_WORKER_H
+#define RG_DRIVER_STRIPE_WORKER_H
+
+#include "code/slice.h"
+#include "driver/stripe/batch.h"
+#include "driver/legs/runs.h"
+#include "driver/volume.h"
+
+#define RG_ARENA_BLOCKS 512
+
+/* One slice with all its units; see salvage.h. */
+struct rg_salvage {
+	struct rg_site site;
+	u32 view;
+	u32 index;
+	/* Units in all and in a column, and the length of one. */
+	u32 units;
+	u32 rows;
+	u32 blocks;
+	struct rg_slice slice;
+
+	/* Some home failed to read them. */
+	struct rg_symbols unreadable;
+	/* Listed as unreadable or invalid, and as invalid. */
+	struct rg_symbols marked;
+	struct rg_symbols invalid;
+	/* The check has corrected them in memory. */
+	struct rg_symbols wrong;
+	/* RG_SUSPECT, RG_UNCHECKED or RG_GOOD: what the list should say. */
+	enum rg_bad_kind suspicion;
+	bool was_suspected;
+	/* Every unit was read. */
+	bool whole;
+
+	enum rg_verdict verdict;
+	unsigned int culprit;
+	/* The parity on the legs may not be that of the data. */
+	bool parity_untrusted;
+	/* For the shift-XOR code: worker->buffers hold the sequences. */
+	bool decoded;
+	/* From before the check, to tell what it changed. */
+	u32 checksums[RG_MAX_SYMBOLS];
+};
+
+struct rg_worker {
+	struct rg_volume *volume;
+	struct rg_planner *planner;
+	struct rg_claim claim;
+	struct rg_io io;
+	/* Of the arena, after the room for record headers. */
+	u32 blocks;
+	u32 used_blocks;
+	/* All that was ever taken, to learn what a kind of work needs. */
+	u64 taken_blocks;
+	struct rg_runs runs;
+	struct rg_ticket ticket;
+	struct rg_round round;
+	struct rg_salvage salvage;
+	struct rg_batch batch;
+	struct rg_site site;
+	struct rg_symbols symbols;
+	/* Room for the buffers of any plan, or the sequences of a stripe. */
+	u8 **buffers;
+	struct rg_block *by_slice[RG_MAX_CHUNK_BLOCKS];
+	u16 given_index[RG_MAX_SYMBOLS];
+	u32 open_regions[RG_OPEN_REGIONS];
+	/* What a scrub has found in the current window. */
+	struct rg_scrub tally;
+};
+
+/* The arena is made larger than @blocks if the code needs it. */
+struct rg_worker *rg_worker_create(struct rg_volume *volume, u32 blocks);
+void rg_worker_destroy(struct rg_worker *worker);
+
+struct workqueue_struct *rg_workqueue(const char *name);
+
+/* A block for each leg. The first also serves as scratch between writes. */
+static inline void *rg_worker_headers(struct rg_worker *worker)
+{
+	return worker->io.arena->base + rg_bytes(worker->blocks);
+}
+
+/* There must be room for it. */
+static inline u8 *rg_worker_take(struct rg_worker *worker, u32 blocks)
+{
+	u8 *memory = worker->io.arena->base + rg_bytes(worker->used_blocks);
+
+	worker->used_blocks += blocks;
+	worker->taken_blocks += blocks;
+	return memory;
+}
+
+/* Frees all that was taken. */
+static inline void rg_worker_reset(struct rg_worker *worker)
+{
+	worker->used_blocks = 0;
+	rg_runs_clear(&worker->runs);
+	rg_io_renew(&worker->io);
+}
+
+/* Adds a read of @count blocks at @offset in @home, which is built. */
+void rg_read_home(struct rg_worker *worker, const struct rg_home *home,
+		  u32 offset, u8 *data, u32 count);
+/* True if all went well. If not, rg_home_failed() errs on the safe side. */
+bool rg_await_reads(struct rg_worker *worker);
+bool rg_home_failed(const struct rg_worker *worker, const struct rg_home *home,
+		    u32 offset, u32 count);
+
+enum rg_write_kind {
+	/* To the built homes of a stripe that has contents. */
+	RG_OVERWRITE,
+	/* To the built homes, where a crash in between does no harm. */
+	RG_UNGUARDED,
+	/* To the homes that are still to be built. */
+	RG_BUILD,
+};
+
+/* Adds runs for @count blocks at @offset in @column. */
+void rg_write_column(struct rg_worker *worker, const struct rg_place *place,
+		     u32 column, u32 offset, const u8 *data, u32 count,
+		     enum rg_write_kind kind);
+
+/*
+ * Writes the runs outside any transaction. True if all went well. If the arena
+ * is tainted then, nothing in it may change any more.
+ */
+bool rg_write_directly(struct rg_worker *worker, blk_opf_t flags);
+
+#endif

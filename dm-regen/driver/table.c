@@ -1,0 +1,324 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/table.h"
+
+#include <linux/uuid.h>
+
+#include "driver/compat.h"
+
+#define DEFAULT_TIMEOUT 30
+#define MAX_TIMEOUT 86400
+#define MAX_OPTIONS 32
+
+static const char *const switch_names[] = { "off", "on" };
+static const char *const reads_names[] = { "direct", "copy" };
+
+struct parser {
+	struct rg_volume *volume;
+	struct dm_arg_set args;
+	struct rg_error *error;
+};
+
+static int parse_number(struct parser *parser, const char *what,
+			const char *text, u32 most, u32 *number)
+{
+	if (!text)
+		return rg_refuse(parser->error, -EINVAL, "the table lacks %s",
+				 what);
+	if (kstrtou32(text, 10, number) || *number > most)
+		return rg_refuse(
+			parser->error, -EINVAL,
+			"%s must be a number from 0 to %u, not '%.40s'", what,
+			most, text);
+	return 0;
+}
+
+static int check_device(struct parser *parser, const struct rg_leg *leg)
+{
+	const struct rg_leg *other = parser->volume->leg_pool;
+	struct block_device *bdev = leg->dev->bdev;
+	const char *fault = NULL;
+
+	for (; other < leg; other++)
+		if (other->dev && other->dev->bdev == bdev)
+			fault = "is in the table twice";
+	if (bdev_logical_block_size(bdev) > RG_BLOCK_SIZE)
+		fault = "has blocks larger than 4096 bytes";
+	if (bdev_is_zoned(bdev))
+		fault = "is a zoned device";
+	if (leg == parser->volume->legs[RG_UNDERSTUDY] &&
+	    rg_leg_unwritable(parser->volume, leg))
+		fault = "is read-only";
+	if (fault)
+		return rg_refuse(parser->error, -EINVAL, "%s %s", leg->name,
+				 fault);
+	return 0;
+}
+
+static int open_leg(struct parser *parser, unsigned int index, const char *path)
+{
+	struct rg_leg *leg = parser->volume->legs[index];
+	struct dm_target *ti = parser->volume->ti;
+	struct rg_link *link;
+	int result;
+
+	strscpy(leg->name, path, sizeof(leg->name));
+	if (!strcmp(path, "-"))
+		return 0;
+	result = dm_get_device(ti, path, dm_table_get_mode(ti->table),
+			       &leg->dev);
+	if (result == -EROFS || result == -EACCES) {
+		leg->write_protected = true;
+		result = dm_get_device(ti, path, BLK_OPEN_READ, &leg->dev);
+	}
+	if (!result) {
+		link = rg_link_open(leg->dev->bdev);
+		result = PTR_ERR_OR_ZERO(link);
+	}
+	if (!result) {
+		leg->link = link;
+		return check_device(parser, leg);
+	}
+	if (result == -EBUSY)
+		return rg_refuse(parser->error, result, "%s is in use",
+				 leg->name);
+	return rg_refuse(parser->error, result,
+			 "%s cannot be opened (error %d)", leg->name, result);
+}
+
+static int parse_legs(struct parser *parser)
+{
+	u32 *legs = &parser->volume->request.shape.legs, leg;
+	int result = parse_number(parser, "the leg count",
+				  dm_shift_arg(&parser->args), RG_MAX_LEGS,
+				  legs);
+
+	if (!result && parser->args.argc < *legs)
+		return rg_refuse(
+			parser->error, -EINVAL,
+			"wrong leg count: the table says %u and lists %u",
+			*legs, parser->args.argc);
+	for (leg = 0; !result && leg < *legs; leg++)
+		result = open_leg(parser, leg, dm_shift_arg(&parser->args));
+	return result;
+}
+
+static int parse_replace(struct parser *parser, char *value)
+{
+	struct rg_request *request = &parser->volume->request;
+	const char *slot = strsep(&value, ":");
+
+	if (!value || !strcmp(value, "-") || !request->shape.legs ||
+	    parser->volume->legs[RG_UNDERSTUDY]->dev)
+		return rg_refuse(
+			parser->error, -EINVAL,
+			"a table takes one option replace:SLOT:DEVICE");
+	return parse_number(parser, "the slot to replace", slot, request->shape.legs - 1, &request->understudy_slot) ?:
+		       open_leg(parser, RG_UNDERSTUDY, value);
+}
+
+static int parse_uuid(struct parser *parser, const char *value)
+{
+	uuid_t uuid;
+
+	if (strlen(value) != UUID_STRING_LEN || uuid_parse(value, &uuid))
+		return rg_refuse(parser->error, -EINVAL,
+				 "'%.40s' is not a UUID", value);
+	export_uuid(parser->volume->request.uuid, &uuid);
+	return 0;
+}
+
+/* Returns the index of @value among @names. */
+static int choose(struct parser *parser, const char *key, const char *value,
+		  const char *const *names, size_t count)
+{
+	int index = match_string(names, count, value);
+
+	if (index < 0)
+		return rg_refuse(
+			parser->error, -EINVAL,
+			"option %s cannot be '%.40s'; it takes %s%s%s or %s",
+			key, value, names[0], count > 2 ? ", " : "",
+			count > 2 ? names[1] : "", names[count - 1]);
+	return index;
+}
+
+static bool *find_switch(struct rg_request *request, const char *key)
+{
+	if (!strcmp(key, "dedicated"))
+		return &request->shape.dedicated;
+	if (!strcmp(key, "force"))
+		return &request->force;
+	return strcmp(key, "reshape") ? NULL : &request->reshape;
+}
+
+static int parse_choice(struct parser *parser, const char *key,
+			const char *value)
+{
+	struct rg_request *request = &parser->volume->request;
+	bool *flag = find_switch(request, key);
+	int index;
+
+	if (flag) {
+		index = choose(parser, key, value, switch_names, 2);
+		*flag = index;
+	} else if (!strcmp(key, "layout")) {
+		index = choose(parser, key, value, rg_layout_names, 3);
+		request->shape.layout = index;
+	} else if (!strcmp(key, "consistency")) {
+		index = choose(parser, key, value, rg_consistency_names, 2);
+		request->shape.consistency = index;
+	} else if (!strcmp(key, "reads")) {
+		index = choose(parser, key, value, reads_names, 2);
+		parser->volume->options.copy_reads = index;
+	} else {
+		return rg_refuse(parser->error, -EINVAL,
+				 "unknown option '%.40s'", key);
+	}
+	return min(index, 0);
+}
+
+static int parse_option(struct parser *parser, char *value)
+{
+	struct rg_volume *volume = parser->volume;
+	const char *key = strsep(&value, ":");
+
+	if (!value)
+		return rg_refuse(parser->error, -EINVAL,
+				 "option '%.40s' is not of the form key:value",
+				 key);
+	if (!strcmp(key, "spares"))
+		return parse_number(parser, key, value, RG_MAX_SPARES,
+				    &volume->request.shape.spares);
+	if (!strcmp(key, "timeout"))
+		return parse_number(parser, key, value, MAX_TIMEOUT,
+				    &volume->options.timeout);
+	if (!strcmp(key, "min_rate")) {
+		volume->options.min_rate_given = true;
+		return parse_number(parser, key, value, U32_MAX,
+				    &volume->background.min_rate);
+	}
+	if (!strcmp(key, "max_rate")) {
+		volume->options.max_rate_given = true;
+		return parse_number(parser, key, value, U32_MAX,
+				    &volume->background.max_rate);
+	}
+	if (!strcmp(key, "uuid"))
+		return parse_uuid(parser, value);
+	if (!strcmp(key, "replace"))
+		return parse_replace(parser, value);
+	return parse_choice(parser, key, value);
+}
+
+static int parse_options(struct parser *parser)
+{
+	struct dm_arg_set *args = &parser->args;
+	const char *text = dm_shift_arg(args);
+	int result = 0;
+	u32 count;
+
+	if (!text)
+		return 0;
+	if (kstrtou32(text, 10, &count))
+		return rg_refuse(
+			parser->error, -EINVAL,
+			"wrong leg count: '%.40s' stands where the number of options belongs",
+			text);
+	if (count != args->argc || count > MAX_OPTIONS)
+		return rg_refuse(parser->error, -EINVAL,
+				 "the table says %u options and lists %u",
+				 count, args->argc);
+	for (; !result && args->argc; dm_consume_args(args, 1))
+		result = parse_option(parser, args->argv[0]);
+	return result;
+}
+
+int rg_table_parse(struct rg_volume *volume, unsigned int argc, char **argv,
+		   struct rg_error *error)
+{
+	struct parser parser = { volume, { argc, argv }, error };
+	struct rg_request *request = &volume->request;
+	const char *spec = dm_shift_arg(&parser.args);
+	u32 sectors;
+	int result;
+
+	volume->readonly =
+		!(dm_table_get_mode(volume->ti->table) & BLK_OPEN_WRITE);
+	volume->options.timeout = DEFAULT_TIMEOUT;
+	volume->background.min_rate = RG_DEFAULT_MIN_RATE;
+	request->readonly = volume->readonly;
+	request->sectors = volume->ti->len;
+	request->shape.layout = RG_ROTATE;
+	if (!spec)
+		return rg_refuse(error, -EINVAL, "the table lacks the code");
+	if (volume->ti->begin)
+		return rg_refuse(error, -EINVAL,
+				 "regen must be the only target of its table");
+	if (request->sectors % RG_BLOCK_SECTORS)
+		return rg_refuse(error, -EINVAL,
+				 "the length must be a multiple of 8 sectors");
+
+	result = rg_spec_parse(&request->shape.spec, spec, error) ?:
+			 parse_number(&parser, "the chunk in sectors",
+				      dm_shift_arg(&parser.args),
+				      RG_MAX_CHUNK_BLOCKS * RG_BLOCK_SECTORS,
+				      &sectors);
+	if (result)
+		return result;
+	if (sectors < RG_BLOCK_SECTORS || !is_power_of_2(sectors))
+		return rg_refuse(
+			error, -EINVAL,
+			"the chunk must be a power of two from 8 to 2048 sectors, not %u",
+			sectors);
+	request->shape.chunk_blocks = sectors / RG_BLOCK_SECTORS;
+	return parse_legs(&parser) ?: parse_options(&parser);
+}
+
+static const char *device_name(const struct rg_leg *leg)
+{
+	return leg->dev ? leg->dev->name : "-";
+}
+
+void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
+{
+	const struct rg_options *options = &volume->options;
+	const struct rg_shape *shape = &volume->geo->shape;
+	bool pool = shape->layout == RG_DECLUSTERED, replacing, named;
+	bool timeout = options->timeout != DEFAULT_TIMEOUT;
+	const struct rg_leg *understudy;
+	char spec[RG_SPEC_BYTES];
+	unsigned int sz = 0, leg;
+
+	rg_spec_format(&shape->spec, spec);
+	named = memchr_inv(volume->request.uuid, 0, RG_UUID_BYTES);
+	spin_lock(&volume->lock);
+	understudy = volume->legs[RG_UNDERSTUDY];
+	replacing = understudy->dev && !understudy->retired;
+	DMEMIT("%s %u %u", spec, shape->chunk_blocks * RG_BLOCK_SECTORS,
+	       shape->legs);
+	for (leg = 0; leg < shape->legs; leg++)
+		DMEMIT(" %s", device_name(volume->legs[leg]));
+	DMEMIT(" %u layout:%s consistency:%s",
+	       2 + pool + shape->dedicated + named + replacing + timeout +
+		       options->copy_reads + options->min_rate_given +
+		       options->max_rate_given,
+	       rg_layout_names[shape->layout],
+	       rg_consistency_names[shape->consistency]);
+	if (pool)
+		DMEMIT(" spares:%u", shape->spares);
+	if (shape->dedicated)
+		DMEMIT(" dedicated:on");
+	if (named)
+		DMEMIT(" uuid:%pUb", volume->request.uuid);
+	if (replacing)
+		DMEMIT(" replace:%u:%s", volume->request.understudy_slot,
+		       device_name(understudy));
+	if (timeout)
+		DMEMIT(" timeout:%u", options->timeout);
+	if (options->copy_reads)
+		DMEMIT(" reads:copy");
+	if (options->min_rate_given)
+		DMEMIT(" min_rate:%u", volume->background.min_rate);
+	if (options->max_rate_given)
+		DMEMIT(" max_rate:%u", volume->background.max_rate);
+	spin_unlock(&volume->lock);
+}

@@ -1,0 +1,246 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The module, and the target's face towards device-mapper. */
+#include <linux/module.h>
+
+#include "driver/data/discard.h"
+#include "driver/lifecycle.h"
+#include "driver/power.h"
+#include "driver/table.h"
+#include "driver/data/write.h"
+
+static char kernel_name[24];
+module_param_string(kernel, kernel_name, sizeof(kernel_name), 0444);
+MODULE_PARM_DESC(kernel, "The arithmetic kernel to use (default: the fastest)");
+
+static int regen_ctr(struct dm_target *ti, unsigned int argc, char **argv)
+{
+	struct rg_volume *volume = rg_volume_create(ti);
+	struct rg_error error;
+	int result;
+
+	if (!volume) {
+		ti->error = "Out of memory";
+		return -ENOMEM;
+	}
+	result = rg_table_parse(volume, argc, argv, &error) ?:
+			 rg_volume_load(volume, &error);
+	if (result) {
+		rg_log(DMERR, volume, "%s", error.text);
+		ti->error = "Table refused; the cause is logged above";
+		rg_volume_destroy(volume);
+		return result;
+	}
+	ti->private = volume;
+	ti->per_io_data_size = sizeof(struct rg_read);
+	ti->num_flush_bios = 1;
+	ti->flush_supported = true;
+	ti->num_discard_bios = 1;
+	ti->discards_supported = true;
+	ti->num_write_zeroes_bios = 1;
+	return 0;
+}
+
+static void regen_dtr(struct dm_target *ti)
+{
+	rg_volume_suspend(ti->private);
+	rg_volume_destroy(ti->private);
+}
+
+static int map_write(struct rg_volume *volume, struct bio *bio)
+{
+	rg_end_write(volume, bio,
+		     rg_accept_write(volume, bio, rg_bio_block(bio),
+				     rg_bio_blocks(bio)));
+	return DM_MAPIO_SUBMITTED;
+}
+
+static int regen_map(struct dm_target *ti, struct bio *bio)
+{
+	struct rg_read *read = dm_per_bio_data(bio, sizeof(*read));
+	struct rg_volume *volume = ti->private;
+
+	read->link = NULL;
+	if (unlikely(!bio->bi_iter.bi_size)) {
+		if (volume->readonly || !(bio->bi_opf & REQ_PREFLUSH))
+			bio_endio(bio);
+		else
+			rg_queue_flush(volume, bio);
+		return DM_MAPIO_SUBMITTED;
+	}
+	if (unlikely((bio->bi_iter.bi_sector | bio_sectors(bio)) %
+			     RG_BLOCK_SECTORS ||
+		     (volume->readonly && bio_op(bio) != REQ_OP_READ)))
+		return DM_MAPIO_KILL;
+	if (READ_ONCE(volume->last_io) != jiffies)
+		WRITE_ONCE(volume->last_io, jiffies);
+
+	switch (bio_op(bio)) {
+	case REQ_OP_DISCARD:
+	case REQ_OP_WRITE_ZEROES:
+		return rg_map_discard(volume, bio);
+	case REQ_OP_READ:
+	case REQ_OP_WRITE:
+		break;
+	default:
+		return DM_MAPIO_KILL;
+	}
+	if (rg_bio_blocks(bio) > RG_MAX_BIO_BLOCKS)
+		dm_accept_partial_bio(bio,
+				      RG_MAX_BIO_BLOCKS * RG_BLOCK_SECTORS);
+	return bio_op(bio) == REQ_OP_READ ? rg_map_read(volume, bio) :
+					    map_write(volume, bio);
+}
+
+static int regen_end_io(struct dm_target *ti, struct bio *bio,
+			blk_status_t *status)
+{
+	return rg_end_read(bio, *status);
+}
+
+static int regen_preresume(struct dm_target *ti)
+{
+	struct rg_volume *volume = ti->private;
+	struct rg_error error;
+	int result = rg_volume_resume(volume, &error);
+
+	if (result)
+		rg_log(DMERR, volume, "%s", error.text);
+	return result;
+}
+
+static void regen_presuspend(struct dm_target *ti)
+{
+	struct rg_volume *volume = ti->private;
+
+	WRITE_ONCE(volume->watchdog.hurried, dm_noflush_suspending(ti));
+}
+
+static void regen_presuspend_undo(struct dm_target *ti)
+{
+	struct rg_volume *volume = ti->private;
+
+	WRITE_ONCE(volume->watchdog.hurried, false);
+}
+
+static void regen_postsuspend(struct dm_target *ti)
+{
+	rg_volume_suspend(ti->private);
+}
+
+static void regen_status(struct dm_target *ti, status_type_t type,
+			 unsigned int flags, char *result, unsigned int maxlen)
+{
+	*result = '\0';
+	if (type == STATUSTYPE_INFO)
+		rg_status_print(ti->private, result, maxlen);
+	else if (type == STATUSTYPE_TABLE)
+		rg_table_print(ti->private, result, maxlen);
+}
+
+static int regen_message(struct dm_target *ti, unsigned int argc, char **argv,
+			 char *result, unsigned int maxlen)
+{
+	struct rg_volume *volume = ti->private;
+	struct rg_error error;
+	int outcome = rg_message(volume, argc, argv, result, maxlen, &error);
+
+	if (outcome < 0)
+		rg_log(DMERR, volume, "%s", error.text);
+	return outcome;
+}
+
+static int regen_iterate_devices(struct dm_target *ti,
+				 iterate_devices_callout_fn callout, void *data)
+{
+	struct rg_volume *volume = ti->private;
+	unsigned int leg;
+	int result = 0;
+
+	/* A leg that has died may have shrunk since, so name just one block. */
+	for (leg = 0; !result && leg < RG_MAX_MEMBERS; leg++)
+		if (volume->leg_pool[leg].dev)
+			result = callout(ti, volume->leg_pool[leg].dev, 0,
+					 RG_BLOCK_SECTORS, data);
+	return result;
+}
+
+static void regen_io_hints(struct dm_target *ti, struct queue_limits *limits)
+{
+	const struct rg_geometry *geo = ((struct rg_volume *)ti->private)->geo;
+	unsigned int longest =
+		round_down(UINT_MAX >> SECTOR_SHIFT, RG_BLOCK_SECTORS);
+
+	limits->logical_block_size = RG_BLOCK_SIZE;
+	limits->physical_block_size = RG_BLOCK_SIZE;
+	limits->alignment_offset = 0;
+	limits->chunk_sectors = 0;
+	limits->io_min = rg_bytes(geo->shape.chunk_blocks);
+	limits->io_opt = rg_bytes(geo->stripe_blocks);
+	/* Not the region: the block layer would cut at powers of two within it. */
+	limits->discard_granularity = RG_BLOCK_SIZE;
+	limits->discard_alignment = 0;
+	limits->max_discard_sectors = longest;
+	limits->max_hw_discard_sectors = longest;
+	rg_set_write_zeroes_limit(limits, longest);
+}
+
+static struct target_type regen_target = {
+	.name = "regen",
+	.version = { 1, 0, 0 },
+	.features = DM_TARGET_SINGLETON,
+	.module = THIS_MODULE,
+	.ctr = regen_ctr,
+	.dtr = regen_dtr,
+	.map = regen_map,
+	.end_io = regen_end_io,
+	.preresume = regen_preresume,
+	.presuspend = regen_presuspend,
+	.presuspend_undo = regen_presuspend_undo,
+	.postsuspend = regen_postsuspend,
+	.status = regen_status,
+	.message = regen_message,
+	.iterate_devices = regen_iterate_devices,
+	.io_hints = regen_io_hints,
+};
+
+static int __init regen_init(void)
+{
+	struct rg_error error;
+	int result = rg_gf_init(kernel_name, &error);
+
+	if (result) {
+		DMERR("%s", error.text);
+		return result;
+	}
+	strscpy(kernel_name, rg_gf_kernel_name(), sizeof(kernel_name));
+	result = rg_io_module_init();
+	if (result)
+		return result;
+	result = rg_power_init();
+	if (result)
+		goto exit_io;
+	result = dm_register_target(&regen_target);
+	if (result)
+		goto exit_power;
+	DMINFO("using the %s kernel", kernel_name);
+	return 0;
+
+exit_power:
+	rg_power_exit();
+exit_io:
+	rg_io_module_exit();
+	return result;
+}
+
+static void __exit regen_exit(void)
+{
+	dm_unregister_target(&regen_target);
+	rg_power_exit();
+	rg_io_module_exit();
+}
+
+module_init(regen_init);
+module_exit(regen_exit);
+
+MODULE_DESCRIPTION(DM_NAME " target with repair-efficient erasure codes");
+MODULE_LICENSE("GPL");
