@@ -1,26 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/*
- * CRC-32C by the platform's means or by tables, whichever is faster: emulators
- * offer the CRC instruction but compute it a bit at a time.
- */
+/* The kernel's CRC-32C, and a stand-in for programs. */
 #include "gf/crc.h"
+
+#ifdef __KERNEL__
+#include <linux/crc32c.h>
+
+u32 rg_crc32c(u32 crc, const void *data, size_t bytes)
+{
+	return crc32c(crc, data, bytes);
+}
+
+#else
 #include "gf/cpu.h"
-#include "gf/race.h"
 
 #define POLYNOMIAL 0x82f63b78U
-
-enum method {
-	BY_TABLES,
-	BY_PLATFORM,
-	NR_METHODS
-};
-
-static enum method method = BY_PLATFORM;
 
 /* tables[n][b] is the CRC of byte b followed by n zero bytes. */
 static u32 tables[8][256];
 
-static void fill_tables(void)
+/* Ahead of other constructors, which may take checksums. */
+__attribute__((constructor(101))) static void fill_tables(void)
 {
 	unsigned int byte, n, bit;
 
@@ -56,22 +55,6 @@ u32 rg_crc32c_by_tables(u32 crc, const void *data, size_t bytes)
 	return crc;
 }
 
-#ifdef __KERNEL__
-#include <linux/crc32c.h>
-
-static u32 by_platform(u32 crc, const void *data, size_t bytes)
-{
-	return crc32c(crc, data, bytes);
-}
-
-#else
-
-/* Programs may take checksums without calling rg_gf_init(). */
-__attribute__((constructor(101))) static void fill_tables_early(void)
-{
-	fill_tables();
-}
-
 #ifdef RG_X86
 __attribute__((target("sse4.2"))) static u32
 by_instruction(u32 crc, const u8 *next, size_t bytes)
@@ -82,7 +65,7 @@ by_instruction(u32 crc, const u8 *next, size_t bytes)
 }
 #endif
 
-static u32 by_platform(u32 crc, const void *data, size_t bytes)
+u32 rg_crc32c(u32 crc, const void *data, size_t bytes)
 {
 #ifdef RG_X86
 	if (__builtin_cpu_supports("sse4.2"))
@@ -91,30 +74,3 @@ static u32 by_platform(u32 crc, const void *data, size_t bytes)
 	return rg_crc32c_by_tables(crc, data, bytes);
 }
 #endif /* __KERNEL__ */
-
-u32 rg_crc32c(u32 crc, const void *data, size_t bytes)
-{
-	if (method == BY_TABLES)
-		return rg_crc32c_by_tables(crc, data, bytes);
-	return by_platform(crc, data, bytes);
-}
-
-const char *rg_crc32c_name(void)
-{
-	return method == BY_TABLES ? "tables" : "platform";
-}
-
-static void run_method(unsigned int runner, void *scratch)
-{
-	u32 crc;
-
-	method = runner;
-	crc = rg_crc32c(RG_CRC_SEED, scratch, RG_RACE_BYTES);
-	memcpy(scratch, &crc, sizeof(crc));
-}
-
-void rg_crc_choose(u8 *scratch)
-{
-	fill_tables();
-	method = rg_race(NR_METHODS, run_method, scratch);
-}

@@ -9,12 +9,9 @@
 /* CRC-32C with no final inversion, as the kernel's crc32c() computes it. */
 u32 rg_crc32c(u32 crc, const void *data, size_t bytes);
 
-/* Which implementation rg_gf_init() found faster. */
-const char *rg_crc32c_name(void);
-
-/*
- * The one that needs no help from the CPU; in the module, after rg_gf_init().
- */
+#ifndef __KERNEL__
+/* What rg_crc32c() does on a CPU without an instruction for it. */
 u32 rg_crc32c_by_tables(u32 crc, const void *data, size_t bytes);
+#endif
 
 #endif

@@ -30,9 +30,7 @@ u8 rg_gf_pow(u8 a, unsigned int exponent);
 /* dst += coef * src */
 void rg_gf_mul_add(u8 *dst, const u8 *src, u8 coef, size_t bytes);
 
-/* memcpy(), or a loop of our own where that was faster at rg_gf_init(). */
-void rg_gf_copy(void *dst, const void *src, size_t bytes);
-const char *rg_gf_copy_name(void);
+#define rg_gf_copy memcpy
 
 struct rg_gf_term {
 	u16 buffer;

@@ -231,8 +231,6 @@ int rg_gf_init(const char *name, struct rg_error *error)
 	if (err)
 		kernel = &rg_gf_portable;
 	rg_gf_active = kernel ? kernel : fastest_kernel(trial);
-	rg_copy_choose((u8 *)trial->memory);
-	rg_crc_choose((u8 *)trial->memory);
 	rg_free(memory);
 	return err;
 }

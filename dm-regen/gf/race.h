@@ -16,8 +16,4 @@ unsigned int rg_race(unsigned int count,
 		     void (*run)(unsigned int runner, void *context),
 		     void *context);
 
-/* Each may overwrite the two times RG_RACE_BYTES at @scratch. */
-void rg_copy_choose(u8 *scratch);
-void rg_crc_choose(u8 *scratch);
-
 #endif

@@ -227,20 +227,6 @@ TEST(rows_of_a_dense_matrix_share_one_step)
 	free(program);
 }
 
-TEST(copy_copies_exactly)
-{
-	u8 src[700], dst[sizeof(src)];
-	size_t bytes;
-
-	test_fill(src, sizeof(src));
-	for (bytes = 0; bytes < sizeof(src) - 1; bytes++) {
-		memset(dst, 0xa5, sizeof(dst));
-		rg_gf_copy(dst, src + 1, bytes);
-		CHECK(!memcmp(dst, src + 1, bytes));
-		CHECK_EQ(dst[bytes], 0xa5);
-	}
-}
-
 TEST(crc_matches_the_standard_at_any_length_and_alignment)
 {
 	u32 crc = RG_CRC_SEED;
