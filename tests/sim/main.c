@@ -31,7 +31,7 @@ const char *__asan_default_options(void);
 const char *__asan_default_options(void)
 {
 	/* The simulated kernel finds the driver's leaks itself. */
-	return "detect_leaks=0:quarantine_size_mb=16:malloc_context_size=8:detect_stack_use_after_return=0";
+	return "detect_leaks=0:quarantine_size_mb=16:malloc_context_size=6:detect_stack_use_after_return=0";
 }
 
 /* The arithmetic is shared by all boots, so it is checked and timed once. */

@@ -5,12 +5,13 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "core/chance.h"
 #include "core/history.h"
 
 #define LONGEST_QUEUE (400 * MILLISECOND)
-#define VERSIONS_AT_ONCE 256
+#define HUGE_PAGE (2 << 20)
 
 struct version {
 	struct version *older;
@@ -53,9 +54,10 @@ static uint8_t *new_data(void)
 	unsigned int i;
 
 	if (!spare_data) {
-		data = malloc(VERSIONS_AT_ONCE * DISK_BLOCK);
-		for (i = 0; i < VERSIONS_AT_ONCE; i++)
-			free_data(data + i * DISK_BLOCK);
+		data = aligned_alloc(HUGE_PAGE, HUGE_PAGE);
+		madvise(data, HUGE_PAGE, MADV_HUGEPAGE);
+		for (i = 0; i < HUGE_PAGE; i += DISK_BLOCK)
+			free_data(data + i);
 	}
 	data = spare_data;
 	spare_data = *(void **)data;

@@ -32,6 +32,7 @@ static unsigned int nr_metadata_flaws;
 bool hibernating;
 /* Faults go beyond what the code tolerates. */
 static bool reckless;
+static unsigned int nr_bad_blocks;
 /* One bit for each ailment and flaw that this run has. */
 static u32 ailments, flaws;
 static unsigned int requests_until_cut;
@@ -222,6 +223,7 @@ static void damage(struct slice_address address, u32 symbol, enum flaw flaw,
 	     "fault: block %llu of d%u in slot %u is bad %s (stripe %llu, symbol %u, slice %u)",
 	     cell.block, disk->number, cell.leg, flaw_names[flaw],
 	     stripe_at(address.stripe), symbol, address.index);
+	nr_bad_blocks++;
 	redundancy_damage(address, symbol);
 	disk_set_flaw(disk, cell.block, flaw, duration);
 }
@@ -359,6 +361,11 @@ void faults_note_crash(void)
 	     flaw++)
 		if (slot_of(flaw->disk) >= 0 && recovery_needs(flaw))
 			redundancy_impair(slot_of(flaw->disk), LEG_AWAY);
+}
+
+bool faults_may_wear_out_legs(void)
+{
+	return nr_bad_blocks > 100;
 }
 
 bool faults_in_metadata(void)

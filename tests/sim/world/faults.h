@@ -31,6 +31,8 @@ void faults_mend_data(void);
 /* Tells the model of the legs whose bad metadata a recovery needs. */
 void faults_note_crash(void);
 bool faults_in_metadata(void);
+/* There are so many bad blocks that the driver may give up on a leg. */
+bool faults_may_wear_out_legs(void);
 bool faults_symbol_unreadable(struct slice_address address, u32 symbol);
 
 /* Set while the machine sleeps, when nothing may be written. */

@@ -242,9 +242,10 @@ static bool await_rest(struct status *status)
 {
 	u64 deadline = sim_now + RECOVERY_TIME;
 
-	message("continue");
 	message("rate 8192 0");
 	while (status_read(status) && (status->failed || !status->idle)) {
+		if (status->paused)
+			message("continue");
 		if (!status->failed)
 			deadline = sim_now + RECOVERY_TIME;
 		else if (sim_now > deadline)

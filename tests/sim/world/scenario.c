@@ -158,7 +158,7 @@ static void check_at_end(void)
 	faults_spare_power();
 	note("the last check begins");
 	faults_mend_metadata();
-	if (one_in(2))
+	if (one_in(2) || faults_may_wear_out_legs())
 		faults_mend_data();
 	operator_restore();
 	workload_read_all();

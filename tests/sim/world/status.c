@@ -51,6 +51,7 @@ bool status_read(struct status *status)
 		fail("the status is malformed: %s", line);
 	status->failed = !strcmp(state, "failed");
 	status->idle = !strcmp(status->action, "idle");
+	status->paused = atoi(value_of(line, " paused="));
 	status->replacing = *value_of(line, " replacement=") != '-';
 	status->mismatches = atoll(value_of(line, " mismatches="));
 	status->bad_ranges = atoll(value_of(line, " bad_ranges="));

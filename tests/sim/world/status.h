@@ -10,6 +10,7 @@ struct status {
 	char health[RG_MAX_LEGS + 1];
 	char action[16];
 	bool idle;
+	bool paused;
 	bool replacing;
 	u64 mismatches;
 	u64 bad_ranges;
