@@ -29,6 +29,8 @@ struct rg_log_mark {
 struct rg_log_tail {
 	struct rg_log_mark mark;
 	u64 retired;
+	/* Set by a recovery that replays what no record says was committed. */
+	u64 committed;
 };
 
 struct rg_transaction {
@@ -61,24 +63,21 @@ void rg_record_seal(struct rg_disk_record *record,
 		    const struct rg_log_mark *mark,
 		    const struct rg_transaction *transaction, u32 payload_crc);
 
-void rg_tail_encode(struct rg_disk_tail *tail, const struct rg_log_mark *mark,
-		    u64 retired);
+struct rg_log_extent rg_record_extent(const struct rg_disk_record *record,
+				      u32 index);
 
-/* Starts to write both copies of @leg's tail; rg_store_wait() ends that. */
-void rg_tail_write(struct rg_store *store, unsigned int leg,
-		   const struct rg_log_mark *mark, u64 retired);
+void rg_tail_encode(struct rg_disk_tail *disk, const struct rg_log_tail *tail);
 
-/* Gets each extent to redo, and the position of its new contents. */
-typedef int rg_redo_fn(struct rg_store *store, unsigned int leg,
-		       const struct rg_log_extent *extent, u64 position);
+/* These start to write both copies of @leg's tail; rg_store_wait() ends that. */
+void rg_tail_store(struct rg_store *store, unsigned int leg,
+		   const struct rg_log_tail *tail);
 
-/*
- * Goes through the transactions that all their live legs hold, oldest first.
- * Calls @redo, if given, for their extents, and then @done, if given. Both may
- * use store->buffer. Legs that have lost a record known to have been durable,
- * or that cannot be read, are added to @damaged.
- */
-int rg_log_scan(struct rg_store *store, rg_redo_fn *redo,
-		int (*done)(struct rg_store *store), struct rg_legs *damaged);
+static inline void rg_tail_write(struct rg_store *store, unsigned int leg,
+				 const struct rg_log_mark *mark, u64 retired)
+{
+	const struct rg_log_tail tail = { .mark = *mark, .retired = retired };
+
+	rg_tail_store(store, leg, &tail);
+}
 
 #endif

@@ -178,14 +178,18 @@ struct rg_disk_record {
 	struct rg_disk_extent extents[RG_RECORD_EXTENTS];
 };
 
+/* Both copies were written alike, so this one is enough. */
+#define RG_DISK_TWIN BIT(0)
+
 struct rg_disk_tail {
 	struct rg_disk_seal seal;
-	__le32 reserved;
+	__le32 flags;
 	__le64 log_epoch;
 	__le64 leg_id;
 	__le64 position;
 	__le64 retired;
-	u8 padding[4048];
+	__le64 committed;
+	u8 padding[4040];
 };
 
 static_assert(offsetof(struct rg_disk_super, members) == 512, "layout");

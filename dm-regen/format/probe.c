@@ -522,9 +522,7 @@ int rg_store_check_losses(struct rg_store *store, struct rg_error *error)
 	char list[160];
 	size_t used = 0;
 
-	rg_roster_lost(roster, &lost);
-	rg_roster_discount(roster, &roster->progress, &lost);
-	if (rg_survives_legs(&store->geo, store->planner, &lost))
+	if (rg_roster_survives(roster, &store->geo, store->planner))
 		return 0;
 	rg_roster_lost(roster, &lost);
 	list[0] = '\0';
@@ -605,6 +603,7 @@ int rg_store_probe(struct rg_store *store, const struct rg_request *request,
 	memset(&store->joining, 0, sizeof(store->joining));
 	memset(&store->blank, 0, sizeof(store->blank));
 	memset(&store->committed_live, 0, sizeof(store->committed_live));
+	memset(&store->log_loss, 0, sizeof(store->log_loss));
 	store->must_commit = false;
 	result = read_labels(&probe) ?: check_one_volume(&probe);
 	if (result)

@@ -67,6 +67,17 @@ bool rg_survives_legs(const struct rg_geometry *geo, struct rg_planner *planner,
 	return true;
 }
 
+bool rg_roster_survives(const struct rg_roster *roster,
+			const struct rg_geometry *geo,
+			struct rg_planner *planner)
+{
+	struct rg_legs lost;
+
+	rg_roster_lost(roster, &lost);
+	rg_roster_discount(roster, &roster->progress, &lost);
+	return rg_survives_legs(geo, planner, &lost);
+}
+
 bool rg_roster_needs_stale(const struct rg_roster *roster)
 {
 	unsigned int leg;

@@ -117,6 +117,11 @@ void rg_roster_discount(const struct rg_roster *roster,
 bool rg_survives_legs(const struct rg_geometry *geo, struct rg_planner *planner,
 		      const struct rg_legs *lost);
 
+/* The same for the slots that @roster has lost. */
+bool rg_roster_survives(const struct rg_roster *roster,
+			const struct rg_geometry *geo,
+			struct rg_planner *planner);
+
 /* Whether some leg would catch up from the stale regions. */
 bool rg_roster_needs_stale(const struct rg_roster *roster);
 

@@ -74,7 +74,7 @@ static int scrub_tail(const struct leg_scrub *scrub, u64 block)
 	if (store->geo.shape.consistency != RG_JOURNAL)
 		return 0;
 	if (in_use)
-		rg_tail_encode(right, &tail->mark, tail->retired);
+		rg_tail_encode(right, tail);
 	else
 		memset(right, 0, sizeof(*right));
 	if (!store->disks->read(store->disks, scrub->leg, block, 1, found) &&

@@ -3,7 +3,7 @@
  * Formatting, crash recovery and the joining of legs. A crash may come between
  * any two writes here, and other legs may be missing afterwards.
  */
-#include "format/log.h"
+#include "format/log_scan.h"
 #include "format/store.h"
 
 static void new_identity(struct rg_store *store, unsigned int leg)
@@ -65,31 +65,20 @@ static int format(struct rg_store *store, const struct rg_request *request)
 	return result;
 }
 
-static void note_stale(struct rg_store *store, u64 stripe)
-{
-	if (rg_roster_needs_stale(&store->super.state.roster))
-		rg_map_set_stale(&store->map,
-				 rg_region_of(&store->geo, stripe));
-}
-
 static int redo_in_place(struct rg_store *store, unsigned int leg,
 			 const struct rg_log_extent *extent, u64 position)
 {
 	struct rg_disks *disks = store->disks;
 	u32 done, count;
 
-	note_stale(store, extent->stripe);
 	for (done = 0; done < extent->count; done += count) {
 		u64 source = rg_log_block(&store->geo, position + done);
 
 		count = min_t(u32, extent->count - done, RG_DISKS_MAX_BLOCKS);
 		count = min_t(u64, count,
 			      store->geo.extents.data_start - source);
-		if (disks->read(disks, leg, source, count, store->buffer)) {
-			rg_store_wait(store, NULL);
-			rg_bit_set(store->failed.bits, leg);
-			return -EAGAIN;
-		}
+		if (disks->read(disks, leg, source, count, store->buffer))
+			return -EIO;
 		disks->write(disks, leg, extent->block + done, count,
 			     store->buffer, false);
 	}
@@ -108,7 +97,6 @@ static int redo_in_overlay(struct rg_store *store, unsigned int leg,
 	int result = 0;
 	u32 i;
 
-	note_stale(store, extent->stripe);
 	for (i = 0; !result && i < extent->count; i++)
 		result =
 			rg_overlay_add(&store->overlay, leg, extent->block + i,
@@ -122,47 +110,73 @@ static bool has_log_to_replay(const struct rg_store *store)
 	       store->geo.shape.consistency == RG_JOURNAL;
 }
 
-/*
- * A leg with a damaged log would make us drop transactions that are partly in
- * place. So it is left out of the recovery, and catches up afterwards.
- */
-static int set_aside_damaged_logs(struct rg_store *store, bool may_lose_data,
-				  struct rg_error *error)
+static bool survives_without(struct rg_store *store, const struct rg_legs *legs)
 {
-	while (has_log_to_replay(store)) {
-		struct rg_legs damaged = {};
-		unsigned int leg;
-		int result = rg_log_scan(store, NULL, NULL, &damaged);
+	struct rg_roster *roster = &store->other.state.roster;
+	unsigned int leg;
 
-		if (result || rg_legs_empty(&damaged))
-			return result;
-		rg_for_each_leg(leg, &damaged) {
-			rg_roster_leave(&store->super.state.roster, leg);
-			rg_bit_set(store->joining.bits, leg);
-		}
-		leg = rg_bit_next(damaged.bits, 0, RG_MAX_MEMBERS);
-		if (!may_lose_data && rg_store_check_losses(store, error))
+	*roster = store->super.state.roster;
+	rg_for_each_leg(leg, legs)
+		rg_roster_leave(roster, leg);
+	return rg_roster_survives(roster, &store->geo, store->planner);
+}
+
+/* The legs are left out of the recovery, and catch up afterwards. */
+static void set_aside(struct rg_store *store, const struct rg_legs *legs)
+{
+	unsigned int leg;
+
+	rg_for_each_leg(leg, legs) {
+		rg_roster_leave(&store->super.state.roster, leg);
+		rg_bit_set(store->joining.bits, leg);
+	}
+}
+
+/*
+ * Damage in a log costs only the blocks that it held. A whole leg is set aside
+ * where that is too much to list, or much slower than doing without the leg.
+ */
+static int study_log(struct rg_store *store, const struct rg_request *request,
+		     struct rg_log_scan **scan, struct rg_error *error)
+{
+	const struct rg_log_loss *loss = &store->log_loss;
+	bool patient = false;
+
+	while (has_log_to_replay(store)) {
+		bool spare_them;
+
+		rg_log_scan_destroy(*scan);
+		*scan = rg_log_scan_create(store, patient);
+		if (!*scan)
+			return -ENOMEM;
+		if (rg_legs_empty(&loss->hopeless))
+			return request->force ? 0 :
+						rg_log_loss_check(store, error);
+		spare_them = survives_without(store, &loss->hopeless);
+		if (!spare_them && !patient)
+			patient = true;
+		else if (spare_them || (request->force && request->readonly))
+			set_aside(store, &loss->hopeless);
+		else
 			return rg_refuse(
-				error, -EBADMSG,
-				"the journal of leg %u is damaged, and the data cannot be decoded without that leg",
-				leg);
+				error, -ENODEV,
+				"the journal of leg %u is damaged in too many places, and the data cannot be decoded without that leg",
+				rg_bit_next(loss->hopeless.bits, 0,
+					    RG_MAX_MEMBERS));
 	}
 	return 0;
 }
 
-static int replay(struct rg_store *store, rg_redo_fn *redo,
-		  int (*done)(struct rg_store *store))
+static int replay_in_place(struct rg_store *store, struct rg_log_scan *scan)
 {
-	struct rg_legs damaged = {};
 	int result;
 
-	if (!has_log_to_replay(store))
+	if (!scan)
 		return 0;
-	result = rg_log_scan(store, redo, done, &damaged);
-	if (result || rg_legs_empty(&damaged))
-		return result;
-	store->failed = damaged;
-	return -EAGAIN;
+	result = rg_log_scan_commit(scan);
+	if (!result)
+		result = rg_log_scan_replay(scan, redo_in_place, await_redo);
+	return result ?: rg_log_loss_mend(store);
 }
 
 /* Settles the bits that a crash, or the return of every leg, leaves behind. */
@@ -250,7 +264,7 @@ static int mend_labels(struct rg_store *store, const struct rg_legs *live)
 }
 
 static int recover(struct rg_store *store, const struct rg_request *request,
-		   struct rg_error *error)
+		   struct rg_log_scan **scan, struct rg_error *error)
 {
 	struct rg_state *state = &store->super.state;
 	struct rg_legs live;
@@ -262,9 +276,11 @@ static int recover(struct rg_store *store, const struct rg_request *request,
 		return 0;
 
 	/* What we have read may so far be in the legs' caches only. */
-	result = rg_store_wait(store, &live)			     ?:
-			 set_aside_damaged_logs(store, false, error) ?:
-			 mend_labels(store, &live);
+	result = rg_store_wait(store, &live);
+	if (!result)
+		result = study_log(store, request, scan, error);
+	if (!result)
+		result = mend_labels(store, &live);
 	if (result)
 		return result;
 
@@ -275,18 +291,19 @@ static int recover(struct rg_store *store, const struct rg_request *request,
 	 */
 	rg_for_each_leg(leg, &store->blank)
 		new_identity(store, leg);
-	result = rg_store_commit(store)		?:
-			 rg_map_even_out(store) ?:
-			 replay(store, redo_in_place, await_redo);
+	result = rg_store_commit(store) ?: rg_map_even_out(store);
+	if (!result)
+		result = replay_in_place(store, *scan);
 	if (result)
 		return result;
 
 	review_map(store, request);
 	rg_roster_live(&state->roster, &live);
-	result = rg_store_wait(store, &live)	?:
-			 rg_map_save(store)	?:
-			 rg_map_even_out(store) ?:
-						  take_in(store);
+	result = rg_store_wait(store, &live) ?: rg_map_save(store);
+	if (!result)
+		result = rg_map_even_out(store) ?: take_in(store);
+	if (!result)
+		result = rg_log_loss_list(store);
 	if (result)
 		return result;
 	state->active = false;
@@ -313,23 +330,29 @@ static int explain(const struct rg_store *store, int result,
 int rg_store_start(struct rg_store *store, const struct rg_request *request,
 		   struct rg_error *error)
 {
-	return explain(store,
-		       store->unformatted ? format(store, request) :
-					    recover(store, request, error),
-		       error);
+	struct rg_log_scan *scan = NULL;
+	int result = store->unformatted ? format(store, request) :
+					  recover(store, request, &scan, error);
+
+	rg_log_scan_destroy(scan);
+	return explain(store, result, error);
 }
 
 int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
 		     struct rg_error *error)
 {
 	struct rg_roster *roster = &store->super.state.roster;
+	struct rg_log_scan *scan = NULL;
 	unsigned int leg;
 	int result;
 
 	rg_overlay_clear(&store->overlay);
-	result = set_aside_damaged_logs(store, request->force, error);
+	result = study_log(store, request, &scan, error);
+	if (!result && scan)
+		result = rg_log_scan_replay(scan, redo_in_overlay, NULL);
+	rg_log_scan_destroy(scan);
 	if (!result)
-		result = replay(store, redo_in_overlay, NULL);
+		result = rg_log_loss_list(store);
 	if (result)
 		return explain(store, result, error);
 	rg_overlay_finish(&store->overlay);

@@ -13,7 +13,7 @@
 #define RG_FORMAT_STORE_H
 
 #include "format/label.h"
-#include "format/log.h"
+#include "format/log_loss.h"
 #include "format/map.h"
 #include "format/overlay.h"
 
@@ -36,8 +36,9 @@ struct rg_request {
 	char name[RG_NAME_BYTES];
 	bool readonly;
 	/*
-	 * Start although regions are in doubt and legs are lost. Together with
-	 * readonly, start even though some stripes cannot be decoded.
+	 * Start although regions are in doubt and legs are lost, or although
+	 * damaged metadata has cost data. Together with readonly, start even
+	 * though too many legs are lost.
 	 */
 	bool force;
 	/* The table may have one Class B leg more or fewer than the volume. */
@@ -66,6 +67,8 @@ struct rg_store {
 	struct rg_legs blank;
 	/* The legs on which a write failed in the last call that writes. */
 	struct rg_legs failed;
+	/* What the last start or inspection found damaged in the log. */
+	struct rg_log_loss log_loss;
 
 	/* Private to format/. */
 	struct rg_super other;

@@ -122,14 +122,15 @@ static void damage_record(struct rig *rig, const struct rg_geometry *geo,
 static void damage_tails(struct rig *rig, const struct rg_state *state,
 			 unsigned int device, const struct patch *patch)
 {
-	struct rg_log_mark mark = { state->log_epoch,
-				    state->roster.members[device].id, 0 };
+	struct rg_log_tail tail = {
+		.mark = { state->log_epoch, state->roster.members[device].id }
+	};
 
 	for (u32 block = RG_LOG_TAILS; block < RG_LOG_TAILS + 2; block++)
 		if (rig->ram.devices[device].table[block] == ram_zeros)
 			rg_tail_encode((void *)ram_edit(&rig->ram, device,
 							block, 1),
-				       &mark, 0);
+				       &tail);
 	damage_pair(rig, device, RG_LOG_TAILS, RG_LOG_TAILS + 1, 1, patch,
 		    RG_TAIL_MAGIC);
 }

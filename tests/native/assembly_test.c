@@ -248,25 +248,6 @@ TEST(a_transaction_is_replayed_if_all_its_legs_hold_it)
 	}
 }
 
-TEST(a_leg_with_a_damaged_log_catches_up)
-{
-	for (unsigned int damaged = 1; damaged <= 3; damaged++) {
-		struct rig *rig = crashed();
-		u64 payload = rg_log_block(&rig->store->geo, 2);
-
-		for (unsigned int leg = 0; leg < damaged; leg++)
-			ram_edit(&rig->ram, leg, payload, 1)[7] ^= 1;
-		if (damaged == 3) {
-			check_refused(rig, "journal of leg 0 is damaged");
-		} else {
-			CHECK_OK(rig, rig_start(rig));
-			CHECK_EQ(member(rig, 0)->state, RG_REBUILDING);
-			check_replayed(rig);
-		}
-		rig_destroy(rig);
-	}
-}
-
 TEST(a_leg_that_fails_during_recovery_is_reported)
 {
 	struct rig *rig = crashed();

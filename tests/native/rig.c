@@ -350,9 +350,10 @@ void rig_retire(struct rig *rig)
 	must(rig, rg_store_wait(rig->store, NULL));
 }
 
-static bool home_holds(const struct rig *rig, const struct rg_home *home,
-		       const u8 *column)
+static bool home_holds(const struct rig *rig, u64 stripe,
+		       const struct rg_home *home, const u8 *column)
 {
+	u64 first = stripe * rig->store->geo.column_blocks;
 	const struct ram_device *device =
 		&rig->ram.devices[rig->ram.device_of[home->leg]];
 
@@ -361,7 +362,9 @@ static bool home_holds(const struct rig *rig, const struct rg_home *home,
 					      home->block + i);
 
 		if (memcmp(device->table[block], column + i * RG_BLOCK_SIZE,
-			   RG_BLOCK_SIZE))
+			   RG_BLOCK_SIZE) &&
+		    rg_bad_find_on(&rig->store->super.state.bad, home->leg,
+				   home->column, first + i, 1) != RG_INVALID)
 			return false;
 	}
 	return true;
@@ -377,7 +380,7 @@ int rig_wrong_column(struct rig *rig, u64 stripe, const u8 *data)
 	rig_place(rig->store, stripe, &place);
 	rg_for_each_home(home, &place)
 		if (wrong < 0 && home->built &&
-		    !home_holds(rig, home,
+		    !home_holds(rig, stripe, home,
 				coded + home->column * column_bytes(rig)))
 			wrong = home->column;
 	free(coded);

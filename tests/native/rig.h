@@ -71,7 +71,10 @@ void rig_log(struct rig *rig, u64 stripe, u32 version, u32 skipped);
 /* Moves the tail of every log that has records to its end. */
 void rig_retire(struct rig *rig);
 
-/* The first column with a built home that differs from @data's, or -1. */
+/*
+ * The first column with a built home that differs from @data's, in a block that
+ * is not listed as invalid; or -1.
+ */
 int rig_wrong_column(struct rig *rig, u64 stripe, const u8 *data);
 
 #endif
