@@ -51,7 +51,7 @@ struct rg_volume *rg_volume_create(struct dm_target *ti)
 	mutex_init(&volume->meta_lock);
 	mutex_init(&volume->health_lock);
 	spin_lock_init(&volume->lock);
-	rg_claims_init(&volume->claims);
+	rg_range_locks_init(&volume->range_locks);
 	rg_journal_init(&volume->journal);
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		volume->legs[leg] = &volume->leg_pool[leg];
@@ -71,8 +71,8 @@ void rg_volume_destroy(struct rg_volume *volume)
 		       "%u blocks that were never flushed could not be written, and are lost",
 		       rg_cache_count(volume->cache));
 	rg_reads_exit(&volume->reads);
-	rg_crew_exit(&volume->writers);
-	rg_crew_exit(&volume->flusher.crew);
+	rg_worker_pool_exit(&volume->writers);
+	rg_worker_pool_exit(&volume->flusher.pool);
 	rg_background_exit(volume);
 	rg_watchdog_exit(volume);
 	cancel_work_sync(&volume->event);
@@ -83,7 +83,7 @@ void rg_volume_destroy(struct rg_volume *volume)
 	rg_io_exit(&volume->meta_io.io);
 	kfree(volume->meta_block);
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		rg_link_put(volume->leg_pool[leg].link);
+		rg_device_put(volume->leg_pool[leg].device);
 		if (volume->leg_pool[leg].dev)
 			dm_put_device(volume->ti, volume->leg_pool[leg].dev);
 	}
@@ -174,7 +174,7 @@ static bool holds(const struct rg_volume *volume,
 
 /*
  * All of device-mapper claims devices under one name, so the block layer keeps
- * out everyone but other mapped devices. Those show in the count of claims,
+ * out everyone but other mapped devices. Those show in the count of locks,
  * which a whole disk gets twice.
  */
 static int check_unshared(struct rg_volume *volume,
@@ -255,7 +255,7 @@ static int take_memory(struct rg_volume *volume)
 		return -ENOMEM;
 	if (volume->readonly)
 		return 0;
-	return rg_crew_init(&volume->writers, volume, "write", clamp(cpus, 3U, 5U), rg_write_batch) ?:
+	return rg_worker_pool_init(&volume->writers, volume, "write", clamp(cpus, 3U, 5U), rg_write_batch) ?:
 		       rg_flusher_init(volume);
 }
 
@@ -306,7 +306,7 @@ static void begin_running(struct rg_volume *volume)
 	spin_lock(&volume->lock);
 	volume->state = volume->store->super.state;
 	volume->saved = roster->progress;
-	volume->recorded = volume->changes;
+	volume->committed = volume->changes;
 	volume->generation = volume->store->super.generation;
 	memcpy(volume->uuid, volume->store->super.uuid, RG_UUID_BYTES);
 	rg_journal_reset(&volume->journal);
@@ -536,13 +536,13 @@ void rg_revive(struct rg_volume *volume)
 	struct rg_error error;
 	int result = -EAGAIN;
 
-	rg_claim_all(&volume->claims, &volume->revival_claim);
+	rg_range_lock_all(&volume->range_locks, &volume->revival_range);
 	rg_decoded_forget(volume, 0, U64_MAX);
 	mutex_lock(&volume->meta_lock);
 	if (!rg_running(volume))
 		result = try_revival(volume, &error);
 	mutex_unlock(&volume->meta_lock);
-	rg_claim_release(&volume->claims, &volume->revival_claim);
+	rg_range_unlock(&volume->range_locks, &volume->revival_range);
 	memalloc_noio_restore(flags);
 
 	if (!result) {

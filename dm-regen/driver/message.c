@@ -16,7 +16,7 @@ struct message {
 static int find_leg(struct rg_volume *volume, const char *text)
 {
 	unsigned int leg, major, minor;
-	dev_t device;
+	dev_t number;
 	char extra;
 
 	if (!strcmp(text, "replacement"))
@@ -24,13 +24,13 @@ static int find_leg(struct rg_volume *volume, const char *text)
 	if (!kstrtouint(text, 10, &leg))
 		return leg < volume->geo->shape.legs ? leg : -ENOENT;
 	if (sscanf(text, "%u:%u%c", &major, &minor, &extra) == 2)
-		device = MKDEV(major, minor);
-	else if (lookup_bdev(text, &device))
+		number = MKDEV(major, minor);
+	else if (lookup_bdev(text, &number))
 		return -ENOENT;
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		struct rg_link *link = rg_link_of(volume, leg);
+		struct rg_device *device = rg_device_of(volume, leg);
 
-		if (link && link->bdev->bd_dev == device)
+		if (device && device->bdev->bd_dev == number)
 			return leg;
 	}
 	return -ENOENT;
@@ -67,7 +67,7 @@ static int take_leg_out(const struct message *message, bool dismiss)
 		}
 		spin_unlock(&volume->lock);
 	}
-	if (result || rg_record(volume))
+	if (result || rg_commit_supers(volume))
 		return rg_refuse(message->error, -EIO, "the volume has failed");
 	return 0;
 }

@@ -58,7 +58,7 @@ static int open_leg(struct parser *parser, unsigned int index, const char *path)
 {
 	struct rg_leg *leg = parser->volume->legs[index];
 	struct dm_target *ti = parser->volume->ti;
-	struct rg_link *link;
+	struct rg_device *device;
 	int result;
 
 	strscpy(leg->name, path, sizeof(leg->name));
@@ -71,11 +71,11 @@ static int open_leg(struct parser *parser, unsigned int index, const char *path)
 		result = dm_get_device(ti, path, BLK_OPEN_READ, &leg->dev);
 	}
 	if (!result) {
-		link = rg_link_open(leg->dev->bdev);
-		result = PTR_ERR_OR_ZERO(link);
+		device = rg_device_open(leg->dev->bdev);
+		result = PTR_ERR_OR_ZERO(device);
 	}
 	if (!result) {
-		leg->link = link;
+		leg->device = device;
 		return check_device(parser, leg);
 	}
 	if (result == -EBUSY)

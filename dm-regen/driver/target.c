@@ -59,7 +59,7 @@ static int regen_map(struct dm_target *ti, struct bio *bio)
 	struct rg_read *read = dm_per_bio_data(bio, sizeof(*read));
 	struct rg_volume *volume = ti->private;
 
-	read->link = NULL;
+	read->device = NULL;
 	if (unlikely(!bio->bi_iter.bi_size)) {
 		if (volume->readonly || !(bio->bi_opf & REQ_PREFLUSH))
 			bio_endio(bio);

@@ -10,9 +10,9 @@
  * Locks, outermost first:
  *
  *   control      start, stop and messages
- *   a claim      stripes; see claim.h
+ *   range lock   stripes
  *   meta_lock    the store and all I/O on metadata; its holder never waits for
- *                a claim or a transaction
+ *                a range lock or a transaction
  *   health_lock  changes to the set of legs, and the store's planner
  *   lock         state, regions and journal; never taken in an interrupt
  */
@@ -49,7 +49,7 @@
 struct rg_leg {
 	/* Both NULL for a leg that the table lacks. */
 	struct dm_dev *dev;
-	struct rg_link *link;
+	struct rg_device *device;
 	/* As the table spells it, for messages. */
 	char name[48];
 	/* Its driver refused to open it for writing. */
@@ -122,7 +122,7 @@ struct rg_volume {
 	u32 view;
 	/* Changes of state so far, and how many the superblocks hold. */
 	u64 changes;
-	u64 recorded;
+	u64 committed;
 	/* Copies from the store, which the status cannot wait for. */
 	u64 generation;
 	u8 uuid[RG_UUID_BYTES];
@@ -147,10 +147,10 @@ struct rg_volume {
 	unsigned long last_io;
 	unsigned long last_write;
 
-	struct rg_claims claims;
-	/* A reload hands it on, with whatever it still holds. */
+	struct rg_range_locks range_locks;
+	/* A reload slots it on, with whatever it still holds. */
 	struct rg_cache *cache;
-	struct rg_crew writers;
+	struct rg_worker_pool writers;
 	struct rg_reads reads;
 	struct rg_flusher flusher;
 	struct rg_background background;
@@ -159,17 +159,17 @@ struct rg_volume {
 	struct work_struct event;
 
 	/* For rg_revive(). */
-	struct rg_claim revival_claim;
+	struct rg_range revival_range;
 	struct rg_legs legs_seen;
 	int revival_error;
 
 	struct rg_leg leg_pool[RG_MAX_MEMBERS];
 };
 
-static inline struct rg_link *rg_link_of(struct rg_volume *volume,
-					 unsigned int leg)
+static inline struct rg_device *rg_device_of(struct rg_volume *volume,
+					     unsigned int leg)
 {
-	return READ_ONCE(volume->legs[leg])->link;
+	return READ_ONCE(volume->legs[leg])->device;
 }
 
 static inline bool rg_leg_unwritable(const struct rg_volume *volume,
@@ -184,7 +184,7 @@ static inline bool rg_running(const struct rg_volume *volume)
 	return READ_ONCE(volume->mode) == RG_RUNNING;
 }
 
-/* With the lock held: has the next rg_record() save the scrub's state. */
+/* With the lock held: has the next rg_commit_supers() save the scrub's state. */
 static inline void rg_save_scrub(struct rg_volume *volume)
 {
 	volume->changes += volume->scrub_unsaved;

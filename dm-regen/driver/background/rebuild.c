@@ -80,7 +80,7 @@ static void finish_op(struct rg_worker *worker, struct rg_op *op)
 /* Nothing relies on these homes before a checkpoint, so they need no log. */
 static int commit_rebuild(struct rg_worker *worker)
 {
-	int result = rg_record(worker->volume);
+	int result = rg_commit_supers(worker->volume);
 
 	if (result || rg_write_directly(worker, 0))
 		return result;
@@ -90,17 +90,18 @@ static int commit_rebuild(struct rg_worker *worker)
 static int build_carefully(struct rg_worker *worker, u64 stripe, u32 slice)
 {
 	struct rg_background *background = &worker->volume->background;
-	const struct rg_salvage *salvage = &worker->salvage;
+	const struct rg_recovery *recovery = &worker->recovery;
 	u32 unit;
 
-	if (rg_salvage(worker, stripe, slice))
+	if (rg_recover(worker, stripe, slice))
 		return -EIO;
-	for (unit = 0; unit < salvage->units; unit++) {
-		if (!(salvage->site.place.unbuilt & BIT(unit / salvage->rows)))
+	for (unit = 0; unit < recovery->units; unit++) {
+		if (!(recovery->site.place.unbuilt &
+		      BIT(unit / recovery->rows)))
 			continue;
-		if (rg_salvaged(worker, unit))
-			rg_salvage_write(worker, unit, RG_BUILD);
-		else if (rg_salvage_skip_build(
+		if (rg_recovered(worker, unit))
+			rg_recover_write(worker, unit, RG_BUILD);
+		else if (rg_recover_skip_build(
 				 worker, unit,
 				 READ_ONCE(background->list_was_full)))
 			return -EOVERFLOW;
@@ -108,7 +109,7 @@ static int build_carefully(struct rg_worker *worker, u64 stripe, u32 slice)
 	return commit_rebuild(worker);
 }
 
-static int salvage_rebuild(struct rg_worker *worker, const struct rg_op *op,
+static int recover_rebuild(struct rg_worker *worker, const struct rg_op *op,
 			   u32 slice)
 {
 	return build_carefully(worker, op->site.place.stripe, slice);
@@ -116,7 +117,7 @@ static int salvage_rebuild(struct rg_worker *worker, const struct rg_op *op,
 
 static int rebuild_whole(struct rg_worker *worker, u64 stripe)
 {
-	int result = rg_whole_rebuild(worker, stripe);
+	int result = rg_mbr_rebuild(worker, stripe);
 
 	if (result == -ENODATA)
 		return build_carefully(worker, stripe, 0);
@@ -160,15 +161,16 @@ static void retry_half_built(struct rg_worker *worker)
 			u64 stripe =
 				div_u64_rem(block, geo->column_blocks, &offset);
 
-			rg_claim_add(&worker->claim, stripe, stripe + 1);
-			rg_claim(&volume->claims, &worker->claim, false);
+			rg_range_add(&worker->range, stripe, stripe + 1);
+			rg_range_lock(&volume->range_locks, &worker->range,
+				      false);
 			if (!rg_locate(volume, stripe, &worker->site) &&
 			    !worker->site.fresh)
-				rg_salvage(worker, stripe,
+				rg_recover(worker, stripe,
 					   linear ?
 						   offset % geo->symbol_blocks :
 						   0);
-			rg_claim_release(&volume->claims, &worker->claim);
+			rg_range_unlock(&volume->range_locks, &worker->range);
 		}
 	}
 }
@@ -235,15 +237,15 @@ static void clear_stale(struct rg_volume *volume)
 static void finish_rebuild(struct rg_worker *worker)
 {
 	struct rg_volume *volume = worker->volume;
-	struct rg_claim *claim = &worker->claim;
+	struct rg_range *range = &worker->range;
 	bool finished;
 
 	retry_half_built(worker);
 	if (!rg_background_may_run(volume))
 		return;
-	rg_claim_all(&volume->claims, claim);
+	rg_range_lock_all(&volume->range_locks, range);
 	finished = !rg_checkpoint(volume) && put_in_sync(volume) &&
-		   !rg_record(volume);
+		   !rg_commit_supers(volume);
 	if (finished) {
 		clear_stale(volume);
 		rg_log(DMINFO, volume, "the rebuild is complete");
@@ -259,20 +261,20 @@ static void finish_rebuild(struct rg_worker *worker)
 	rg_view_changed(volume);
 	spin_unlock(&volume->lock);
 	mutex_unlock(&volume->health_lock);
-	rg_claim_release(&volume->claims, claim);
+	rg_range_unlock(&volume->range_locks, range);
 }
 
-static const struct rg_client rebuild_client = {
+static const struct rg_batch_ops rebuild_ops = {
 	.plan = plan_rebuild,
 	.finish = finish_op,
 	.commit = commit_rebuild,
-	.salvage = salvage_rebuild,
+	.recover = recover_rebuild,
 };
 
 const struct rg_job rg_rebuild_job = {
 	.find = find_rebuild,
 	.wants = wants_rebuild,
-	.client = &rebuild_client,
+	.ops = &rebuild_ops,
 	.whole_stripe = rebuild_whole,
 	.advance = advance_rebuild,
 	.finish = finish_rebuild,

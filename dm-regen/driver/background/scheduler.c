@@ -7,7 +7,7 @@
 #define PLAIN_LANES 3
 #define LANE_BLOCKS 1024
 #define POOL_LANE_BLOCKS 768
-/* A window looks at no more stripes than this, so its claim is brief. */
+/* A window looks at no more stripes than this, so its range lock is brief. */
 #define LONGEST_SCAN 4096
 #define FOREGROUND_JIFFIES (HZ / 10)
 /* Beside foreground I/O we take one part of the time in this many. */
@@ -121,7 +121,7 @@ u64 rg_background_remaining(struct rg_volume *volume,
 	return kib - (kib * share >> 16);
 }
 
-/* As many stripes as fill one round, or fewer to keep the pauses short. */
+/* As many stripes as fill one batch, or fewer to keep the pauses short. */
 static u32 window_budget(struct rg_worker *worker)
 {
 	struct rg_volume *volume = worker->volume;
@@ -133,7 +133,7 @@ static u32 window_budget(struct rg_worker *worker)
 		stripes /= 2;
 	if (max_rate)
 		stripes = min(stripes, max_rate / 8 / column_kib(volume));
-	return clamp_t(u32, stripes, 1, RG_ROUND_OPS);
+	return clamp_t(u32, stripes, 1, RG_BATCH_OPS);
 }
 
 static bool wants(struct rg_worker *worker, u64 stripe)
@@ -170,13 +170,13 @@ static bool take_window(struct rg_worker *worker, struct rg_span *window)
 	background->next = stripe;
 	background->window_start = ktime_get();
 	background->window_kib = (u64)stripes * column_kib(volume);
-	rg_claim_add(&worker->claim, window->start, window->end);
-	rg_claim_queue(&volume->claims, &worker->claim, task->exclusive);
+	rg_range_add(&worker->range, window->start, window->end);
+	rg_range_queue(&volume->range_locks, &worker->range, task->exclusive);
 	mutex_unlock(&background->window_lock);
 	return true;
 }
 
-/* Looks at the stripes afresh, now that they are claimed. Counts the work. */
+/* Looks at the stripes afresh, now that they are locked. Counts the work. */
 static int work_on(struct rg_worker *worker, struct rg_span window)
 {
 	struct rg_volume *volume = worker->volume;
@@ -187,7 +187,7 @@ static int work_on(struct rg_worker *worker, struct rg_span window)
 	if (!task_stands(volume))
 		return -EAGAIN;
 	memset(&worker->tally, 0, sizeof(worker->tally));
-	rg_round_begin(worker, task->job->client);
+	rg_batch_begin(worker, task->job->ops);
 	for (stripe = window.start; !result; stripe++) {
 		stripe = rg_next_used_stripe(volume, task->filter, stripe,
 					     window.end);
@@ -197,16 +197,16 @@ static int work_on(struct rg_worker *worker, struct rg_span window)
 			continue;
 		stripes++;
 		if (volume->code->linear)
-			result = rg_round_add(worker, stripe, 0,
+			result = rg_batch_add(worker, stripe, 0,
 					      volume->geo->shape.chunk_blocks,
 					      NULL);
 		else
 			result = task->job->whole_stripe(worker, stripe);
 	}
-	result = result ?: rg_round_run(worker);
+	result = result ?: rg_batch_run(worker);
 	/* Whoever learns of a mismatch may rely on its being listed for good. */
 	if (!result && worker->tally.mismatches)
-		result = rg_record(volume);
+		result = rg_commit_supers(volume);
 	return result ?: stripes;
 }
 
@@ -218,7 +218,7 @@ static void run_window(struct rg_worker *worker, struct rg_span window)
 	ktime_t start;
 	int stripes;
 
-	rg_claim_wait(&volume->claims, &worker->claim);
+	rg_range_wait(&volume->range_locks, &worker->range);
 	start = ktime_get();
 	stripes = work_on(worker, window);
 	duration = ktime_sub(ktime_get(), start);
@@ -242,7 +242,7 @@ static void run_window(struct rg_worker *worker, struct rg_span window)
 	WRITE_ONCE(background->done, window.end);
 	spin_unlock(&volume->lock);
 	wake_up_all(&background->wait);
-	rg_claim_release(&volume->claims, &worker->claim);
+	rg_range_unlock(&volume->range_locks, &worker->range);
 }
 
 static void run_lane(struct work_struct *work)

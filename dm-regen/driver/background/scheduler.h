@@ -2,9 +2,9 @@
 /*
  * Runs a resync, a rebuild or a scrub, in that order of precedence.
  *
- * Several lanes each take the next window of stripes, claim it and work on it.
+ * Several lanes each take the next window of stripes, lock it and work on it.
  * Windows end in order: a lane moves the cursor past its window before it lets
- * go of the claim, so no write can find a stripe built but behind the cursor.
+ * go of the lock, so no write can find a stripe built but behind the cursor.
  */
 #ifndef RG_DRIVER_BACKGROUND_SCHEDULER_H
 #define RG_DRIVER_BACKGROUND_SCHEDULER_H
@@ -19,7 +19,7 @@
 
 struct rg_volume;
 struct rg_worker;
-struct rg_client;
+struct rg_batch_ops;
 
 /* One stretch of one job. It does not change while lanes run. */
 struct rg_task {
@@ -39,7 +39,7 @@ struct rg_job {
 	/* Optional: whether a stripe with contents needs work. */
 	bool (*wants)(struct rg_worker *worker, u64 stripe);
 	/* For linear codes, and for the other kind. */
-	const struct rg_client *client;
+	const struct rg_batch_ops *ops;
 	int (*whole_stripe)(struct rg_worker *worker, u64 stripe);
 	/* With the lock held: all is done up to @stripe. */
 	void (*advance)(struct rg_worker *worker, u64 stripe);

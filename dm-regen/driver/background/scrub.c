@@ -43,7 +43,7 @@ static void count_mismatch(struct rg_worker *worker, unsigned int leg,
 {
 	struct rg_volume *volume = worker->volume;
 	u64 sector = rg_stripe_sector(volume->geo,
-				      worker->salvage.site.place.stripe);
+				      worker->recovery.site.place.stripe);
 
 	worker->tally.mismatches++;
 	if (leg == RG_NO_LEG) {
@@ -63,35 +63,35 @@ static void count_mismatch(struct rg_worker *worker, unsigned int leg,
 /* A unit on a live leg that is wrong and can be put right, or else none. */
 static u32 find_wrong_unit(struct rg_worker *worker)
 {
-	const struct rg_salvage *salvage = &worker->salvage;
+	const struct rg_recovery *recovery = &worker->recovery;
 	u32 unit;
 
-	rg_for_each_bit(unit, salvage->slice.known.bits, salvage->units)
-		if ((rg_bit_test(salvage->wrong.bits, unit) ||
-		     rg_bit_test(salvage->invalid.bits, unit)) &&
-		    !(salvage->site.place.lost & BIT(unit / salvage->rows)))
+	rg_for_each_bit(unit, recovery->slice.known.bits, recovery->units)
+		if ((rg_bit_test(recovery->wrong.bits, unit) ||
+		     rg_bit_test(recovery->invalid.bits, unit)) &&
+		    !(recovery->site.place.lost & BIT(unit / recovery->rows)))
 			return unit;
-	return salvage->units;
+	return recovery->units;
 }
 
 static int scrub_slice(struct rg_worker *worker, u64 stripe, u32 index)
 {
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	struct rg_volume *volume = worker->volume;
 	bool ambiguous;
 	u32 wrong;
 
-	if (rg_salvage_inspect(worker, stripe, index))
+	if (rg_recover_inspect(worker, stripe, index))
 		return -EIO;
-	ambiguous = salvage->verdict == RG_AMBIGUOUS;
+	ambiguous = recovery->verdict == RG_AMBIGUOUS;
 	wrong = find_wrong_unit(worker);
-	if (salvage->whole && !ambiguous)
-		salvage->suspicion = RG_GOOD;
+	if (recovery->all_read && !ambiguous)
+		recovery->suspicion = RG_GOOD;
 	if (!repairing(worker))
-		rg_salvage_note(worker);
-	else if (rg_salvage_heal(worker))
+		rg_recover_note(worker);
+	else if (rg_recover_heal(worker))
 		return -EIO;
-	if (!ambiguous && wrong == salvage->units)
+	if (!ambiguous && wrong == recovery->units)
 		return 0;
 
 	rg_decoded_forget(volume, stripe, stripe + 1);
@@ -100,12 +100,12 @@ static int scrub_slice(struct rg_worker *worker, u64 stripe, u32 index)
 	else
 		count_mismatch(
 			worker,
-			salvage->site.place.homes[wrong / salvage->rows].leg,
-			find_wrong_unit(worker) == salvage->units);
+			recovery->site.place.homes[wrong / recovery->rows].leg,
+			find_wrong_unit(worker) == recovery->units);
 	return 0;
 }
 
-static int salvage_scrub(struct rg_worker *worker, const struct rg_op *op,
+static int recover_scrub(struct rg_worker *worker, const struct rg_op *op,
 			 u32 index)
 {
 	return scrub_slice(worker, op->site.place.stripe, index);
@@ -196,36 +196,36 @@ static void finish_scrub(struct rg_worker *worker)
 	rg_raise_event(volume);
 }
 
-static const struct rg_client scrub_client = {
+static const struct rg_batch_ops scrub_ops = {
 	.plan = plan_nothing,
 	.finish = check_op,
-	.salvage = salvage_scrub,
+	.recover = recover_scrub,
 };
 
 const struct rg_job rg_scrub_job = {
 	.find = find_scrub,
-	.client = &scrub_client,
+	.ops = &scrub_ops,
 	.whole_stripe = scrub_whole,
 	.advance = advance_scrub,
 	.finish = finish_scrub,
 };
 
-static int salvage_resync(struct rg_worker *worker, const struct rg_op *op,
+static int recover_resync(struct rg_worker *worker, const struct rg_op *op,
 			  u32 index)
 {
 	const struct rg_code *code = worker->volume->code;
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	struct rg_symbols parity = {};
 	u32 symbol;
 
 	/* Data that the parities confirm is put right before they change. */
-	if (rg_salvage(worker, op->site.place.stripe, index))
+	if (rg_recover(worker, op->site.place.stripe, index))
 		return -EIO;
 	for (symbol = 0; symbol < code->symbols; symbol++)
 		if (code->data_of_symbol[symbol] == RG_NOT_DATA)
 			rg_bit_set(parity.bits, symbol);
-	rg_slice_encode(worker->planner, &salvage->slice);
-	return rg_salvage_store(worker, &parity);
+	rg_slice_encode(worker->planner, &recovery->slice);
+	return rg_recover_store(worker, &parity);
 }
 
 static bool find_resync(struct rg_volume *volume, struct rg_task *task)
@@ -255,16 +255,16 @@ static void finish_resync(struct rg_worker *worker)
 	rg_raise_event(volume);
 }
 
-static const struct rg_client resync_client = {
+static const struct rg_batch_ops resync_ops = {
 	.plan = plan_nothing,
 	.finish = check_op,
-	.salvage = salvage_resync,
+	.recover = recover_resync,
 };
 
 /* Only linear codes have a bitmap. */
 const struct rg_job rg_resync_job = {
 	.find = find_resync,
-	.client = &resync_client,
+	.ops = &resync_ops,
 	.advance = advance_resync,
 	.finish = finish_resync,
 };

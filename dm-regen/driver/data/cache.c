@@ -206,9 +206,9 @@ static void call_writer(struct rg_volume *volume)
 	u32 blocks = READ_ONCE(volume->cache->ready_blocks);
 
 	if (stripes && !rg_cache_blocked(volume))
-		rg_crew_call(&volume->writers,
-			     blocks >= WORTHWHILE_BLOCKS ||
-				     stripes >= WORTHWHILE_STRIPES);
+		rg_worker_pool_wake(&volume->writers,
+				    blocks >= WORTHWHILE_BLOCKS ||
+					    stripes >= WORTHWHILE_STRIPES);
 }
 
 static bool reserve(struct rg_cache *cache, struct rg_chain *chain, u32 blocks,
@@ -368,27 +368,27 @@ u32 rg_cache_read(struct rg_volume *volume, struct bio *bio, u64 number,
 	return found;
 }
 
-static void add_sorted(struct rg_batch *batch, struct rg_stripe *stripe)
+static void add_sorted(struct rg_writeback *writeback, struct rg_stripe *stripe)
 {
-	unsigned int i = batch->count++;
+	unsigned int i = writeback->count++;
 
-	for (; i && batch->stripes[i - 1]->number > stripe->number; i--)
-		batch->stripes[i] = batch->stripes[i - 1];
-	batch->stripes[i] = stripe;
+	for (; i && writeback->stripes[i - 1]->number > stripe->number; i--)
+		writeback->stripes[i] = writeback->stripes[i - 1];
+	writeback->stripes[i] = stripe;
 }
 
-bool rg_cache_take(struct rg_volume *volume, struct rg_batch *batch)
+bool rg_cache_take(struct rg_volume *volume, struct rg_writeback *writeback)
 {
 	struct rg_cache *cache = volume->cache;
 	struct rg_block *block;
 	u32 blocks = 0;
 
-	batch->count = 0;
+	writeback->count = 0;
 	if (rg_cache_blocked(volume))
 		return false;
 	spin_lock(&cache->lock);
 	while (cache->ready_stripes && blocks < BATCH_BLOCKS &&
-	       batch->count < ARRAY_SIZE(batch->stripes)) {
+	       writeback->count < ARRAY_SIZE(writeback->stripes)) {
 		struct rg_stripe *stripe =
 			list_first_entry(&cache->ready, struct rg_stripe, link);
 
@@ -399,12 +399,12 @@ bool rg_cache_take(struct rg_volume *volume, struct rg_batch *batch)
 		for (block = stripe->taken.first; block; block = block->next)
 			block->taken = true;
 		blocks += stripe->taken.count;
-		add_sorted(batch, stripe);
+		add_sorted(writeback, stripe);
 	}
 	spin_unlock(&cache->lock);
-	if (batch->count)
+	if (writeback->count)
 		call_writer(volume);
-	return batch->count;
+	return writeback->count;
 }
 
 /* Leaves only the blocks that have a newer twin in stripe->taken. */
@@ -430,8 +430,8 @@ static void requeue(struct rg_cache *cache, struct rg_stripe *stripe)
 	stripe->ready = true;
 }
 
-void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch,
-			int error)
+void rg_cache_give_back(struct rg_volume *volume,
+			struct rg_writeback *writeback, int error)
 {
 	struct rg_cache *cache = volume->cache;
 	struct rg_block *block;
@@ -440,8 +440,8 @@ void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch,
 	spin_lock(&cache->lock);
 	if (error == -ENOSPC)
 		WRITE_ONCE(cache->stalled, true);
-	for (i = batch->count; i--;) {
-		struct rg_stripe *stripe = batch->stripes[i];
+	for (i = writeback->count; i--;) {
+		struct rg_stripe *stripe = writeback->stripes[i];
 
 		if (error)
 			requeue(cache, stripe);

@@ -87,9 +87,9 @@ struct rg_cache {
 	u8 epoch;
 };
 
-struct rg_batch {
+struct rg_writeback {
 	unsigned int count;
-	struct rg_stripe *stripes[RG_CLAIM_SPANS];
+	struct rg_stripe *stripes[RG_RANGE_SPANS];
 };
 
 int rg_cache_init(struct rg_volume *volume);
@@ -107,10 +107,10 @@ u32 rg_cache_read(struct rg_volume *volume, struct bio *bio, u64 block,
 		  u32 count);
 
 /* Takes ready stripes, in ascending order. False if there are none. */
-bool rg_cache_take(struct rg_volume *volume, struct rg_batch *batch);
-/* While the writer still holds its claim. Keeps the blocks after an @error. */
-void rg_cache_give_back(struct rg_volume *volume, struct rg_batch *batch,
-			int error);
+bool rg_cache_take(struct rg_volume *volume, struct rg_writeback *writeback);
+/* While the writer still holds its range lock. Keeps the blocks after an @error. */
+void rg_cache_give_back(struct rg_volume *volume,
+			struct rg_writeback *writeback, int error);
 
 /* Lets the writers try again after a leg was full. */
 void rg_cache_retry(struct rg_cache *cache);

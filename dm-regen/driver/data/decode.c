@@ -77,7 +77,7 @@ static void finish_read(struct rg_worker *worker, struct rg_op *op)
 	}
 }
 
-static int salvage_read(struct rg_worker *worker, const struct rg_op *op,
+static int recover_read(struct rg_worker *worker, const struct rg_op *op,
 			u32 slice)
 {
 	struct rg_volume *volume = worker->volume;
@@ -85,11 +85,11 @@ static int salvage_read(struct rg_worker *worker, const struct rg_op *op,
 	u32 chunk = volume->geo->shape.chunk_blocks, block;
 	struct bio *bio = op->owner;
 
-	if (rg_salvage(worker, op->site.place.stripe, slice))
+	if (rg_recover(worker, op->site.place.stripe, slice))
 		return -EIO;
 	for (block = first_in_slice(&part, slice, chunk); block < part.end;
 	     block += chunk) {
-		const u8 *data = rg_salvaged(
+		const u8 *data = rg_recovered(
 			worker, volume->code->symbol_of_data[block / chunk]);
 		u32 position = part.position + block - part.start;
 
@@ -102,10 +102,10 @@ static int salvage_read(struct rg_worker *worker, const struct rg_op *op,
 	return 0;
 }
 
-static const struct rg_client read_client = {
+static const struct rg_batch_ops read_ops = {
 	.plan = plan_read,
 	.finish = finish_read,
-	.salvage = salvage_read,
+	.recover = recover_read,
 };
 
 /* Slices want the same symbols but where the part starts and ends. */
@@ -118,11 +118,11 @@ static int add_part(struct rg_worker *worker, struct bio *bio, u64 stripe)
 	int result = 0;
 
 	if (!worker->volume->code->linear)
-		return rg_whole_read(worker, stripe, part.start,
-				     part.end - part.start, bio, part.position);
+		return rg_mbr_read(worker, stripe, part.start,
+				   part.end - part.start, bio, part.position);
 	for (i = 0; !result && i < 3; i++)
 		if (first_in_slice(&part, cuts[i], chunk) < part.end)
-			result = rg_round_add(worker, stripe, cuts[i],
+			result = rg_batch_add(worker, stripe, cuts[i],
 					      cuts[i + 1] - cuts[i], bio);
 	return result;
 }
@@ -147,12 +147,12 @@ static void take_bios(struct rg_worker *worker, struct bio_list *bios)
 	struct bio *bio;
 
 	spin_lock_irq(&reads->lock);
-	while (worker->claim.nr_spans < BATCH_BIOS &&
+	while (worker->range.nr_spans < BATCH_BIOS &&
 	       blocks < RG_MAX_BIO_BLOCKS &&
 	       (bio = bio_list_pop(&reads->queue))) {
 		struct rg_span span = span_of(worker->volume, bio);
 
-		rg_claim_add(&worker->claim, span.start, span.end);
+		rg_range_add(&worker->range, span.start, span.end);
 		bio_list_add(bios, bio);
 		blocks += rg_bio_blocks(bio);
 	}
@@ -169,21 +169,21 @@ bool rg_decode_reads(struct rg_worker *worker)
 	take_bios(worker, &bios);
 	if (bio_list_empty(&bios))
 		return false;
-	rg_claim(&volume->claims, &worker->claim, false);
-	rg_round_begin(worker, &read_client);
+	rg_range_lock(&volume->range_locks, &worker->range, false);
+	rg_batch_begin(worker, &read_ops);
 	bio_list_for_each(bio, &bios) {
 		struct rg_span span = span_of(volume, bio);
 
 		while (!result && span.start < span.end)
 			result = add_part(worker, bio, span.start++);
 	}
-	result = result ?: rg_round_run(worker);
+	result = result ?: rg_batch_run(worker);
 
-	/* What the cache holds is newer, and our claim keeps it there. */
+	/* What the cache holds is newer, and our lock keeps it there. */
 	bio_list_for_each(bio, &bios)
 		rg_cache_read(volume, bio, rg_bio_block(bio),
 			      rg_bio_blocks(bio));
-	rg_claim_release(&volume->claims, &worker->claim);
+	rg_range_unlock(&volume->range_locks, &worker->range);
 	while ((bio = bio_list_pop(&bios))) {
 		if (result)
 			bio->bi_status = BLK_STS_IOERR;

@@ -94,11 +94,10 @@ static int free_span(struct rg_volume *volume, struct rg_span span)
 }
 
 /*
- * The first writes to a region go around the log. So before the claim is let
+ * The first writes to a region go around the log. So before the lock is let
  * go, the region must be unwritten on the legs and its old records retired.
  */
-static int discard_claimed(struct rg_worker *worker,
-			   const struct bio_list *bios)
+static int discard_locked(struct rg_worker *worker, const struct bio_list *bios)
 {
 	struct rg_volume *volume = worker->volume;
 	u64 freed = 0, bit = 1;
@@ -139,7 +138,7 @@ void rg_serve_discards(struct rg_worker *worker, struct bio_list *bios,
 		struct bio *bio;
 		int result;
 
-		while (worker->claim.nr_spans < RG_CLAIM_SPANS &&
+		while (worker->range.nr_spans < RG_RANGE_SPANS &&
 		       (bio = bio_list_pop(bios))) {
 			struct rg_span span = whole_regions(volume, bio);
 
@@ -149,12 +148,12 @@ void rg_serve_discards(struct rg_worker *worker, struct bio_list *bios,
 				rg_end_write(volume, bio, drain_error);
 				continue;
 			}
-			rg_claim_add(&worker->claim, span.start, span.end);
+			rg_range_add(&worker->range, span.start, span.end);
 			bio_list_add(&batch, bio);
 		}
-		rg_claim(&volume->claims, &worker->claim, true);
-		result = discard_claimed(worker, &batch);
-		rg_claim_release(&volume->claims, &worker->claim);
+		rg_range_lock(&volume->range_locks, &worker->range, true);
+		result = discard_locked(worker, &batch);
+		rg_range_unlock(&volume->range_locks, &worker->range);
 		while ((bio = bio_list_pop(&batch)))
 			rg_end_write(volume, bio, result);
 	}

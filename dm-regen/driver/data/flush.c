@@ -42,13 +42,13 @@ static int make_clean(struct rg_worker *worker)
 	struct rg_volume *volume = worker->volume;
 	int result;
 
-	rg_claim_all(&volume->claims, &worker->claim);
+	rg_range_lock_all(&volume->range_locks, &worker->range);
 	result = rg_sync(volume, RG_SYNC_RETIRE) ?: rg_save_progress(volume);
 	/* The first sweep finds every group active, and the second none. */
 	result = result ?: rg_sweep(volume);
 	result = result ?: rg_sweep(volume);
 	result = result ?: rg_deactivate(volume);
-	rg_claim_release(&volume->claims, &worker->claim);
+	rg_range_unlock(&volume->range_locks, &worker->range);
 	return result;
 }
 
@@ -75,7 +75,7 @@ static void keep_house(struct rg_worker *worker)
 
 	if (READ_ONCE(volume->stopping))
 		return;
-	rg_record(volume);
+	rg_commit_supers(volume);
 	if (test_and_clear_bit(RG_CHORE_SETTLE, &flusher->chores)) {
 		WRITE_ONCE(flusher->nr_begun, flusher->nr_begun + 1);
 		flush(worker, RG_SYNC_RETIRE);
@@ -119,13 +119,13 @@ int rg_flusher_init(struct rg_volume *volume)
 
 	spin_lock_init(&flusher->lock);
 	init_waitqueue_head(&flusher->settled);
-	return rg_crew_init(&flusher->crew, volume, "flush", 1, serve);
+	return rg_worker_pool_init(&flusher->pool, volume, "flush", 1, serve);
 }
 
 void rg_flusher_kick(struct rg_volume *volume)
 {
 	if (!volume->readonly && !READ_ONCE(volume->stopping))
-		rg_crew_call(&volume->flusher.crew, false);
+		rg_worker_pool_wake(&volume->flusher.pool, false);
 }
 
 void rg_flusher_ask(struct rg_volume *volume, enum rg_chore chore)
@@ -140,7 +140,7 @@ static void queue(struct rg_flusher *flusher, struct bio_list *list,
 	spin_lock(&flusher->lock);
 	bio_list_add(list, bio);
 	spin_unlock(&flusher->lock);
-	rg_crew_call(&flusher->crew, false);
+	rg_worker_pool_wake(&flusher->pool, false);
 }
 
 void rg_queue_flush(struct rg_volume *volume, struct bio *bio)
@@ -167,10 +167,10 @@ bool rg_try_to_settle(struct rg_volume *volume, unsigned long timeout)
 
 int rg_flush_for_stop(struct rg_volume *volume)
 {
-	struct rg_crew *crew = &volume->flusher.crew;
+	struct rg_worker_pool *pool = &volume->flusher.pool;
 	int result;
 
-	flush_workqueue(crew->queue);
-	result = flush(crew->hands[0].worker, RG_SYNC_RETIRE);
-	return make_clean(crew->hands[0].worker) ?: result;
+	flush_workqueue(pool->queue);
+	result = flush(pool->slots[0].worker, RG_SYNC_RETIRE);
+	return make_clean(pool->slots[0].worker) ?: result;
 }

@@ -26,7 +26,7 @@ enum rg_chore {
 };
 
 struct rg_flusher {
-	struct rg_crew crew;
+	struct rg_worker_pool pool;
 	unsigned long chores;
 	/* Woken after each RG_CHORE_SETTLE. */
 	wait_queue_head_t settled;

@@ -5,7 +5,7 @@
 #include "driver/volume.h"
 
 struct piece_bio {
-	struct rg_link *link;
+	struct rg_device *device;
 	struct bio bio;
 };
 
@@ -15,13 +15,13 @@ int rg_reads_init(struct rg_volume *volume, unsigned int readers)
 
 	spin_lock_init(&reads->lock);
 	return bioset_init(&reads->pieces, RG_MAX_BIO_BLOCKS, offsetof(struct piece_bio, bio), BIOSET_NEED_RESCUER) ?:
-		       rg_crew_init(&reads->readers, volume, "read", readers,
-				    rg_decode_reads);
+		       rg_worker_pool_init(&reads->readers, volume, "read",
+					   readers, rg_decode_reads);
 }
 
 void rg_reads_exit(struct rg_reads *reads)
 {
-	rg_crew_exit(&reads->readers);
+	rg_worker_pool_exit(&reads->readers);
 	bioset_exit(&reads->pieces);
 }
 
@@ -38,7 +38,7 @@ static int hand_over(struct rg_volume *volume, struct bio *bio)
 	spin_lock_irqsave(&reads->lock, flags);
 	bio_list_add(&reads->queue, bio);
 	/* Under the lock, so that the volume cannot go once the bio has. */
-	rg_crew_call(&reads->readers, true);
+	rg_worker_pool_wake(&reads->readers, true);
 	spin_unlock_irqrestore(&reads->lock, flags);
 	return DM_MAPIO_SUBMITTED;
 }
@@ -60,7 +60,7 @@ struct walk {
 	/* The current piece. */
 	u32 blocks;
 	struct rg_cell cell;
-	struct rg_link *link;
+	struct rg_device *device;
 	bool located;
 	struct rg_site site;
 };
@@ -89,7 +89,7 @@ static enum source find_column(struct walk *walk, u32 column)
 	walk->located = true;
 	if (site->fresh)
 		return ZEROS;
-	if (site->scarred || site->place.lost & BIT(column))
+	if (site->has_bad_blocks || site->place.lost & BIT(column))
 		return NOT_DIRECT;
 	walk->cell.leg = site->place.homes[column].leg;
 	walk->cell.block = site->place.homes[column].block;
@@ -106,9 +106,9 @@ static enum source next_piece(struct walk *walk)
 
 	if (source == ON_LEG) {
 		walk->cell.block += symbol % code->rows * chunk + slice;
-		walk->link = rg_link_of(walk->volume, walk->cell.leg);
+		walk->device = rg_device_of(walk->volume, walk->cell.leg);
 		/* A replacement has just changed places with a missing leg. */
-		if (unlikely(!walk->link))
+		if (unlikely(!walk->device))
 			source = NOT_DIRECT;
 	}
 	walk->blocks = min(walk->left, chunk - slice);
@@ -122,14 +122,15 @@ static enum source next_piece(struct walk *walk)
 	return source;
 }
 
-static void aim(struct bio *bio, struct rg_link **link, const struct walk *walk)
+static void aim(struct bio *bio, struct rg_device **device,
+		const struct walk *walk)
 {
-	*link = walk->link;
-	atomic_inc(&walk->link->direct.started);
-	WRITE_ONCE(walk->link->last_direct_block, walk->cell.block);
+	*device = walk->device;
+	atomic_inc(&walk->device->direct.started);
+	WRITE_ONCE(walk->device->last_direct_block, walk->cell.block);
 	/* A polled request ends only when its caller cares to look. */
 	bio_clear_polled(bio);
-	bio_set_dev(bio, walk->link->bdev);
+	bio_set_dev(bio, walk->device->bdev);
 	bio->bi_iter.bi_sector = walk->cell.block * RG_BLOCK_SECTORS;
 }
 
@@ -155,8 +156,8 @@ static void end_piece(struct bio *piece)
 {
 	struct bio *bio = piece->bi_private;
 
-	atomic_inc(
-		&container_of(piece, struct piece_bio, bio)->link->direct.ended);
+	atomic_inc(&container_of(piece, struct piece_bio, bio)
+			    ->device->direct.ended);
 	if (unlikely(piece->bi_status))
 		WRITE_ONCE(read_of(bio)->failed, true);
 	bio_put(piece);
@@ -172,7 +173,7 @@ static void start_piece(struct walk *walk, struct bio *bio, u32 done)
 	piece->bi_iter.bi_size = rg_bytes(walk->blocks);
 	piece->bi_end_io = end_piece;
 	piece->bi_private = bio;
-	aim(piece, &container_of(piece, struct piece_bio, bio)->link, walk);
+	aim(piece, &container_of(piece, struct piece_bio, bio)->device, walk);
 	atomic_inc(&read_of(bio)->pieces);
 	submit_bio_noacct(piece);
 }
@@ -210,7 +211,7 @@ static int read_directly(struct rg_volume *volume, struct bio *bio)
 			rg_fill_bio(bio, done, NULL, walk.blocks);
 		} else if (single) {
 			read->iter = bio->bi_iter;
-			aim(bio, &read->link, &walk);
+			aim(bio, &read->device, &walk);
 			return DM_MAPIO_REMAPPED;
 		} else {
 			start_piece(&walk, bio, done);
@@ -250,10 +251,10 @@ int rg_end_read(struct bio *bio, blk_status_t status)
 {
 	struct rg_read *read = read_of(bio);
 
-	if (!read->link)
+	if (!read->device)
 		return DM_ENDIO_DONE;
-	atomic_inc(&read->link->direct.ended);
-	read->link = NULL;
+	atomic_inc(&read->device->direct.ended);
+	read->device = NULL;
 	if (likely(!status && !must_redo(read)))
 		return DM_ENDIO_DONE;
 	bio->bi_iter = read->iter;

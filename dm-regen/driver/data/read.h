@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Reads. A direct read hands the caller's pages to the legs and takes no claim.
+ * Reads. A direct read hands the caller's pages to the legs and takes no lock.
  * If it fails, or the legs change state meanwhile, a reader does it again.
  */
 #ifndef RG_DRIVER_DATA_READ_H
@@ -10,13 +10,13 @@
 
 #include "driver/data/worker_pool.h"
 
-struct rg_link;
+struct rg_device;
 
 /* The per-bio data. */
 struct rg_read {
 	struct rg_volume *volume;
 	/* Set while the bio itself, remapped, is with this leg. */
-	struct rg_link *link;
+	struct rg_device *device;
 	struct bvec_iter iter;
 	u32 view;
 	atomic_t pieces;
@@ -25,7 +25,7 @@ struct rg_read {
 
 struct rg_reads {
 	struct bio_set pieces;
-	struct rg_crew readers;
+	struct rg_worker_pool readers;
 	/* Guards the queue; taken in interrupts. */
 	spinlock_t lock;
 	struct bio_list queue;

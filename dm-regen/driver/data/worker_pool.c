@@ -3,72 +3,73 @@
 
 #include "driver/stripe/worker.h"
 
-static bool may_rest(struct rg_hand *hand)
+static bool may_rest(struct rg_worker_slot *slot)
 {
-	struct rg_crew *crew = hand->crew;
+	struct rg_worker_pool *pool = slot->pool;
 	bool rest;
 
-	spin_lock_irq(&crew->lock);
-	rest = !crew->called;
-	crew->called = false;
+	spin_lock_irq(&pool->lock);
+	rest = !pool->called;
+	pool->called = false;
 	if (rest)
-		__clear_bit(hand - crew->hands, &crew->busy);
-	spin_unlock_irq(&crew->lock);
+		__clear_bit(slot - pool->slots, &pool->busy);
+	spin_unlock_irq(&pool->lock);
 	return rest;
 }
 
 static void work(struct work_struct *item)
 {
-	struct rg_hand *hand = container_of(item, struct rg_hand, work);
+	struct rg_worker_slot *slot =
+		container_of(item, struct rg_worker_slot, work);
 	unsigned int flags = memalloc_noio_save();
 
-	while (hand->crew->serve(hand->worker) || !may_rest(hand))
+	while (slot->pool->serve(slot->worker) || !may_rest(slot))
 		cond_resched();
 	memalloc_noio_restore(flags);
 }
 
-int rg_crew_init(struct rg_crew *crew, struct rg_volume *volume,
-		 const char *name, unsigned int size,
-		 bool (*serve)(struct rg_worker *worker))
+int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_volume *volume,
+			const char *name, unsigned int size,
+			bool (*serve)(struct rg_worker *worker))
 {
-	spin_lock_init(&crew->lock);
-	crew->serve = serve;
-	crew->queue = rg_workqueue(name);
-	if (!crew->queue)
+	spin_lock_init(&pool->lock);
+	pool->serve = serve;
+	pool->queue = rg_workqueue(name);
+	if (!pool->queue)
 		return -ENOMEM;
-	while (crew->size < size) {
-		struct rg_hand *hand = &crew->hands[crew->size];
+	while (pool->size < size) {
+		struct rg_worker_slot *slot = &pool->slots[pool->size];
 
-		INIT_WORK(&hand->work, work);
-		hand->crew = crew;
-		hand->worker = rg_worker_create(volume, RG_ARENA_BLOCKS);
-		if (!hand->worker)
+		INIT_WORK(&slot->work, work);
+		slot->pool = pool;
+		slot->worker = rg_worker_create(volume, RG_ARENA_BLOCKS);
+		if (!slot->worker)
 			return -ENOMEM;
-		crew->size++;
+		pool->size++;
 	}
 	return 0;
 }
 
-void rg_crew_exit(struct rg_crew *crew)
+void rg_worker_pool_exit(struct rg_worker_pool *pool)
 {
-	if (crew->queue)
-		destroy_workqueue(crew->queue);
-	while (crew->size)
-		rg_worker_destroy(crew->hands[--crew->size].worker);
+	if (pool->queue)
+		destroy_workqueue(pool->queue);
+	while (pool->size)
+		rg_worker_destroy(pool->slots[--pool->size].worker);
 }
 
-void rg_crew_call(struct rg_crew *crew, bool another)
+void rg_worker_pool_wake(struct rg_worker_pool *pool, bool another)
 {
 	unsigned long flags;
 	unsigned int idle;
 
-	spin_lock_irqsave(&crew->lock, flags);
-	idle = ffz(crew->busy);
-	if (idle < crew->size && (another || !crew->busy)) {
-		__set_bit(idle, &crew->busy);
-		queue_work(crew->queue, &crew->hands[idle].work);
+	spin_lock_irqsave(&pool->lock, flags);
+	idle = ffz(pool->busy);
+	if (idle < pool->size && (another || !pool->busy)) {
+		__set_bit(idle, &pool->busy);
+		queue_work(pool->queue, &pool->slots[idle].work);
 	} else {
-		crew->called = true;
+		pool->called = true;
 	}
-	spin_unlock_irqrestore(&crew->lock, flags);
+	spin_unlock_irqrestore(&pool->lock, flags);
 }

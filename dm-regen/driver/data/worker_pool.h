@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * A few workers that serve one queue. Each crew has a workqueue, and so a
- * rescuer, of its own: a worker may wait for another crew, or for a fellow
+ * A few workers that serve one queue. Each pool has a workqueue, and so a
+ * rescuer, of its own: a worker may wait for another pool, or for a fellow
  * that is already running, but never for one that has yet to start.
  */
 #ifndef RG_DRIVER_DATA_WORKER_POOL_H
@@ -9,41 +9,41 @@
 
 #include <linux/workqueue.h>
 
-#define RG_MAX_CREW 8
+#define RG_MAX_WORKERS 8
 
 struct rg_volume;
 struct rg_worker;
-struct rg_crew;
+struct rg_worker_pool;
 
-struct rg_hand {
+struct rg_worker_slot {
 	struct work_struct work;
-	struct rg_crew *crew;
+	struct rg_worker_pool *pool;
 	struct rg_worker *worker;
 };
 
-struct rg_crew {
+struct rg_worker_pool {
 	struct workqueue_struct *queue;
 	/* Does one piece of work; false if there was none. */
 	bool (*serve)(struct rg_worker *worker);
 	unsigned int size;
 
 	spinlock_t lock;
-	/* One bit for each hand that is queued or running. */
+	/* One bit for each slot that is queued or running. */
 	unsigned long busy;
-	/* Work has come since a hand last looked. */
+	/* Work has come since a worker last looked. */
 	bool called;
-	struct rg_hand hands[RG_MAX_CREW];
+	struct rg_worker_slot slots[RG_MAX_WORKERS];
 };
 
-int rg_crew_init(struct rg_crew *crew, struct rg_volume *volume,
-		 const char *name, unsigned int size,
-		 bool (*serve)(struct rg_worker *worker));
-void rg_crew_exit(struct rg_crew *crew);
+int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_volume *volume,
+			const char *name, unsigned int size,
+			bool (*serve)(struct rg_worker *worker));
+void rg_worker_pool_exit(struct rg_worker_pool *pool);
 
 /*
- * Sees to it that new work gets served: by a hand that is busy, unless there is
+ * Sees to it that new work gets served: by a worker that is busy, unless there is
  * none or @another is wanted. May be called from an interrupt.
  */
-void rg_crew_call(struct rg_crew *crew, bool another);
+void rg_worker_pool_wake(struct rg_worker_pool *pool, bool another);
 
 #endif

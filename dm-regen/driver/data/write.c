@@ -132,10 +132,10 @@ static void finish_write(struct rg_worker *worker, struct rg_op *op)
 		write_given(worker, op, given++);
 }
 
-static int salvage_write(struct rg_worker *worker, const struct rg_op *op,
+static int recover_write(struct rg_worker *worker, const struct rg_op *op,
 			 u32 index)
 {
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	const struct rg_stripe *stripe = op->owner;
 	struct rg_volume *volume = worker->volume;
 	struct rg_symbols changed = {}, affected = {};
@@ -144,7 +144,7 @@ static int salvage_write(struct rg_worker *worker, const struct rg_op *op,
 	u32 symbol;
 	int result;
 
-	if (rg_salvage(worker, stripe->number, index))
+	if (rg_recover(worker, stripe->number, index))
 		return -EIO;
 	for (block = stripe->taken.first; block; block = block->next) {
 		if (slice_of(volume, block) != index)
@@ -153,24 +153,24 @@ static int salvage_write(struct rg_worker *worker, const struct rg_op *op,
 		rg_bit_set(changed.bits, symbol);
 		worker->buffers[symbol] = block->data;
 	}
-	if (salvage->parity_untrusted)
-		rg_slice_encode(worker->planner, &salvage->slice);
-	rg_slice_update(worker->planner, &salvage->slice, &changed,
+	if (recovery->parity_untrusted)
+		rg_slice_encode(worker->planner, &recovery->slice);
+	rg_slice_update(worker->planner, &recovery->slice, &changed,
 			worker->buffers, &affected);
 	for (symbol = 0; symbol < volume->code->symbols; symbol++)
-		if ((salvage->parity_untrusted &&
+		if ((recovery->parity_untrusted &&
 		     volume->code->data_of_symbol[symbol] == RG_NOT_DATA) ||
-		    (rg_bit_test(salvage->marked.bits, symbol) &&
-		     rg_salvaged(worker, symbol)))
+		    (rg_bit_test(recovery->marked.bits, symbol) &&
+		     rg_recovered(worker, symbol)))
 			rg_bit_set(affected.bits, symbol);
-	result = rg_salvage_store(worker, &affected);
+	result = rg_recover_store(worker, &affected);
 	if (result && result != -EOVERFLOW)
 		return result;
-	if (!result && salvage->parity_untrusted)
-		rg_salvage_acquit(worker);
+	if (!result && recovery->parity_untrusted)
+		rg_recover_clear_suspicion(worker);
 
 	/* A block whose leg is away lives on only if the parity can tell it. */
-	rg_salvage_unavailable(worker, &affected);
+	rg_recover_unavailable(worker, &affected);
 	rg_planner_forget(worker->planner);
 	if (result ||
 	    rg_plan_recover(worker->planner, &changed, &affected, &plan))
@@ -178,12 +178,12 @@ static int salvage_write(struct rg_worker *worker, const struct rg_op *op,
 	return 0;
 }
 
-static const struct rg_client write_client = {
+static const struct rg_batch_ops write_ops = {
 	.plan = plan_write,
 	.gather = gather,
 	.finish = finish_write,
 	.commit = rg_journal_write,
-	.salvage = salvage_write,
+	.recover = recover_write,
 };
 
 /* Whether exactly the @count symbols in worker->symbols change in @slice. */
@@ -218,7 +218,7 @@ static int add_changes(struct rg_worker *worker, struct rg_stripe *stripe)
 				   symbol_of(worker->volume, block));
 		while (end < chunk && changes_alike(worker, end, count))
 			end++;
-		result = rg_round_add(worker, stripe->number, slice,
+		result = rg_batch_add(worker, stripe->number, slice,
 				      end - slice, stripe);
 	}
 	return result;
@@ -246,7 +246,7 @@ static int add_stripe(struct rg_worker *worker, struct rg_stripe *stripe,
 	for (i = 0; i < volume->code->data_symbols; i++)
 		rg_bit_set(worker->symbols.bits,
 			   volume->code->symbol_of_data[i]);
-	return rg_round_add(worker, stripe->number, 0, chunk, stripe);
+	return rg_batch_add(worker, stripe->number, 0, chunk, stripe);
 }
 
 static bool is_fresh(struct rg_volume *volume, u64 stripe)
@@ -260,73 +260,77 @@ static bool is_fresh(struct rg_volume *volume, u64 stripe)
 }
 
 /*
- * Claims the batch, even if it fails, and notes in @fresh which of its stripes
+ * Locks the stripes, even if it fails, and notes in @fresh which of its stripes
  * it has opened.
  */
-static int claim_batch(struct rg_worker *worker, u64 *fresh)
+static int lock_batch(struct rg_worker *worker, u64 *fresh)
 {
-	const struct rg_batch *batch = &worker->batch;
+	const struct rg_writeback *writeback = &worker->writeback;
 	struct rg_volume *volume = worker->volume;
 	unsigned int i;
 	int result = 0;
 
 	for (;;) {
-		for (i = 0; i < batch->count; i++)
-			rg_claim_add(&worker->claim, batch->stripes[i]->number,
-				     batch->stripes[i]->number + 1);
-		rg_claim(&volume->claims, &worker->claim, true);
+		for (i = 0; i < writeback->count; i++)
+			rg_range_add(&worker->range,
+				     writeback->stripes[i]->number,
+				     writeback->stripes[i]->number + 1);
+		rg_range_lock(&volume->range_locks, &worker->range, true);
 		if (result || !rg_running(volume))
 			return result ?: -EIO;
-		for (*fresh = 0, i = 0; i < batch->count; i++) {
-			if (!is_fresh(volume, batch->stripes[i]->number))
+		for (*fresh = 0, i = 0; i < writeback->count; i++) {
+			if (!is_fresh(volume, writeback->stripes[i]->number))
 				continue;
-			if (!rg_stripe_open(volume, batch->stripes[i]->number))
+			if (!rg_stripe_open(volume,
+					    writeback->stripes[i]->number))
 				break;
 			*fresh |= BIT_ULL(i);
 		}
-		if (i == batch->count)
+		if (i == writeback->count)
 			return 0;
-		rg_claim_release(&volume->claims, &worker->claim);
+		rg_range_unlock(&volume->range_locks, &worker->range);
 		result = rg_close_regions(worker);
 	}
 }
 
 static int write_linear(struct rg_worker *worker, u64 fresh)
 {
-	const struct rg_batch *batch = &worker->batch;
+	const struct rg_writeback *writeback = &worker->writeback;
 	unsigned int i;
 	int result = 0;
 
-	rg_round_begin(worker, &write_client);
-	for (i = 0; !result && i < batch->count; i++)
-		result = add_stripe(worker, batch->stripes[i], fresh >> i & 1);
-	return result ?: rg_round_run(worker);
+	rg_batch_begin(worker, &write_ops);
+	for (i = 0; !result && i < writeback->count; i++)
+		result = add_stripe(worker, writeback->stripes[i],
+				    fresh >> i & 1);
+	return result ?: rg_batch_run(worker);
 }
 
 bool rg_write_batch(struct rg_worker *worker)
 {
 	struct rg_volume *volume = worker->volume;
-	struct rg_batch *batch = &worker->batch;
+	struct rg_writeback *writeback = &worker->writeback;
 	unsigned int i;
 	u64 fresh = 0;
 	int result;
 
-	if (!rg_cache_take(volume, batch))
+	if (!rg_cache_take(volume, writeback))
 		return false;
-	result = claim_batch(worker, &fresh);
+	result = lock_batch(worker, &fresh);
 	if (!result)
 		result = volume->code->linear ? write_linear(worker, fresh) :
-						rg_whole_write(worker);
+						rg_mbr_write(worker);
 	if (!result) {
-		rg_for_each_bit(i, &fresh, batch->count)
-			if (rg_stripe_filled(volume, batch->stripes[i]->number))
+		rg_for_each_bit(i, &fresh, writeback->count)
+			if (rg_stripe_filled(volume,
+					     writeback->stripes[i]->number))
 				rg_lose_write(volume,
-					      batch->stripes[i]->number);
+					      writeback->stripes[i]->number);
 		if (fresh || volume->geo->shape.consistency != RG_JOURNAL)
 			atomic_inc(&volume->exposed);
 	}
-	rg_cache_give_back(volume, batch, result);
-	rg_claim_release(&volume->claims, &worker->claim);
+	rg_cache_give_back(volume, writeback, result);
+	rg_range_unlock(&volume->range_locks, &worker->range);
 	return true;
 }
 
@@ -352,10 +356,10 @@ static int zero_fresh_stripes(struct rg_worker *worker, struct rg_span span)
 	return result;
 }
 
-static int close_claimed(struct rg_worker *worker)
+static int close_locked(struct rg_worker *worker)
 {
-	struct rg_span *spans = worker->claim.spans, *span;
-	struct rg_span *end = spans + worker->claim.nr_spans;
+	struct rg_span *spans = worker->range.spans, *span;
+	struct rg_span *end = spans + worker->range.nr_spans;
 	struct rg_volume *volume = worker->volume;
 	int result = 0;
 	u64 stripe;
@@ -384,16 +388,16 @@ int rg_close_regions(struct rg_worker *worker)
 	int result = 0;
 
 	while (left && !result) {
-		while (left && worker->claim.nr_spans < RG_CLAIM_SPANS) {
+		while (left && worker->range.nr_spans < RG_RANGE_SPANS) {
 			u32 region = worker->open_regions[--left];
 
-			rg_claim_add(&worker->claim,
+			rg_range_add(&worker->range,
 				     rg_region_start(volume->geo, region),
 				     rg_region_start(volume->geo, region + 1));
 		}
-		rg_claim(&volume->claims, &worker->claim, true);
-		result = close_claimed(worker);
-		rg_claim_release(&volume->claims, &worker->claim);
+		rg_range_lock(&volume->range_locks, &worker->range, true);
+		result = close_locked(worker);
+		rg_range_unlock(&volume->range_locks, &worker->range);
 	}
 	return result;
 }

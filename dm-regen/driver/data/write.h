@@ -15,7 +15,7 @@ void rg_end_write(struct rg_volume *volume, struct bio *bio, int error);
 /* Writes one batch of ready stripes; false if there were none. */
 bool rg_write_batch(struct rg_worker *worker);
 
-/* Fills the rest of every open region with zeros. Holds no claim on entry. */
+/* Fills the rest of every open region with zeros. Holds no range lock on entry. */
 int rg_close_regions(struct rg_worker *worker);
 
 /* An acknowledged write to @stripe cannot be stored. */

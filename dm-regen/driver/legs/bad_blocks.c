@@ -68,8 +68,8 @@ int rg_unmark_bad(struct rg_volume *volume, const struct rg_bad_range *range)
 }
 
 /* The columns with bad ranges in @count slices of a stripe, from @first on. */
-static u32 scarred_columns(struct rg_volume *volume, u64 stripe, u32 first,
-			   u32 count)
+static u32 bad_columns(struct rg_volume *volume, u64 stripe, u32 first,
+		       u32 count)
 {
 	const struct rg_geometry *geo = volume->geo;
 	u32 column, offset, mask = 0;
@@ -105,7 +105,7 @@ static bool can_do_without(struct rg_volume *volume,
 		if (site.fresh)
 			continue;
 		lost = site.place.lost | BIT(gap->column) |
-		       scarred_columns(volume, stripe, first, count);
+		       bad_columns(volume, stripe, first, count);
 		if (site.unsynced || !rg_survives(volume->store->planner, lost))
 			return false;
 		cond_resched();

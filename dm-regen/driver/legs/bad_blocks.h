@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * The bad ranges of a running volume; format/bad.h has their kinds. A change is
- * durable only after rg_record().
+ * durable only after rg_commit_supers().
  */
 #ifndef RG_DRIVER_LEGS_BAD_BLOCKS_H
 #define RG_DRIVER_LEGS_BAD_BLOCKS_H

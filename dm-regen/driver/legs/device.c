@@ -10,28 +10,29 @@
 
 static struct workqueue_struct *submitters;
 
-int rg_link_module_init(void)
+int rg_device_module_init(void)
 {
 	submitters =
 		alloc_workqueue("regen-submit", WQ_UNBOUND | WQ_MEM_RECLAIM, 0);
 	return submitters ? 0 : -ENOMEM;
 }
 
-void rg_link_module_exit(void)
+void rg_device_module_exit(void)
 {
 	destroy_workqueue(submitters);
 }
 
 static void submit_backlog(struct work_struct *work)
 {
-	struct rg_link *link = container_of(work, struct rg_link, submitter);
+	struct rg_device *device =
+		container_of(work, struct rg_device, submitter);
 	struct bio_list bios = BIO_EMPTY_LIST;
 	struct blk_plug plug;
 	struct bio *bio;
 
-	spin_lock(&link->lock);
-	swap(bios, link->backlog);
-	spin_unlock(&link->lock);
+	spin_lock(&device->lock);
+	swap(bios, device->backlog);
+	spin_unlock(&device->lock);
 	blk_start_plug(&plug);
 	while ((bio = bio_list_pop(&bios)))
 		submit_bio(bio);
@@ -40,41 +41,41 @@ static void submit_backlog(struct work_struct *work)
 
 static void release(struct kref *ref)
 {
-	struct rg_link *link = container_of(ref, struct rg_link, ref);
+	struct rg_device *device = container_of(ref, struct rg_device, ref);
 
-	cancel_work_sync(&link->submitter);
-	bioset_exit(&link->bios);
-	if (!IS_ERR(link->hold))
-		rg_release_device(link->hold);
-	kfree(link);
+	cancel_work_sync(&device->submitter);
+	bioset_exit(&device->bios);
+	if (!IS_ERR(device->hold))
+		rg_release_device(device->hold);
+	kfree(device);
 }
 
-void rg_link_put(struct rg_link *link)
+void rg_device_put(struct rg_device *device)
 {
-	if (link)
-		kref_put(&link->ref, release);
+	if (device)
+		kref_put(&device->ref, release);
 }
 
-struct rg_link *rg_link_open(struct block_device *bdev)
+struct rg_device *rg_device_open(struct block_device *bdev)
 {
-	struct rg_link *link = kzalloc(sizeof(*link), GFP_KERNEL);
+	struct rg_device *device = kzalloc(sizeof(*device), GFP_KERNEL);
 	int result;
 
-	if (!link)
+	if (!device)
 		return ERR_PTR(-ENOMEM);
-	kref_init(&link->ref);
-	spin_lock_init(&link->lock);
-	INIT_WORK(&link->submitter, submit_backlog);
-	link->bdev = bdev;
-	link->hold = rg_hold_device(bdev);
-	result = PTR_ERR_OR_ZERO(link->hold);
+	kref_init(&device->ref);
+	spin_lock_init(&device->lock);
+	INIT_WORK(&device->submitter, submit_backlog);
+	device->bdev = bdev;
+	device->hold = rg_hold_device(bdev);
+	result = PTR_ERR_OR_ZERO(device->hold);
 	if (!result)
-		result = bioset_init(&link->bios, RESERVED_BIOS,
+		result = bioset_init(&device->bios, RESERVED_BIOS,
 				     offsetof(struct rg_leg_bio, bio),
 				     BIOSET_NEED_BVECS);
 	if (!result)
-		return link;
-	rg_link_put(link);
+		return device;
+	rg_device_put(device);
 	return ERR_PTR(result);
 }
 
@@ -83,22 +84,23 @@ static int in_flight(const struct rg_traffic *traffic)
 	return atomic_read(&traffic->started) - atomic_read(&traffic->ended);
 }
 
-void rg_link_submit(struct rg_link *link, struct bio *bio)
+void rg_device_submit(struct rg_device *device, struct bio *bio)
 {
-	struct request_queue *queue = bdev_get_queue(link->bdev);
+	struct request_queue *queue = bdev_get_queue(device->bdev);
 	int tags = queue_is_mq(queue) ? queue->nr_requests : GUESSED_TAGS;
 	struct rg_leg_bio *request = rg_leg_bio(bio);
 
 	request->start = bio->bi_iter.bi_sector / RG_BLOCK_SECTORS;
 	request->end = bio_end_sector(bio) / RG_BLOCK_SECTORS;
 	request->tags = 1 + bio_sectors(bio) / queue_max_sectors(queue);
-	atomic_add(request->tags, &link->own.started);
-	if (in_flight(&link->own) + in_flight(&link->direct) <= tags * 3 / 4) {
+	atomic_add(request->tags, &device->own.started);
+	if (in_flight(&device->own) + in_flight(&device->direct) <=
+	    tags * 3 / 4) {
 		submit_bio(bio);
 		return;
 	}
-	spin_lock(&link->lock);
-	bio_list_add(&link->backlog, bio);
-	spin_unlock(&link->lock);
-	queue_work(submitters, &link->submitter);
+	spin_lock(&device->lock);
+	bio_list_add(&device->backlog, bio);
+	spin_unlock(&device->lock);
+	queue_work(submitters, &device->submitter);
 }

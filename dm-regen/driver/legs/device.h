@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Our link to one leg's device. It is counted, because requests on a hung leg
+ * Our device to one leg's device. It is counted, because requests on a hung leg
  * may outlive the volume, and it keeps the device open for them.
  *
  * A driver whose tags have run out blocks whoever submits, and no timeout of
  * ours can free that thread. So once a leg holds many requests, further ones
- * are submitted by a work item of the link's, on which nothing else depends.
+ * are submitted by a work item of the device's, on which nothing else depends.
  */
 #ifndef RG_DRIVER_LEGS_DEVICE_H
 #define RG_DRIVER_LEGS_DEVICE_H
@@ -28,7 +28,7 @@ struct rg_traffic {
 	atomic_t ended;
 };
 
-struct rg_link {
+struct rg_device {
 	struct kref ref;
 	struct block_device *bdev;
 	void *hold;
@@ -44,24 +44,24 @@ struct rg_link {
 	struct work_struct submitter;
 };
 
-int rg_link_module_init(void);
-void rg_link_module_exit(void);
+int rg_device_module_init(void);
+void rg_device_module_exit(void);
 
-struct rg_link *rg_link_open(struct block_device *bdev);
+struct rg_device *rg_device_open(struct block_device *bdev);
 /* May sleep. */
-void rg_link_put(struct rg_link *link);
+void rg_device_put(struct rg_device *device);
 
 static inline struct rg_leg_bio *rg_leg_bio(struct bio *bio)
 {
 	return container_of(bio, struct rg_leg_bio, bio);
 }
 
-/* For a bio from link->bios, whose completion must call rg_link_ended(). */
-void rg_link_submit(struct rg_link *link, struct bio *bio);
+/* For a bio from device->bios, whose completion must call rg_device_ended(). */
+void rg_device_submit(struct rg_device *device, struct bio *bio);
 
-static inline void rg_link_ended(struct rg_link *link, struct bio *bio)
+static inline void rg_device_ended(struct rg_device *device, struct bio *bio)
 {
-	atomic_add(rg_leg_bio(bio)->tags, &link->own.ended);
+	atomic_add(rg_leg_bio(bio)->tags, &device->own.ended);
 }
 
 #endif

@@ -15,7 +15,7 @@ int rg_locate(struct rg_volume *volume, u64 stripe, struct rg_site *site)
 	spin_lock(&volume->lock);
 	if (volume->mode == RG_RUNNING) {
 		site->fresh = rg_stripe_fresh(volume, stripe);
-		site->scarred =
+		site->has_bad_blocks =
 			rg_bad_in_stripe(&volume->state.bad, geo, stripe);
 		site->unsynced = rg_stripe_in_doubt(volume, stripe);
 		site->doubted = site->unsynced && !volume->state.forced;

@@ -24,7 +24,7 @@ struct rg_site {
 	/* Never written: reads as zeros, whatever the legs hold. */
 	bool fresh;
 	/* Has recorded bad ranges. */
-	bool scarred;
+	bool has_bad_blocks;
 	/* A crash may have torn it, and the resync has not been here yet. */
 	bool unsynced;
 	/* The same, and the user has not accepted its parity as it is. */
@@ -47,7 +47,7 @@ bool rg_can_spare(struct rg_volume *volume, const struct rg_legs *legs);
 
 /*
  * Fails all of @legs, or none and returns -EBUSY if the data needs them. The
- * failure is durable only after rg_record().
+ * failure is durable only after rg_commit_supers().
  */
 int rg_fail_legs(struct rg_volume *volume, const struct rg_legs *legs,
 		 const char *reason);

@@ -10,16 +10,16 @@
 
 #define POLL_JIFFIES (HZ / 4)
 
-struct flight_leg {
-	struct rg_flight *flight;
+struct leg_requests {
+	struct rg_io_batch *batch;
 	atomic_t pending;
 	u64 error_start;
 	u64 error_end;
-	struct rg_link *link;
+	struct rg_device *device;
 };
 
 /* The requests of one wait. Completions touch nothing else. */
-struct rg_flight {
+struct rg_io_batch {
 	/* The requests, plus one for the thread until it waits. */
 	atomic_t pending;
 	struct completion done;
@@ -29,13 +29,13 @@ struct rg_flight {
 	bool full;
 	struct rg_legs used;
 
-	/* An orphan holds the links of the legs left in @used, and the arenas. */
+	/* An orphan holds the devices of the legs left in @used, and the arenas. */
 	bool orphaned;
 	struct list_head orphan_link;
 	struct work_struct release;
 	struct rg_arena *arenas[2];
 
-	struct flight_leg legs[RG_MAX_MEMBERS];
+	struct leg_requests legs[RG_MAX_MEMBERS];
 };
 
 /* Orphans outlive their volume, so all this belongs to the module. */
@@ -51,7 +51,7 @@ int rg_io_module_init(void)
 	release_queue = alloc_workqueue("regen-orphans", WQ_UNBOUND, 0);
 	if (!release_queue)
 		return -ENOMEM;
-	result = rg_link_module_init();
+	result = rg_device_module_init();
 	if (result)
 		destroy_workqueue(release_queue);
 	return result;
@@ -60,113 +60,113 @@ int rg_io_module_init(void)
 void rg_io_module_exit(void)
 {
 	destroy_workqueue(release_queue);
-	rg_link_module_exit();
+	rg_device_module_exit();
 }
 
 static void release_orphan(struct work_struct *work)
 {
-	struct rg_flight *flight =
-		container_of(work, struct rg_flight, release);
+	struct rg_io_batch *batch =
+		container_of(work, struct rg_io_batch, release);
 	unsigned int leg;
 
 	spin_lock(&orphans_lock);
-	list_del(&flight->orphan_link);
+	list_del(&batch->orphan_link);
 	spin_unlock(&orphans_lock);
-	rg_for_each_leg(leg, &flight->used)
-		rg_link_put(flight->legs[leg].link);
-	rg_arena_put(flight->arenas[0]);
-	rg_arena_put(flight->arenas[1]);
-	kfree(flight);
+	rg_for_each_leg(leg, &batch->used)
+		rg_device_put(batch->legs[leg].device);
+	rg_arena_put(batch->arenas[0]);
+	rg_arena_put(batch->arenas[1]);
+	kfree(batch);
 	module_put(THIS_MODULE);
 }
 
-static struct rg_flight *new_flight(gfp_t gfp)
+static struct rg_io_batch *new_batch(gfp_t gfp)
 {
-	struct rg_flight *flight = kzalloc(sizeof(*flight), gfp);
+	struct rg_io_batch *batch = kzalloc(sizeof(*batch), gfp);
 	unsigned int leg;
 
-	if (!flight)
+	if (!batch)
 		return NULL;
-	atomic_set(&flight->pending, 1);
-	init_completion(&flight->done);
-	spin_lock_init(&flight->lock);
-	INIT_WORK(&flight->release, release_orphan);
+	atomic_set(&batch->pending, 1);
+	init_completion(&batch->done);
+	spin_lock_init(&batch->lock);
+	INIT_WORK(&batch->release, release_orphan);
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		flight->legs[leg].flight = flight;
-	return flight;
+		batch->legs[leg].batch = batch;
+	return batch;
 }
 
 int rg_io_init(struct rg_io *io, struct rg_volume *volume, u32 arena_blocks)
 {
 	io->volume = volume;
 	io->arena = rg_arena_create(arena_blocks);
-	io->flight = new_flight(GFP_KERNEL);
-	return io->arena && io->flight ? 0 : -ENOMEM;
+	io->batch = new_batch(GFP_KERNEL);
+	return io->arena && io->batch ? 0 : -ENOMEM;
 }
 
 void rg_io_exit(struct rg_io *io)
 {
 	rg_arena_put(io->arena);
-	kfree(io->flight);
+	kfree(io->batch);
 }
 
-static void note_error(struct flight_leg *leg, u64 start, u64 end)
+static void note_error(struct leg_requests *leg, u64 start, u64 end)
 {
-	struct rg_flight *flight = leg->flight;
-	unsigned int index = leg - flight->legs;
+	struct rg_io_batch *batch = leg->batch;
+	unsigned int index = leg - batch->legs;
 	unsigned long flags;
 
-	spin_lock_irqsave(&flight->lock, flags);
-	if (rg_bit_test(flight->failed.bits, index)) {
+	spin_lock_irqsave(&batch->lock, flags);
+	if (rg_bit_test(batch->failed.bits, index)) {
 		start = min(start, leg->error_start);
 		end = max(end, leg->error_end);
 	}
 	leg->error_start = start;
 	leg->error_end = end;
-	rg_bit_set(flight->failed.bits, index);
-	spin_unlock_irqrestore(&flight->lock, flags);
+	rg_bit_set(batch->failed.bits, index);
+	spin_unlock_irqrestore(&batch->lock, flags);
 }
 
-static void put_flight(struct rg_flight *flight)
+static void put_batch(struct rg_io_batch *batch)
 {
-	if (!atomic_dec_and_test(&flight->pending))
+	if (!atomic_dec_and_test(&batch->pending))
 		return;
-	if (flight->orphaned)
-		queue_work(release_queue, &flight->release);
+	if (batch->orphaned)
+		queue_work(release_queue, &batch->release);
 	else
-		complete(&flight->done);
+		complete(&batch->done);
 }
 
 static void end_leg_bio(struct bio *bio)
 {
 	struct rg_leg_bio *request = rg_leg_bio(bio);
-	struct flight_leg *leg = bio->bi_private;
+	struct leg_requests *leg = bio->bi_private;
 
 	if (unlikely(bio->bi_status == BLK_STS_NOSPC &&
 		     op_is_write(bio_op(bio))))
-		WRITE_ONCE(leg->flight->full, true);
+		WRITE_ONCE(leg->batch->full, true);
 	else if (unlikely(bio->bi_status))
 		note_error(leg, request->start, request->end);
-	rg_link_ended(leg->link, bio);
+	rg_device_ended(leg->device, bio);
 	bio_put(bio);
 	/* Whoever sees the leg idle sees its errors too. */
 	atomic_dec_return_release(&leg->pending);
-	put_flight(leg->flight);
+	put_batch(leg->batch);
 }
 
 static void submit(struct rg_io *io)
 {
-	struct rg_flight *flight = io->flight;
+	struct rg_io_batch *batch = io->batch;
 
 	if (!io->bio)
 		return;
-	rg_bit_set(flight->used.bits, io->leg);
-	atomic_inc(&flight->legs[io->leg].pending);
-	atomic_inc(&flight->pending);
+	rg_bit_set(batch->used.bits, io->leg);
+	atomic_inc(&batch->legs[io->leg].pending);
+	atomic_inc(&batch->pending);
 	if (!io->plugged)
 		blk_start_plug(&io->plug);
 	io->plugged = true;
-	rg_link_submit(flight->legs[io->leg].link, io->bio);
+	rg_device_submit(batch->legs[io->leg].device, io->bio);
 	io->bio = NULL;
 }
 
@@ -174,19 +174,19 @@ static void submit(struct rg_io *io)
 static void begin(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
 		  u32 vectors)
 {
-	struct rg_link *link = rg_link_of(io->volume, leg);
+	struct rg_device *device = rg_device_of(io->volume, leg);
 
 	submit(io);
-	io->flight->legs[leg].link = link;
-	io->bio = bio_alloc_bioset(link->bdev,
+	io->batch->legs[leg].device = device;
+	io->bio = bio_alloc_bioset(device->bdev,
 				   min_t(u32, vectors, BIO_MAX_VECS), op,
-				   GFP_NOIO, &link->bios);
+				   GFP_NOIO, &device->bios);
 	io->bio->bi_iter.bi_sector = block * RG_BLOCK_SECTORS;
 	/* Whoever sent a message may be in a cgroup that is throttled. */
 	if (op & REQ_META)
 		bio_associate_blkg_from_css(io->bio, NULL);
 	io->bio->bi_end_io = end_leg_bio;
-	io->bio->bi_private = &io->flight->legs[leg];
+	io->bio->bi_private = &io->batch->legs[leg];
 	io->leg = leg;
 }
 
@@ -265,7 +265,7 @@ void rg_io_flush(struct rg_io *io, const struct rg_legs *legs)
 
 void rg_io_discard(struct rg_io *io, unsigned int leg, u64 block, u32 count)
 {
-	if (!bdev_max_discard_sectors(rg_link_of(io->volume, leg)->bdev))
+	if (!bdev_max_discard_sectors(rg_device_of(io->volume, leg)->bdev))
 		return;
 	begin(io, REQ_OP_DISCARD, leg, block, 0);
 	io->bio->bi_iter.bi_size = rg_bytes(count);
@@ -273,69 +273,69 @@ void rg_io_discard(struct rg_io *io, unsigned int leg, u64 block, u32 count)
 
 static void collect_results(struct rg_io *io)
 {
-	struct rg_flight *flight = io->flight;
+	struct rg_io_batch *batch = io->batch;
 	unsigned int leg;
 
 	take_from_device(io);
-	io->full = READ_ONCE(flight->full);
-	io->failed = flight->failed;
+	io->full = READ_ONCE(batch->full);
+	io->failed = batch->failed;
 	rg_for_each_leg(leg, &io->failed) {
-		io->errors[leg].start = flight->legs[leg].error_start;
-		io->errors[leg].end = flight->legs[leg].error_end;
+		io->errors[leg].start = batch->legs[leg].error_start;
+		io->errors[leg].end = batch->legs[leg].error_end;
 	}
 }
 
 static bool abandon(struct rg_io *io)
 {
-	struct rg_flight *flight = io->flight;
+	struct rg_io_batch *batch = io->batch;
 	unsigned int leg;
 
-	if (!atomic_inc_not_zero(&flight->pending))
+	if (!atomic_inc_not_zero(&batch->pending))
 		return false;
-	rg_for_each_leg(leg, &flight->used) {
-		if (!atomic_read_acquire(&flight->legs[leg].pending)) {
-			rg_bit_clear(flight->used.bits, leg);
+	rg_for_each_leg(leg, &batch->used) {
+		if (!atomic_read_acquire(&batch->legs[leg].pending)) {
+			rg_bit_clear(batch->used.bits, leg);
 			continue;
 		}
-		kref_get(&flight->legs[leg].link->ref);
-		note_error(&flight->legs[leg], 0, U64_MAX);
+		kref_get(&batch->legs[leg].device->ref);
+		note_error(&batch->legs[leg], 0, U64_MAX);
 		io->tainted = true;
 	}
-	spin_lock_irq(&flight->lock);
+	spin_lock_irq(&batch->lock);
 	collect_results(io);
-	spin_unlock_irq(&flight->lock);
+	spin_unlock_irq(&batch->lock);
 
-	flight->arenas[0] = rg_arena_get(io->arena);
-	flight->arenas[1] = io->volume->cache ?
-				    rg_arena_get(io->volume->cache->arena) :
-				    NULL;
-	flight->orphaned = true;
+	batch->arenas[0] = rg_arena_get(io->arena);
+	batch->arenas[1] = io->volume->cache ?
+				   rg_arena_get(io->volume->cache->arena) :
+				   NULL;
+	batch->orphaned = true;
 	__module_get(THIS_MODULE);
 	spin_lock(&orphans_lock);
-	list_add(&flight->orphan_link, &orphans);
+	list_add(&batch->orphan_link, &orphans);
 	spin_unlock(&orphans_lock);
-	put_flight(flight);
+	put_batch(batch);
 
-	while (!(io->flight = new_flight(GFP_NOIO | __GFP_NOWARN)))
+	while (!(io->batch = new_batch(GFP_NOIO | __GFP_NOWARN)))
 		msleep(20);
 	return true;
 }
 
 static bool worth_waiting(struct rg_io *io, unsigned long waited)
 {
-	struct rg_flight *flight = io->flight;
+	struct rg_io_batch *batch = io->batch;
 	bool worth = false;
 	unsigned int leg;
 
-	rg_for_each_leg(leg, &flight->used)
-		if (atomic_read(&flight->legs[leg].pending))
+	rg_for_each_leg(leg, &batch->used)
+		if (atomic_read(&batch->legs[leg].pending))
 			worth |= rg_still_waiting(io->volume, leg, waited);
 	return worth;
 }
 
 bool rg_io_wait(struct rg_io *io)
 {
-	struct rg_flight *flight = io->flight;
+	struct rg_io_batch *batch = io->batch;
 	unsigned long start;
 
 	submit(io);
@@ -343,17 +343,17 @@ bool rg_io_wait(struct rg_io *io)
 		blk_finish_plug(&io->plug);
 	io->plugged = false;
 	start = jiffies;
-	if (!atomic_dec_and_test(&flight->pending))
-		while (!wait_for_completion_io_timeout(&flight->done,
+	if (!atomic_dec_and_test(&batch->pending))
+		while (!wait_for_completion_io_timeout(&batch->done,
 						       POLL_JIFFIES))
 			if (!worth_waiting(io, jiffies - start) && abandon(io))
 				return rg_legs_empty(&io->failed) && !io->full;
 
 	collect_results(io);
-	memset(&flight->failed, 0, sizeof(flight->failed));
-	flight->full = false;
-	memset(&flight->used, 0, sizeof(flight->used));
-	atomic_set(&flight->pending, 1);
+	memset(&batch->failed, 0, sizeof(batch->failed));
+	batch->full = false;
+	memset(&batch->used, 0, sizeof(batch->used));
+	atomic_set(&batch->pending, 1);
 	return rg_legs_empty(&io->failed) && !io->full;
 }
 
@@ -375,15 +375,15 @@ void rg_io_renew(struct rg_io *io)
 
 bool rg_io_has_orphans(const struct block_device *bdev)
 {
-	struct rg_flight *flight;
+	struct rg_io_batch *batch;
 	bool found = false;
 	unsigned int leg;
 
 	spin_lock(&orphans_lock);
-	list_for_each_entry(flight, &orphans, orphan_link)
-		rg_for_each_leg(leg, &flight->used)
-			found |= flight->legs[leg].link->bdev == bdev &&
-				 atomic_read(&flight->legs[leg].pending);
+	list_for_each_entry(batch, &orphans, orphan_link)
+		rg_for_each_leg(leg, &batch->used)
+			found |= batch->legs[leg].device->bdev == bdev &&
+				 atomic_read(&batch->legs[leg].pending);
 	spin_unlock(&orphans_lock);
 	return found;
 }

@@ -17,7 +17,7 @@
 #include "driver/legs/arena.h"
 
 struct rg_volume;
-struct rg_flight;
+struct rg_io_batch;
 
 struct rg_io {
 	struct rg_volume *volume;
@@ -35,7 +35,7 @@ struct rg_io {
 	/* A thin leg had no space for a write. That does not count as an error. */
 	bool full;
 
-	struct rg_flight *flight;
+	struct rg_io_batch *batch;
 	struct blk_plug plug;
 	bool plugged;
 	/* The request being put together. */

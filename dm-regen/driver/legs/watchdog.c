@@ -55,7 +55,7 @@ static unsigned long stall_of(struct rg_leg *leg)
 	unsigned long wait = atomic_long_xchg(&pace->longest_wait, 0);
 	/* Threads report once a tick, but not in step with us. */
 	unsigned long longest = max(wait, pace->earlier_wait);
-	unsigned long own = silence(&leg->link->own, &pace->own);
+	unsigned long own = silence(&leg->device->own, &pace->own);
 
 	pace->earlier_wait = wait;
 	return max(own, longest / BUSY_FACTOR);
@@ -71,11 +71,11 @@ static void probe(struct work_struct *work)
 	unsigned int leg;
 
 	rg_for_each_leg(leg, &watchdog->probed) {
-		struct rg_link *link = rg_link_of(volume, leg);
+		struct rg_device *device = rg_device_of(volume, leg);
 
-		if (link)
+		if (device)
 			rg_io_add(io, REQ_OP_READ, leg,
-				  READ_ONCE(link->last_direct_block),
+				  READ_ONCE(device->last_direct_block),
 				  io->arena->base, 1, 0);
 	}
 	rg_io_wait(io);
@@ -94,8 +94,8 @@ static void probe_silent_legs(struct rg_volume *volume)
 	rg_for_each_leg(index, &live) {
 		struct rg_leg *leg = READ_ONCE(volume->legs[index]);
 
-		if (leg->link && silence(&leg->link->direct,
-					 &leg->pace.direct) >= PROBE_JIFFIES)
+		if (leg->device && silence(&leg->device->direct,
+					   &leg->pace.direct) >= PROBE_JIFFIES)
 			rg_bit_set(silent.bits, index);
 	}
 	if (rg_legs_empty(&silent) || !volume->options.timeout ||
@@ -119,7 +119,7 @@ static void look_for_hangs(struct rg_volume *volume)
 	rg_live_legs(volume, &live);
 	for (index = 0; index < RG_MAX_MEMBERS; index++) {
 		struct rg_leg *leg = READ_ONCE(volume->legs[index]);
-		unsigned long stall = leg->link ? stall_of(leg) : 0;
+		unsigned long stall = leg->device ? stall_of(leg) : 0;
 
 		if (!rg_bit_test(live.bits, index))
 			continue;

@@ -7,7 +7,7 @@ static bool up_to_date(struct rg_volume *volume, bool must_be_active)
 
 	spin_lock(&volume->lock);
 	result = volume->mode == RG_RUNNING &&
-		 volume->recorded == volume->changes &&
+		 volume->committed == volume->changes &&
 		 (volume->state.active || !must_be_active);
 	spin_unlock(&volume->lock);
 	return result;
@@ -45,7 +45,7 @@ bool rg_check_overtaken(struct rg_volume *volume)
 	return result;
 }
 
-static int record_locked(struct rg_volume *volume)
+static int commit_locked(struct rg_volume *volume)
 {
 	struct rg_store *store = volume->store;
 
@@ -66,14 +66,14 @@ static int record_locked(struct rg_volume *volume)
 			continue;
 		}
 		spin_lock(&volume->lock);
-		volume->recorded = changes;
+		volume->committed = changes;
 		volume->generation = store->super.generation;
 		spin_unlock(&volume->lock);
 	}
 	return 0;
 }
 
-static int record(struct rg_volume *volume, bool activate)
+static int commit(struct rg_volume *volume, bool activate)
 {
 	u64 epoch;
 	int result;
@@ -90,26 +90,26 @@ static int record(struct rg_volume *volume, bool activate)
 		rg_journal_reset(&volume->journal);
 	}
 	spin_unlock(&volume->lock);
-	result = record_locked(volume);
+	result = commit_locked(volume);
 	mutex_unlock(&volume->meta_lock);
 	return result;
 }
 
-int rg_record(struct rg_volume *volume)
+int rg_commit_supers(struct rg_volume *volume)
 {
-	return record(volume, false);
+	return commit(volume, false);
 }
 
 int rg_activate(struct rg_volume *volume)
 {
-	return record(volume, true);
+	return commit(volume, true);
 }
 
 int rg_await_metadata(struct rg_volume *volume, const struct rg_legs *flush)
 {
 	if (rg_store_wait(volume->store, flush))
 		rg_lose_legs(volume, &volume->store->failed);
-	return record_locked(volume);
+	return commit_locked(volume);
 }
 
 static int save_map_locked(struct rg_volume *volume)
@@ -150,12 +150,12 @@ int rg_scrub_metadata(struct rg_volume *volume, unsigned int leg, bool repair,
 
 	*damaged = 0;
 	mutex_lock(&volume->meta_lock);
-	result = record_locked(volume);
+	result = commit_locked(volume);
 	if (!result &&
 	    rg_member_live(&store->super.state.roster.members[leg]) &&
 	    rg_store_scrub_leg(store, leg, repair, damaged))
 		result = rg_lose_legs(volume, &store->failed) ?:
-				 record_locked(volume)	      ?:
+				 commit_locked(volume)	      ?:
 								-EAGAIN;
 	mutex_unlock(&volume->meta_lock);
 	return result;
@@ -171,7 +171,7 @@ static int sync_locked(struct rg_volume *volume, enum rg_sync_level level)
 		return -EIO;
 	if (!retire && level != RG_SYNC_ALL &&
 	    !READ_ONCE(volume->regions.needs_flush))
-		return record_locked(volume);
+		return commit_locked(volume);
 
 	rg_regions_flush_begins(volume);
 	rg_live_legs(volume, &live);
@@ -221,7 +221,7 @@ int rg_save_progress(struct rg_volume *volume)
 		volume->changes++;
 	}
 	spin_unlock(&volume->lock);
-	return result ?: rg_record(volume);
+	return result ?: rg_commit_supers(volume);
 }
 
 int rg_sweep(struct rg_volume *volume)
@@ -248,17 +248,17 @@ int rg_deactivate(struct rg_volume *volume)
 	int result;
 
 	mutex_lock(&volume->meta_lock);
-	result = record_locked(volume) ?: save_map_locked(volume);
+	result = commit_locked(volume) ?: save_map_locked(volume);
 	/* With both slots alike, the loss of one cannot bring back old bits. */
 	while (!result && rg_map_even_out(store))
 		result = rg_lose_legs(volume, &store->failed) ?:
-				 record_locked(volume);
+				 commit_locked(volume);
 	if (!result) {
 		spin_lock(&volume->lock);
 		volume->changes += volume->state.active;
 		volume->state.active = false;
 		spin_unlock(&volume->lock);
-		result = record_locked(volume);
+		result = commit_locked(volume);
 	}
 	mutex_unlock(&volume->meta_lock);
 	return result;

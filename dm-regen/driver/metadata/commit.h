@@ -4,7 +4,7 @@
  * state of the legs, then the map, then the log's tail.
  *
  * Every function here fails with -EIO, and only if the volume is not running.
- * They take meta_lock, and may be called with a claim held.
+ * They take meta_lock, and may be called with a range lock held.
  */
 #ifndef RG_DRIVER_METADATA_COMMIT_H
 #define RG_DRIVER_METADATA_COMMIT_H
@@ -12,12 +12,12 @@
 #include "driver/volume.h"
 
 /* Brings the superblocks up to date with the volume's state. */
-int rg_record(struct rg_volume *volume);
+int rg_commit_supers(struct rg_volume *volume);
 
 /* Fails the volume, and says so, if the legs are ahead of its state. */
 bool rg_check_overtaken(struct rg_volume *volume);
 
-/* As rg_record(), and marks the volume active. Comes before every write of data. */
+/* As rg_commit_supers(), and marks the volume active. Comes before every write of data. */
 int rg_activate(struct rg_volume *volume);
 
 enum rg_sync_level {

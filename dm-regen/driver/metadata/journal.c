@@ -244,7 +244,7 @@ static int write_records(struct rg_worker *worker)
 		return 0;
 	rg_for_each_leg(leg, &ticket->transaction.legs)
 		start_record(worker, leg, record++);
-	result = await_writes(worker) ?: rg_record(volume);
+	result = await_writes(worker) ?: rg_commit_supers(volume);
 	spin_lock(&volume->lock);
 	ticket->logged = !result;
 	if (result &&
@@ -309,7 +309,7 @@ static int write_in_place(struct rg_worker *worker)
 
 	/* A leg is skipped only once the superblocks say that it is away. */
 	rg_live_legs(volume, &live);
-	result = rg_record(volume);
+	result = rg_commit_supers(volume);
 	if (result)
 		return result;
 	rg_runs_start(&worker->runs, &worker->io, REQ_OP_WRITE | REQ_SYNC,
@@ -339,7 +339,7 @@ int rg_journal_write(struct rg_worker *worker)
 		end(volume, &worker->ticket);
 	}
 	rg_runs_clear(&worker->runs);
-	return rg_record(volume) ?: result;
+	return rg_commit_supers(volume) ?: result;
 }
 
 bool rg_journal_pick_tail(struct rg_volume *volume)

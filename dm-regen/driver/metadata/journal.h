@@ -57,7 +57,7 @@ void rg_journal_reset(struct rg_journal *journal);
 u32 rg_journal_limit(const struct rg_volume *volume);
 
 /*
- * Writes the worker's runs, which it has claimed exclusively, and clears them.
+ * Writes the worker's runs, which it has locked exclusively, and clears them.
  * On return, every leg that missed any of it is durably failed. After -ENOSPC
  * the guarded runs are all written or none is.
  */

@@ -44,7 +44,7 @@ static int read_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 	wait_and_note(meta, &failed);
 	if (!rg_legs_empty(&failed))
 		return -EIO;
-	rg_gf_copy(buffer, meta->io.arena->base, rg_bytes(count));
+	memcpy(buffer, meta->io.arena->base, rg_bytes(count));
 	return 0;
 }
 
@@ -64,7 +64,7 @@ static void write_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 	copy = meta->io.arena->base + rg_bytes(meta->used_blocks);
 	meta->used_blocks += count;
 	atomic_inc(&meta->activity);
-	rg_gf_copy(copy, buffer, rg_bytes(count));
+	memcpy(copy, buffer, rg_bytes(count));
 	rg_io_add(&meta->io, durable ? op | REQ_FUA : op, leg, block, copy,
 		  count, 0);
 }

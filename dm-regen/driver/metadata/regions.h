@@ -86,7 +86,7 @@ u64 rg_count_used_stripes(struct rg_volume *volume, const u64 *filter,
 
 /*
  * A fresh stripe is opened, written in full and then declared filled, all under
- * one exclusive claim. Opening fails if too many regions are open.
+ * one exclusive range lock. Opening fails if too many regions are open.
  */
 bool rg_stripe_open(struct rg_volume *volume, u64 stripe);
 /* Fails if bad ranges from an earlier life of the stripe cannot be cleared. */
@@ -98,7 +98,7 @@ u32 rg_list_open_regions(struct rg_volume *volume, u32 *list);
 /* Has the legs that are away catch up on @stripe when they return. */
 void rg_stripe_missed(struct rg_volume *volume, u64 stripe);
 
-/* Under an exclusive claim. */
+/* Under an exclusive range lock. */
 void rg_regions_free(struct rg_volume *volume, u32 first, u32 end);
 
 /* Before writing @runs in bitmap mode. If true, save the map and arm them. */

@@ -3,24 +3,24 @@
 
 static void empty(struct rg_worker *worker)
 {
-	struct rg_round *round = &worker->round;
+	struct rg_batch *batch = &worker->batch;
 
-	if (round->nr_pointers)
-		memset(round->load, 0, sizeof(round->load));
-	round->nr_ops = 0;
-	round->nr_pointers = 0;
-	round->nr_runs = 0;
-	round->temp_blocks = 0;
+	if (batch->nr_pointers)
+		memset(batch->load, 0, sizeof(batch->load));
+	batch->nr_ops = 0;
+	batch->nr_pointers = 0;
+	batch->nr_runs = 0;
+	batch->temp_blocks = 0;
 	rg_worker_reset(worker);
 }
 
-void rg_round_begin(struct rg_worker *worker, const struct rg_client *client)
+void rg_batch_begin(struct rg_worker *worker, const struct rg_batch_ops *steps)
 {
-	worker->round.client = client;
+	worker->batch.steps = steps;
 	empty(worker);
 }
 
-/* What an op takes from the round, whatever its length and for each slice. */
+/* What an op takes from the batch, whatever its length and for each slice. */
 struct needs {
 	u32 temp_blocks;
 	u32 runs;
@@ -72,17 +72,17 @@ static u32 limit(u32 slices, u32 room, u32 used, u32 each)
 static u32 slices_that_fit(struct rg_worker *worker, const struct rg_op *op,
 			   const struct needs *needs)
 {
-	const struct rg_round *round = &worker->round;
+	const struct rg_batch *batch = &worker->batch;
 	u32 slices = op->slices;
 	const struct rg_home *home;
 
 	slices = limit(slices, worker->blocks,
 		       worker->used_blocks +
-			       max(round->temp_blocks, needs->temp_blocks),
+			       max(batch->temp_blocks, needs->temp_blocks),
 		       needs->slice_blocks);
-	slices = limit(slices, RG_ROUND_POINTERS, round->nr_pointers,
+	slices = limit(slices, RG_BATCH_POINTERS, batch->nr_pointers,
 		       needs->slice_pointers);
-	slices = limit(slices, RG_MAX_RUNS, round->nr_runs + needs->runs,
+	slices = limit(slices, RG_MAX_RUNS, batch->nr_runs + needs->runs,
 		       needs->slice_runs);
 	if (!needs->logged)
 		return slices;
@@ -91,11 +91,11 @@ static u32 slices_that_fit(struct rg_worker *worker, const struct rg_op *op,
 
 		if (!home->built || !symbols)
 			continue;
-		if (round->load[home->leg].extents + symbols >
+		if (batch->load[home->leg].extents + symbols >
 		    RG_RECORD_EXTENTS)
 			return 0;
 		slices = limit(slices, rg_journal_limit(worker->volume),
-			       round->load[home->leg].blocks, symbols);
+			       batch->load[home->leg].blocks, symbols);
 	}
 	return slices;
 }
@@ -114,75 +114,75 @@ static void add_read(struct rg_worker *worker, const struct rg_op *op,
 static void admit(struct rg_worker *worker, struct rg_op *op,
 		  const struct needs *needs)
 {
-	struct rg_round *round = &worker->round;
+	struct rg_batch *batch = &worker->batch;
 	const struct rg_home *home;
 	u32 i;
 
 	op->memory = rg_worker_take(worker, needs->slice_blocks * op->slices);
-	op->given = round->pointers + round->nr_pointers;
-	round->nr_pointers += needs->slice_pointers * op->slices;
-	round->nr_runs += needs->runs + needs->slice_runs * op->slices;
-	round->temp_blocks = max(round->temp_blocks, needs->temp_blocks);
+	op->given = batch->pointers + batch->nr_pointers;
+	batch->nr_pointers += needs->slice_pointers * op->slices;
+	batch->nr_runs += needs->runs + needs->slice_runs * op->slices;
+	batch->temp_blocks = max(batch->temp_blocks, needs->temp_blocks);
 	rg_for_each_home(home, &op->site.place) {
 		if (!needs->logged || !home->built)
 			continue;
-		round->load[home->leg].extents += needs->symbols[home->column];
-		round->load[home->leg].blocks +=
+		batch->load[home->leg].extents += needs->symbols[home->column];
+		batch->load[home->leg].blocks +=
 			needs->symbols[home->column] * op->slices;
 	}
 
 	if (needs->slice_pointers)
-		round->client->gather(worker, op);
+		batch->steps->gather(worker, op);
 	for (i = 0; op->plan && i < op->plan->nr_read; i++)
 		add_read(worker, op, op->plan->read[i], i);
 	for (i = 0; !op->plan && i < worker->volume->code->symbols; i++)
-		if (!rg_bit_test(round->unavailable.bits, i))
+		if (!rg_bit_test(batch->unavailable.bits, i))
 			add_read(worker, op, i, i);
 }
 
-/* Fails with -EAGAIN if the round is full, and -ENOSPC if the planner is. */
+/* Fails with -EAGAIN if the batch is full, and -ENOSPC if the planner is. */
 static int try_add(struct rg_worker *worker, struct rg_op *op)
 {
-	struct rg_round *round = &worker->round;
+	struct rg_batch *batch = &worker->batch;
 	struct needs needs;
 	u32 slices;
 	int result;
 
-	memset(&round->unavailable, 0, sizeof(round->unavailable));
-	rg_symbols_add_columns(&round->unavailable, worker->volume->code,
+	memset(&batch->unavailable, 0, sizeof(batch->unavailable));
+	rg_symbols_add_columns(&batch->unavailable, worker->volume->code,
 			       op->site.place.lost);
-	result = round->client->plan(worker, op, &round->unavailable);
+	result = batch->steps->plan(worker, op, &batch->unavailable);
 	if (result == RG_NOTHING_TO_DO)
 		return 0;
 	if (result == -ENOSPC)
 		return result;
-	op->careful = result || (op->site.scarred && !op->site.fresh);
+	op->careful = result || (op->site.has_bad_blocks && !op->site.fresh);
 	if (!op->careful) {
 		assess(worker, op, &needs);
 		slices = slices_that_fit(worker, op, &needs);
 		/* Cutting an op cuts its requests, so that is the last resort. */
-		if (slices < op->slices && round->nr_ops)
+		if (slices < op->slices && batch->nr_ops)
 			return -EAGAIN;
 		if (WARN_ON_ONCE(!slices))
 			return -EIO;
 		op->slices = slices;
 		admit(worker, op, &needs);
 	}
-	round->nr_ops++;
+	batch->nr_ops++;
 	return 0;
 }
 
-int rg_round_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
+int rg_batch_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
 		 void *owner)
 {
-	struct rg_round *round = &worker->round;
+	struct rg_batch *batch = &worker->batch;
 
 	while (slices) {
-		struct rg_op *op = &round->ops[round->nr_ops];
+		struct rg_op *op = &batch->ops[batch->nr_ops];
 		int result = -EAGAIN;
 		bool planner_full;
 
-		if (round->nr_ops < RG_ROUND_OPS) {
+		if (batch->nr_ops < RG_BATCH_OPS) {
 			op->plan = NULL;
 			op->owner = owner;
 			op->first = first;
@@ -195,7 +195,7 @@ int rg_round_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
 			first += op->slices;
 			slices -= op->slices;
 		} else if (result == -EAGAIN || planner_full) {
-			result = rg_round_run(worker);
+			result = rg_batch_run(worker);
 		} else {
 			rg_io_wait(&worker->io);
 			empty(worker);
@@ -256,33 +256,33 @@ static void compute(struct rg_worker *worker, const struct rg_op *op, u8 *temp)
 	}
 }
 
-int rg_round_run(struct rg_worker *worker)
+int rg_batch_run(struct rg_worker *worker)
 {
-	struct rg_round *round = &worker->round;
-	struct rg_op *op, *end = round->ops + round->nr_ops;
+	struct rg_batch *batch = &worker->batch;
+	struct rg_op *op, *end = batch->ops + batch->nr_ops;
 	bool errors = !rg_await_reads(worker);
 	u8 *temp = rg_worker_take(worker, 0);
 	int result = 0;
 	u32 slice;
 
-	for (op = round->ops; op < end; op++) {
+	for (op = batch->ops; op < end; op++) {
 		op->careful = op->careful ||
 			      (errors && reads_failed(worker, op));
 		if (op->careful)
 			continue;
 		if (op->plan)
 			compute(worker, op, temp);
-		round->client->finish(worker, op);
+		batch->steps->finish(worker, op);
 		cond_resched();
 	}
 	if (worker->runs.count)
-		result = round->client->commit(worker);
+		result = batch->steps->commit(worker);
 
-	for (op = round->ops; op < end; op++)
+	for (op = batch->ops; op < end; op++)
 		for (slice = 0; !result && op->careful && slice < op->slices;
 		     slice++)
-			result = round->client->salvage(worker, op,
-							op->first + slice);
+			result = batch->steps->recover(worker, op,
+						       op->first + slice);
 	empty(worker);
 	return result;
 }

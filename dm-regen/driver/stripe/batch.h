@@ -4,7 +4,7 @@
  * all reads at once, then the arithmetic, then all writes at once. Whatever
  * meets a bad sector or has no plan is redone slice by slice, with care.
  *
- * Reading, writing, rebuilding and scrubbing differ only in their client.
+ * Reading, writing, rebuilding and scrubbing differ only in their batch operations.
  */
 #ifndef RG_DRIVER_STRIPE_BATCH_H
 #define RG_DRIVER_STRIPE_BATCH_H
@@ -12,8 +12,8 @@
 #include "code/plan.h"
 #include "driver/legs/health.h"
 
-#define RG_ROUND_OPS 96
-#define RG_ROUND_POINTERS 2048
+#define RG_BATCH_OPS 96
+#define RG_BATCH_POINTERS 2048
 
 struct rg_worker;
 
@@ -28,14 +28,14 @@ struct rg_op {
 	u8 *memory;
 	/* given[i * slices + s] is slice s of given symbol i; NULL for zeros. */
 	u8 **given;
-	/* Left to the client's salvage(). */
+	/* Left to the operations' recover(). */
 	bool careful;
 	struct rg_site site;
 };
 
 #define RG_NOTHING_TO_DO 1
 
-struct rg_client {
+struct rg_batch_ops {
 	/* Sets op->plan, fails as the planner does, or has nothing to do. */
 	int (*plan)(struct rg_worker *worker, struct rg_op *op,
 		    const struct rg_symbols *unavailable);
@@ -45,12 +45,12 @@ struct rg_client {
 	void (*finish)(struct rg_worker *worker, struct rg_op *op);
 	/* Writes the runs, if finish() adds any. */
 	int (*commit)(struct rg_worker *worker);
-	int (*salvage)(struct rg_worker *worker, const struct rg_op *op,
+	int (*recover)(struct rg_worker *worker, const struct rg_op *op,
 		       u32 slice);
 };
 
-struct rg_round {
-	const struct rg_client *client;
+struct rg_batch {
+	const struct rg_batch_ops *steps;
 	u32 nr_ops;
 	u32 nr_pointers;
 	u32 nr_runs;
@@ -61,16 +61,16 @@ struct rg_round {
 		u32 extents;
 	} load[RG_MAX_MEMBERS];
 	struct rg_symbols unavailable;
-	u8 *pointers[RG_ROUND_POINTERS];
-	struct rg_op ops[RG_ROUND_OPS];
+	u8 *pointers[RG_BATCH_POINTERS];
+	struct rg_op ops[RG_BATCH_OPS];
 };
 
-void rg_round_begin(struct rg_worker *worker, const struct rg_client *client);
+void rg_batch_begin(struct rg_worker *worker, const struct rg_batch_ops *steps);
 
-/* May run the round to make room. After an error the round is empty. */
-int rg_round_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
+/* May run the batch to make room. After an error the batch is empty. */
+int rg_batch_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
 		 void *owner);
-int rg_round_run(struct rg_worker *worker);
+int rg_batch_run(struct rg_worker *worker);
 
 /* Buffer @index counts through the plan's reads, and on through its results. */
 static inline u8 *rg_op_buffer(const struct rg_op *op, u32 index)

@@ -9,7 +9,7 @@
 static void copy(void *to, const void *from, size_t bytes)
 {
 	if (likely(bytes % RG_GF_LANE == 0))
-		rg_gf_copy(to, from, bytes);
+		memcpy(to, from, bytes);
 	else
 		memcpy(to, from, bytes);
 }

@@ -4,7 +4,7 @@
  *
  * An invalid mark goes only when every home is right: the live ones have been
  * written, built or not, and those that are away will catch up. Readers heal
- * under a shared claim, beside a rebuild, so they all write the same bytes and
+ * under a shared lock, beside a rebuild, so they all write the same bytes and
  * clear no mark that they have not seen.
  */
 #include "format/layout.h"
@@ -14,12 +14,12 @@
 /* What a check finds may fill this much of the list; beyond it is suspect. */
 #define MOST_FROM_CHECKS (RG_MAX_BAD_RANGES / 2)
 
-void rg_salvage_write(struct rg_worker *worker, u32 unit,
+void rg_recover_write(struct rg_worker *worker, u32 unit,
 		      enum rg_write_kind kind)
 {
-	rg_write_column(worker, &worker->salvage.site.place,
+	rg_write_column(worker, &worker->recovery.site.place,
 			column_of(worker, unit), offset_of(worker, unit),
-			rg_unit_buffer(worker, unit), worker->salvage.blocks,
+			rg_unit_buffer(worker, unit), worker->recovery.blocks,
 			kind);
 }
 
@@ -40,15 +40,15 @@ static int unmark(struct rg_worker *worker, u32 unit, enum rg_bad_kind seen)
 static bool make_room(struct rg_worker *worker)
 {
 	return rg_coarsen_bad(worker->volume,
-			      worker->salvage.site.place.stripe);
+			      worker->recovery.site.place.stripe);
 }
 
-void rg_salvage_acquit(struct rg_worker *worker)
+void rg_recover_clear_suspicion(struct rg_worker *worker)
 {
 	u32 unit;
 
-	worker->salvage.suspicion = RG_GOOD;
-	for (unit = 0; unit < worker->salvage.units; unit++)
+	worker->recovery.suspicion = RG_GOOD;
+	for (unit = 0; unit < worker->recovery.units; unit++)
 		if (rg_is_suspicion(kind_of(worker, unit, RG_NO_LEG)))
 			unmark(worker, unit, RG_SUSPECT);
 }
@@ -59,59 +59,59 @@ void rg_salvage_acquit(struct rg_worker *worker)
  */
 static void list_suspicion(struct rg_worker *worker)
 {
-	struct rg_salvage *salvage = &worker->salvage;
-	u32 unit, carrier = salvage->units;
+	struct rg_recovery *recovery = &worker->recovery;
+	u32 unit, carrier = recovery->units;
 
-	if (salvage->suspicion == RG_GOOD) {
-		if (salvage->was_suspected)
-			rg_salvage_acquit(worker);
+	if (recovery->suspicion == RG_GOOD) {
+		if (recovery->was_suspected)
+			rg_recover_clear_suspicion(worker);
 		return;
 	}
-	for (unit = salvage->units; unit--;) {
+	for (unit = recovery->units; unit--;) {
 		enum rg_bad_kind kind = kind_of(worker, unit, RG_NO_LEG);
 
 		if (kind == RG_INVALID)
 			continue;
-		if (kind >= salvage->suspicion)
+		if (kind >= recovery->suspicion)
 			return;
 		carrier = unit;
 	}
-	while (carrier < salvage->units &&
-	       mark(worker, carrier, salvage->suspicion) && make_room(worker))
+	while (carrier < recovery->units &&
+	       mark(worker, carrier, recovery->suspicion) && make_room(worker))
 		;
 }
 
 static void list_wrong(struct rg_worker *worker, u32 unit)
 {
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	bool crowded = READ_ONCE(worker->volume->state.bad.count) >=
 		       MOST_FROM_CHECKS;
 
-	if ((crowded && !rg_bit_test(salvage->invalid.bits, unit)) ||
+	if ((crowded && !rg_bit_test(recovery->invalid.bits, unit)) ||
 	    mark(worker, unit, RG_INVALID)) {
-		salvage->suspicion = RG_SUSPECT;
+		recovery->suspicion = RG_SUSPECT;
 		return;
 	}
-	rg_bit_set(salvage->marked.bits, unit);
-	rg_bit_set(salvage->invalid.bits, unit);
+	rg_bit_set(recovery->marked.bits, unit);
+	rg_bit_set(recovery->invalid.bits, unit);
 }
 
-void rg_salvage_note(struct rg_worker *worker)
+void rg_recover_note(struct rg_worker *worker)
 {
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	u32 unit;
 
-	for (unit = 0; unit < salvage->units; unit++) {
-		if (rg_bit_test(salvage->wrong.bits, unit)) {
+	for (unit = 0; unit < recovery->units; unit++) {
+		if (rg_bit_test(recovery->wrong.bits, unit)) {
 			list_wrong(worker, unit);
-		} else if (rg_bit_test(salvage->unreadable.bits, unit)) {
+		} else if (rg_bit_test(recovery->unreadable.bits, unit)) {
 			mark(worker, unit, RG_UNREADABLE);
-			rg_bit_set(salvage->marked.bits, unit);
-		} else if (rg_bit_test(salvage->marked.bits, unit) &&
-			   !rg_bit_test(salvage->invalid.bits, unit) &&
+			rg_bit_set(recovery->marked.bits, unit);
+		} else if (rg_bit_test(recovery->marked.bits, unit) &&
+			   !rg_bit_test(recovery->invalid.bits, unit) &&
 			   !is_lost(worker, unit)) {
 			unmark(worker, unit, RG_UNREADABLE);
-			rg_bit_clear(salvage->marked.bits, unit);
+			rg_bit_clear(recovery->marked.bits, unit);
 		}
 	}
 	list_suspicion(worker);
@@ -131,7 +131,7 @@ static bool follow_spare(struct rg_volume *volume, struct rg_cell *cell)
 static struct rg_cell cell_of(struct rg_worker *worker, u32 unit)
 {
 	return rg_layout_cell(worker->volume->geo,
-			      worker->salvage.site.place.stripe,
+			      worker->recovery.site.place.stripe,
 			      column_of(worker, unit));
 }
 
@@ -157,43 +157,43 @@ static bool invalid_while_away(struct rg_worker *worker, u32 unit)
 /* Replaying older records must not undo a write that ends an invalid range. */
 static int secure(struct rg_worker *worker, const struct rg_symbols *units)
 {
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	bool any = false;
 	u32 unit;
 
 	for_each_unit(unit, worker, units)
 	{
-		if (!rg_bit_test(salvage->invalid.bits, unit) &&
-		    !rg_bit_test(salvage->wrong.bits, unit))
+		if (!rg_bit_test(recovery->invalid.bits, unit) &&
+		    !rg_bit_test(recovery->wrong.bits, unit))
 			continue;
 		any = true;
 		if (invalid_while_away(worker, unit))
 			rg_stripe_missed(worker->volume,
-					 salvage->site.place.stripe);
+					 recovery->site.place.stripe);
 	}
 	return any ? rg_checkpoint(worker->volume) : 0;
 }
 
 /* Takes the marks off units that have just been rewritten. */
-static int absolve(struct rg_worker *worker, const struct rg_symbols *units,
-		   bool must)
+static int clear_marks(struct rg_worker *worker, const struct rg_symbols *units,
+		       bool must)
 {
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	u32 unit;
 
 	if (secure(worker, units))
 		return -EIO;
 	for_each_unit(unit, worker, units)
 	{
-		bool invalid = rg_bit_test(salvage->invalid.bits, unit);
+		bool invalid = rg_bit_test(recovery->invalid.bits, unit);
 
-		rg_bit_clear(salvage->unreadable.bits, unit);
-		rg_bit_clear(salvage->wrong.bits, unit);
-		if (!rg_bit_test(salvage->marked.bits, unit))
+		rg_bit_clear(recovery->unreadable.bits, unit);
+		rg_bit_clear(recovery->wrong.bits, unit);
+		if (!rg_bit_test(recovery->marked.bits, unit))
 			continue;
 		/* Spare space may have given it a home that we did not write. */
-		if (invalid && !worker->claim.exclusive &&
-		    salvage->view != READ_ONCE(worker->volume->view))
+		if (invalid && !worker->range.exclusive &&
+		    recovery->view != READ_ONCE(worker->volume->view))
 			continue;
 		while (unmark(worker, unit,
 			      invalid ? RG_INVALID : RG_UNREADABLE) &&
@@ -201,39 +201,39 @@ static int absolve(struct rg_worker *worker, const struct rg_symbols *units,
 			;
 		if (kind_of(worker, unit, RG_NO_LEG) == RG_INVALID)
 			continue;
-		rg_bit_clear(salvage->marked.bits, unit);
-		rg_bit_clear(salvage->invalid.bits, unit);
+		rg_bit_clear(recovery->marked.bits, unit);
+		rg_bit_clear(recovery->invalid.bits, unit);
 	}
 	return 0;
 }
 
 static bool has_home(struct rg_worker *worker, u32 unit)
 {
-	return worker->salvage.site.place.homes[column_of(worker, unit)].leg !=
+	return worker->recovery.site.place.homes[column_of(worker, unit)].leg !=
 	       RG_NO_LEG;
 }
 
 static bool is_unsound(struct rg_worker *worker, u32 unit)
 {
-	return rg_bit_test(worker->salvage.invalid.bits, unit) ||
-	       rg_bit_test(worker->salvage.wrong.bits, unit);
+	return rg_bit_test(worker->recovery.invalid.bits, unit) ||
+	       rg_bit_test(worker->recovery.wrong.bits, unit);
 }
 
 static bool was_written(struct rg_worker *worker, u32 unit)
 {
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	const struct rg_home *home;
 	bool written = !worker->io.full;
 
-	rg_for_each_home(home, &salvage->site.place) {
+	rg_for_each_home(home, &recovery->site.place) {
 		if (home->column != column_of(worker, unit) ||
 		    home->leg == RG_NO_LEG ||
 		    !rg_io_failed(&worker->io, home->leg,
 				  home->block + offset_of(worker, unit),
-				  salvage->blocks))
+				  recovery->blocks))
 			continue;
 		written = false;
-		if (!rg_bit_test(salvage->marked.bits, unit))
+		if (!rg_bit_test(recovery->marked.bits, unit))
 			rg_count_errors(worker->volume, home->leg, 0, 1);
 	}
 	return written;
@@ -245,13 +245,13 @@ static int rewrite(struct rg_worker *worker, struct rg_symbols *units)
 	u32 unit;
 
 	/* A leg is skipped only once the superblocks say that it is away. */
-	if (rg_record(worker->volume))
+	if (rg_commit_supers(worker->volume))
 		return -EIO;
 	for_each_unit(unit, worker, units)
 	{
-		rg_salvage_write(worker, unit, RG_UNGUARDED);
+		rg_recover_write(worker, unit, RG_UNGUARDED);
 		if (is_unsound(worker, unit))
-			rg_salvage_write(worker, unit, RG_BUILD);
+			rg_recover_write(worker, unit, RG_BUILD);
 	}
 	if (rg_write_directly(worker, REQ_SYNC | REQ_FUA))
 		return 0;
@@ -260,46 +260,47 @@ static int rewrite(struct rg_worker *worker, struct rg_symbols *units)
 	return 0;
 }
 
-int rg_salvage_heal(struct rg_worker *worker)
+int rg_recover_heal(struct rg_worker *worker)
 {
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	struct rg_symbols units = {};
 	bool any = false;
 	u32 unit;
 
-	for_each_unit(unit, worker, &salvage->slice.known)
+	for_each_unit(unit, worker, &recovery->slice.known)
 	{
 		if (worker->volume->readonly || !has_home(worker, unit) ||
 		    !(is_unsound(worker, unit) ||
-		      rg_bit_test(salvage->unreadable.bits, unit)))
+		      rg_bit_test(recovery->unreadable.bits, unit)))
 			continue;
 		rg_bit_set(units.bits, unit);
 		any = true;
 	}
-	if (any && (rewrite(worker, &units) || absolve(worker, &units, false)))
+	if (any &&
+	    (rewrite(worker, &units) || clear_marks(worker, &units, false)))
 		return -EIO;
-	rg_salvage_note(worker);
+	rg_recover_note(worker);
 	return 0;
 }
 
-int rg_salvage_store(struct rg_worker *worker, const struct rg_symbols *units)
+int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 {
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	struct rg_symbols written = {};
 	int result = 0;
 	u32 unit;
 
 	for_each_unit(unit, worker, units)
 	{
-		if (rg_salvaged(worker, unit) || is_lost(worker, unit))
+		if (rg_recovered(worker, unit) || is_lost(worker, unit))
 			continue;
 		do
 			result = mark(worker, unit, RG_INVALID);
 		while (result && make_room(worker));
 		if (result)
 			break;
-		rg_bit_set(salvage->marked.bits, unit);
-		rg_bit_set(salvage->invalid.bits, unit);
+		rg_bit_set(recovery->marked.bits, unit);
+		rg_bit_set(recovery->invalid.bits, unit);
 	}
 	list_suspicion(worker);
 	if (result)
@@ -307,12 +308,12 @@ int rg_salvage_store(struct rg_worker *worker, const struct rg_symbols *units)
 
 	for_each_unit(unit, worker, units)
 	{
-		if (!rg_salvaged(worker, unit) || is_lost(worker, unit))
+		if (!rg_recovered(worker, unit) || is_lost(worker, unit))
 			continue;
-		rg_salvage_write(worker, unit, RG_OVERWRITE);
+		rg_recover_write(worker, unit, RG_OVERWRITE);
 		rg_bit_set(written.bits, unit);
 	}
-	return rg_journal_write(worker) ?: absolve(worker, &written, true);
+	return rg_journal_write(worker) ?: clear_marks(worker, &written, true);
 }
 
 /* The leg that would have the unit if it came back, or RG_NO_LEG. */
@@ -334,7 +335,7 @@ static unsigned int absent_holder(struct rg_worker *worker, u32 unit)
 /* The copy that could not be had just now may be the last good one. */
 static unsigned int intact_leg(struct rg_worker *worker, u32 unit)
 {
-	const struct rg_place *place = &worker->salvage.site.place;
+	const struct rg_place *place = &worker->recovery.site.place;
 	struct rg_bad_range range = range_of(worker, unit, RG_INVALID);
 	const struct rg_home *home;
 	unsigned int leg;
@@ -352,7 +353,7 @@ static unsigned int intact_leg(struct rg_worker *worker, u32 unit)
 	return leg;
 }
 
-int rg_salvage_skip_build(struct rg_worker *worker, u32 unit, bool may_coarsen)
+int rg_recover_skip_build(struct rg_worker *worker, u32 unit, bool may_coarsen)
 {
 	struct rg_bad_range range = range_of(worker, unit, RG_INVALID);
 	unsigned int leg = intact_leg(worker, unit);
@@ -365,7 +366,7 @@ int rg_salvage_skip_build(struct rg_worker *worker, u32 unit, bool may_coarsen)
 	do
 		result = rg_mark_bad(worker->volume, &range);
 	while (result && may_coarsen && make_room(worker));
-	if (worker->salvage.suspicion != RG_GOOD)
+	if (worker->recovery.suspicion != RG_GOOD)
 		list_suspicion(worker);
 	return result;
 }

@@ -23,7 +23,7 @@ struct rg_decoded {
 };
 
 /* The data, with a block to spare for each sequence, and the coded stripe. */
-u32 rg_whole_blocks(const struct rg_volume *volume)
+u32 rg_mbr_blocks(const struct rg_volume *volume)
 {
 	const struct rg_geometry *geo = volume->geo;
 
@@ -131,7 +131,7 @@ static bool load_quickly(struct rg_worker *worker)
 	const struct rg_code *code = worker->volume->code;
 	u32 columns = rg_shift_xor_choose(code, ~worker->site.place.lost);
 
-	if (worker->site.scarred || !columns)
+	if (worker->site.has_bad_blocks || !columns)
 		return false;
 	rg_worker_reset(worker);
 	fetch(worker, columns);
@@ -144,15 +144,15 @@ static bool load_quickly(struct rg_worker *worker)
 
 static u32 known_columns(const struct rg_worker *worker)
 {
-	return worker->salvage.slice.known.bits[0];
+	return worker->recovery.slice.known.bits[0];
 }
 
-/* The same, with all the columns in worker->salvage too. */
+/* The same, with all the columns in worker->recovery too. */
 static int load_carefully(struct rg_worker *worker, u64 stripe)
 {
-	if (rg_salvage(worker, stripe, 0))
+	if (rg_recover(worker, stripe, 0))
 		return -EIO;
-	return worker->salvage.decoded ? 0 : -ENODATA;
+	return worker->recovery.decoded ? 0 : -ENODATA;
 }
 
 static void encode(struct rg_worker *worker, u32 column, u8 *packets)
@@ -177,8 +177,8 @@ static void add_columns(struct rg_worker *worker, u32 mask,
 	}
 }
 
-int rg_whole_read(struct rg_worker *worker, u64 stripe, u32 offset, u32 count,
-		  struct bio *bio, u32 position)
+int rg_mbr_read(struct rg_worker *worker, u64 stripe, u32 offset, u32 count,
+		struct bio *bio, u32 position)
 {
 	struct rg_volume *volume = worker->volume;
 	struct decoded_stripe *entry = entry_for(volume, stripe);
@@ -195,8 +195,8 @@ int rg_whole_read(struct rg_worker *worker, u64 stripe, u32 offset, u32 count,
 		if (!load_quickly(worker))
 			result = load_carefully(worker, stripe);
 		for (i = 0; !result && i < volume->code->data_symbols; i++)
-			rg_gf_copy(entry->data + i * bytes, worker->buffers[i],
-				   bytes);
+			memcpy(entry->data + i * bytes, worker->buffers[i],
+			       bytes);
 		if (!result)
 			entry->stripe = stripe;
 	}
@@ -236,9 +236,9 @@ static void merge(struct rg_worker *worker, const struct rg_stripe *stripe)
 	const struct rg_block *block;
 
 	for (block = stripe->taken.first; block; block = block->next)
-		rg_gf_copy(worker->buffers[block->offset / chunk] +
-				   rg_bytes(block->offset % chunk),
-			   block->data, RG_BLOCK_SIZE);
+		memcpy(worker->buffers[block->offset / chunk] +
+			       rg_bytes(block->offset % chunk),
+		       block->data, RG_BLOCK_SIZE);
 }
 
 static void encode_units(struct rg_worker *worker, u32 mask)
@@ -247,17 +247,17 @@ static void encode_units(struct rg_worker *worker, u32 mask)
 
 	for_each_column(column, left, mask)
 		encode(worker, column, rg_unit_buffer(worker, column));
-	worker->salvage.slice.known.bits[0] |= mask;
+	worker->recovery.slice.known.bits[0] |= mask;
 }
 
 static int write_carefully(struct rg_worker *worker,
 			   const struct rg_stripe *stripe, bool partial)
 {
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 	struct rg_volume *volume = worker->volume;
 	struct rg_symbols units;
 	int result = partial ? load_carefully(worker, stripe->number) :
-			       rg_salvage_begin(worker, stripe->number, 0);
+			       rg_recover_begin(worker, stripe->number, 0);
 
 	if (result == -ENODATA) {
 		rg_lose_write(volume, stripe->number);
@@ -265,14 +265,14 @@ static int write_carefully(struct rg_worker *worker,
 	}
 	if (result)
 		return result;
-	lay_out_sequences(worker, salvage->slice.scratch);
+	lay_out_sequences(worker, recovery->slice.scratch);
 	merge(worker, stripe);
 	encode_units(worker, all_columns(worker));
-	result = rg_salvage_store(worker, &salvage->slice.known);
+	result = rg_recover_store(worker, &recovery->slice.known);
 	if (result)
 		return result;
-	rg_salvage_acquit(worker);
-	rg_salvage_unavailable(worker, &units);
+	rg_recover_clear_suspicion(worker);
+	rg_recover_unavailable(worker, &units);
 	if (!rg_shift_xor_choose(volume->code, ~units.bits[0]))
 		rg_lose_write(volume, stripe->number);
 	return 0;
@@ -290,7 +290,7 @@ static int write_stripe(struct rg_worker *worker,
 	if (result)
 		return result;
 	rg_decoded_forget(volume, stripe->number, stripe->number + 1);
-	if (site->fresh || !(partial || site->scarred)) {
+	if (site->fresh || !(partial || site->has_bad_blocks)) {
 		u8 *data = rg_worker_take(worker, blocks);
 
 		if (partial)
@@ -312,23 +312,23 @@ static int write_stripe(struct rg_worker *worker,
 	return 0;
 }
 
-int rg_whole_write(struct rg_worker *worker)
+int rg_mbr_write(struct rg_worker *worker)
 {
 	struct rg_volume *volume = worker->volume;
 	u32 together = rg_journal_limit(volume) / volume->geo->column_blocks, i;
 	int result = 0;
 
-	together = min(together, worker->blocks / rg_whole_blocks(volume));
+	together = min(together, worker->blocks / rg_mbr_blocks(volume));
 	rg_worker_reset(worker);
-	for (i = 0; !result && i < worker->batch.count; i++) {
-		result = write_stripe(worker, worker->batch.stripes[i]);
+	for (i = 0; !result && i < worker->writeback.count; i++) {
+		result = write_stripe(worker, worker->writeback.stripes[i]);
 		if (!result && (i + 1) % together == 0)
 			result = commit(worker);
 	}
 	return result ?: commit(worker);
 }
 
-int rg_whole_rebuild(struct rg_worker *worker, u64 stripe)
+int rg_mbr_rebuild(struct rg_worker *worker, u64 stripe)
 {
 	if (rg_locate(worker->volume, stripe, &worker->site))
 		return -EIO;
@@ -347,16 +347,16 @@ static bool decode(struct rg_worker *worker, u32 usable)
 
 	if (!columns)
 		return false;
-	lay_out_sequences(worker, worker->salvage.slice.scratch);
+	lay_out_sequences(worker, worker->recovery.slice.scratch);
 	for (i = 0; i < code->data_symbols; i++) {
 		struct rg_shift_xor_fetch part =
 			rg_shift_xor_fetch(code, columns, i);
 
-		rg_gf_copy(worker->buffers[i],
-			   rg_unit_buffer(worker, part.column) +
-				   rg_bytes(part.row * geo->symbol_blocks) +
-				   part.offset,
-			   sequence_bytes(worker));
+		memcpy(worker->buffers[i],
+		       rg_unit_buffer(worker, part.column) +
+			       rg_bytes(part.row * geo->symbol_blocks) +
+			       part.offset,
+		       sequence_bytes(worker));
 	}
 	rg_shift_xor_recover(code, columns, worker->buffers,
 			     sequence_bytes(worker));
@@ -366,7 +366,7 @@ static bool decode(struct rg_worker *worker, u32 usable)
 /* The known columns that disagree with the decoded sequences. */
 static u32 dissenters(struct rg_worker *worker)
 {
-	const struct rg_slice *slice = &worker->salvage.slice;
+	const struct rg_slice *slice = &worker->recovery.slice;
 	u8 *packets =
 		slice->scratch + rg_bytes(worker->volume->geo->stripe_blocks);
 	u32 differing = 0, column, left;
@@ -380,34 +380,35 @@ static u32 dissenters(struct rg_worker *worker)
 	return differing;
 }
 
-void rg_whole_check(struct rg_worker *worker)
+void rg_mbr_check(struct rg_worker *worker)
 {
 	u32 known = known_columns(worker), culprits = 0, column, left;
-	struct rg_salvage *salvage = &worker->salvage;
+	struct rg_recovery *recovery = &worker->recovery;
 
-	salvage->verdict = RG_CONSISTENT;
+	recovery->verdict = RG_CONSISTENT;
 	if (!decode(worker, known) || !dissenters(worker))
 		return;
 	for_each_column(column, left, known)
 		if (decode(worker, known & ~BIT(column)) &&
 		    dissenters(worker) == BIT(column))
 			culprits |= BIT(column);
-	salvage->verdict = hweight32(culprits) == 1 ? RG_LOCATED : RG_AMBIGUOUS;
-	if (salvage->verdict == RG_AMBIGUOUS)
+	recovery->verdict = hweight32(culprits) == 1 ? RG_LOCATED :
+						       RG_AMBIGUOUS;
+	if (recovery->verdict == RG_AMBIGUOUS)
 		return;
-	salvage->culprit = __ffs(culprits);
-	salvage->wrong.bits[0] = culprits;
+	recovery->culprit = __ffs(culprits);
+	recovery->wrong.bits[0] = culprits;
 	decode(worker, known & ~culprits);
 	encode_units(worker, culprits);
 }
 
-void rg_whole_complete(struct rg_worker *worker, bool confirmed)
+void rg_mbr_complete(struct rg_worker *worker, bool confirmed)
 {
 	u32 known = known_columns(worker);
 
 	if (confirmed && hweight32(known) <= worker->volume->code->spec.k)
 		return;
-	worker->salvage.decoded = decode(worker, known);
-	if (worker->salvage.decoded)
+	worker->recovery.decoded = decode(worker, known);
+	if (worker->recovery.decoded)
 		encode_units(worker, all_columns(worker) & ~known);
 }

@@ -3,27 +3,27 @@
 
 #include <linux/sched.h>
 
-void rg_claims_init(struct rg_claims *claims)
+void rg_range_locks_init(struct rg_range_locks *locks)
 {
-	init_waitqueue_head(&claims->wait);
-	INIT_LIST_HEAD(&claims->queue);
+	init_waitqueue_head(&locks->wait);
+	INIT_LIST_HEAD(&locks->queue);
 }
 
 /* By insertion: the spans are few, and often in order already. */
-static void sort_spans(struct rg_claim *claim)
+static void sort_spans(struct rg_range *range)
 {
 	unsigned int i, j;
 
-	for (i = 1; i < claim->nr_spans; i++) {
-		struct rg_span span = claim->spans[i];
+	for (i = 1; i < range->nr_spans; i++) {
+		struct rg_span span = range->spans[i];
 
-		for (j = i; j && claim->spans[j - 1].start > span.start; j--)
-			claim->spans[j] = claim->spans[j - 1];
-		claim->spans[j] = span;
+		for (j = i; j && range->spans[j - 1].start > span.start; j--)
+			range->spans[j] = range->spans[j - 1];
+		range->spans[j] = span;
 	}
 }
 
-static bool conflict(const struct rg_claim *a, const struct rg_claim *b)
+static bool conflict(const struct rg_range *a, const struct rg_range *b)
 {
 	unsigned int i = 0, j = 0;
 
@@ -40,52 +40,52 @@ static bool conflict(const struct rg_claim *a, const struct rg_claim *b)
 	return false;
 }
 
-static bool try_grant(struct rg_claims *claims, struct rg_claim *claim)
+static bool try_grant(struct rg_range_locks *locks, struct rg_range *range)
 {
-	struct rg_claim *earlier;
+	struct rg_range *earlier;
 
-	list_for_each_entry(earlier, &claims->queue, link) {
+	list_for_each_entry(earlier, &locks->queue, link) {
 		/* cppcheck-suppress uninitvar */
-		if (earlier == claim)
+		if (earlier == range)
 			break;
-		if (conflict(earlier, claim))
+		if (conflict(earlier, range))
 			return false;
 	}
-	/* The holder sees all that earlier holders did; see rg_claim_wait(). */
-	smp_store_release(&claim->granted, true);
+	/* The holder sees all that earlier holders did; see rg_range_wait(). */
+	smp_store_release(&range->granted, true);
 	return true;
 }
 
-void rg_claim_queue(struct rg_claims *claims, struct rg_claim *claim,
+void rg_range_queue(struct rg_range_locks *locks, struct rg_range *range,
 		    bool exclusive)
 {
-	sort_spans(claim);
-	claim->exclusive = exclusive;
-	claim->granted = false;
-	spin_lock_irq(&claims->wait.lock);
-	list_add_tail(&claim->link, &claims->queue);
-	try_grant(claims, claim);
-	spin_unlock_irq(&claims->wait.lock);
+	sort_spans(range);
+	range->exclusive = exclusive;
+	range->granted = false;
+	spin_lock_irq(&locks->wait.lock);
+	list_add_tail(&range->link, &locks->queue);
+	try_grant(locks, range);
+	spin_unlock_irq(&locks->wait.lock);
 }
 
-void rg_claim_wait(struct rg_claims *claims, struct rg_claim *claim)
+void rg_range_wait(struct rg_range_locks *locks, struct rg_range *range)
 {
 	/* Pairs with try_grant(). */
-	wait_event_idle(claims->wait, smp_load_acquire(&claim->granted));
+	wait_event_idle(locks->wait, smp_load_acquire(&range->granted));
 }
 
-void rg_claim_release(struct rg_claims *claims, struct rg_claim *claim)
+void rg_range_unlock(struct rg_range_locks *locks, struct rg_range *range)
 {
-	struct rg_claim *other;
+	struct rg_range *other;
 	bool wake = false;
 
-	spin_lock_irq(&claims->wait.lock);
-	list_del(&claim->link);
-	list_for_each_entry(other, &claims->queue, link)
+	spin_lock_irq(&locks->wait.lock);
+	list_del(&range->link);
+	list_for_each_entry(other, &locks->queue, link)
 		if (!other->granted)
-			wake |= try_grant(claims, other);
+			wake |= try_grant(locks, other);
 	if (wake)
-		wake_up_all_locked(&claims->wait);
-	spin_unlock_irq(&claims->wait.lock);
-	claim->nr_spans = 0;
+		wake_up_all_locked(&locks->wait);
+	spin_unlock_irq(&locks->wait.lock);
+	range->nr_spans = 0;
 }

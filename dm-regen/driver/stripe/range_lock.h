@@ -1,19 +1,19 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Locks on sets of stripes. Whoever changes a stripe's contents claims it
+ * Locks on sets of stripes. Whoever changes a stripe's contents locks it
  * exclusively; whoever needs its symbols to agree with one another shares it.
  *
- * A claim waits only for earlier ones that it overlaps, and a thread holds one
- * claim at most, so there is neither starvation nor deadlock.
+ * A range waits only for earlier ones that it overlaps, and a thread holds one
+ * range at most, so there is neither starvation nor deadlock.
  */
 #ifndef RG_DRIVER_STRIPE_RANGE_LOCK_H
 #define RG_DRIVER_STRIPE_RANGE_LOCK_H
 
 #include <linux/wait.h>
 
-#define RG_CLAIM_SPANS 64
+#define RG_RANGE_SPANS 64
 
-struct rg_claims {
+struct rg_range_locks {
 	/* Its lock guards the queue. */
 	wait_queue_head_t wait;
 	struct list_head queue;
@@ -24,42 +24,42 @@ struct rg_span {
 	u64 end;
 };
 
-struct rg_claim {
+struct rg_range {
 	struct list_head link;
 	bool exclusive;
 	bool granted;
 	unsigned int nr_spans;
-	struct rg_span spans[RG_CLAIM_SPANS];
+	struct rg_span spans[RG_RANGE_SPANS];
 };
 
-void rg_claims_init(struct rg_claims *claims);
+void rg_range_locks_init(struct rg_range_locks *locks);
 
-/* Adds stripes [start, end), in any order, to a claim that is not queued. */
-static inline void rg_claim_add(struct rg_claim *claim, u64 start, u64 end)
+/* Adds stripes [start, end), in any order, to a range that is not queued. */
+static inline void rg_range_add(struct rg_range *range, u64 start, u64 end)
 {
-	claim->spans[claim->nr_spans++] = (struct rg_span){ start, end };
+	range->spans[range->nr_spans++] = (struct rg_span){ start, end };
 }
 
 /* Sorts the spans and takes a place in the queue, without waiting. */
-void rg_claim_queue(struct rg_claims *claims, struct rg_claim *claim,
+void rg_range_queue(struct rg_range_locks *locks, struct rg_range *range,
 		    bool exclusive);
-void rg_claim_wait(struct rg_claims *claims, struct rg_claim *claim);
+void rg_range_wait(struct rg_range_locks *locks, struct rg_range *range);
 
-static inline void rg_claim(struct rg_claims *claims, struct rg_claim *claim,
-			    bool exclusive)
+static inline void rg_range_lock(struct rg_range_locks *locks,
+				 struct rg_range *range, bool exclusive)
 {
-	rg_claim_queue(claims, claim, exclusive);
-	rg_claim_wait(claims, claim);
+	rg_range_queue(locks, range, exclusive);
+	rg_range_wait(locks, range);
 }
 
-static inline void rg_claim_all(struct rg_claims *claims,
-				struct rg_claim *claim)
+static inline void rg_range_lock_all(struct rg_range_locks *locks,
+				     struct rg_range *range)
 {
-	rg_claim_add(claim, 0, U64_MAX);
-	rg_claim(claims, claim, true);
+	rg_range_add(range, 0, U64_MAX);
+	rg_range_lock(locks, range, true);
 }
 
-/* Leaves the claim empty. */
-void rg_claim_release(struct rg_claims *claims, struct rg_claim *claim);
+/* Leaves the range empty. */
+void rg_range_unlock(struct rg_range_locks *locks, struct rg_range *range);
 
 #endif

@@ -1,39 +1,39 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Where the units of worker->salvage lie. Private to salvage.c and heal.c. */
+/* Where the units of worker->recovery lie. Private to recover.c and heal.c. */
 #ifndef RG_DRIVER_STRIPE_UNIT_H
 #define RG_DRIVER_STRIPE_UNIT_H
 
 #include "driver/stripe/recover.h"
 
 #define for_each_unit(unit, worker, set) \
-	rg_for_each_bit(unit, (set)->bits, (worker)->salvage.units)
+	rg_for_each_bit(unit, (set)->bits, (worker)->recovery.units)
 
 static inline u32 column_of(const struct rg_worker *worker, u32 unit)
 {
-	return unit / worker->salvage.rows;
+	return unit / worker->recovery.rows;
 }
 
 /* Within the column. */
 static inline u32 offset_of(const struct rg_worker *worker, u32 unit)
 {
-	return unit % worker->salvage.rows *
+	return unit % worker->recovery.rows *
 		       worker->volume->geo->symbol_blocks +
-	       worker->salvage.index;
+	       worker->recovery.index;
 }
 
 static inline bool is_lost(const struct rg_worker *worker, u32 unit)
 {
-	return worker->salvage.site.place.lost & BIT(column_of(worker, unit));
+	return worker->recovery.site.place.lost & BIT(column_of(worker, unit));
 }
 
 static inline struct rg_bad_range range_of(const struct rg_worker *worker,
 					   u32 unit, enum rg_bad_kind kind)
 {
 	return (struct rg_bad_range){
-		.start = worker->salvage.site.place.stripe *
+		.start = worker->recovery.site.place.stripe *
 				 worker->volume->geo->column_blocks +
 			 offset_of(worker, unit),
-		.blocks = worker->salvage.blocks,
+		.blocks = worker->recovery.blocks,
 		.column = column_of(worker, unit),
 		.kind = kind,
 	};
@@ -52,7 +52,7 @@ static inline const struct rg_home *next_source(const struct rg_worker *worker,
 						u32 unit,
 						const struct rg_home *home)
 {
-	const struct rg_place *place = &worker->salvage.site.place;
+	const struct rg_place *place = &worker->recovery.site.place;
 	u32 column = column_of(worker, unit);
 
 	for (home = home ? home + 1 : place->homes + column;

@@ -24,7 +24,7 @@ struct rg_worker *rg_worker_create(struct rg_volume *volume, u32 blocks)
 		worker->blocks = max(blocks, code->symbols + buffers);
 		worker->planner = rg_planner_create(code);
 	} else {
-		worker->blocks = max(blocks, rg_whole_blocks(volume));
+		worker->blocks = max(blocks, rg_mbr_blocks(volume));
 	}
 	worker->buffers = kvcalloc(buffers, sizeof(u8 *), GFP_KERNEL);
 	if (!worker->buffers || (code->linear && !worker->planner) ||

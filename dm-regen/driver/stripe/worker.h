@@ -13,8 +13,8 @@
 
 #define RG_ARENA_BLOCKS 512
 
-/* One slice with all its units; see salvage.h. */
-struct rg_salvage {
+/* One slice with all its units; see recover.h. */
+struct rg_recovery {
 	struct rg_site site;
 	u32 view;
 	u32 index;
@@ -35,7 +35,7 @@ struct rg_salvage {
 	enum rg_bad_kind suspicion;
 	bool was_suspected;
 	/* Every unit was read. */
-	bool whole;
+	bool all_read;
 
 	enum rg_verdict verdict;
 	unsigned int culprit;
@@ -50,7 +50,7 @@ struct rg_salvage {
 struct rg_worker {
 	struct rg_volume *volume;
 	struct rg_planner *planner;
-	struct rg_claim claim;
+	struct rg_range range;
 	struct rg_io io;
 	/* Of the arena, after the room for record headers. */
 	u32 blocks;
@@ -59,9 +59,9 @@ struct rg_worker {
 	u64 taken_blocks;
 	struct rg_runs runs;
 	struct rg_ticket ticket;
-	struct rg_round round;
-	struct rg_salvage salvage;
 	struct rg_batch batch;
+	struct rg_recovery recovery;
+	struct rg_writeback writeback;
 	struct rg_site site;
 	struct rg_symbols symbols;
 	/* Room for the buffers of any plan, or the sequences of a stripe. */
