@@ -5,9 +5,6 @@
 
 #include "driver/volume.h"
 
-struct rg_volume *rg_volume_create(struct dm_target *ti);
-void rg_volume_destroy(struct rg_volume *volume);
-
 /* Checks the parsed table against the legs and takes memory. Writes nothing. */
 int rg_volume_load(struct rg_volume *volume, struct rg_error *error);
 
@@ -16,8 +13,5 @@ void rg_volume_suspend(struct rg_volume *volume);
 
 /* Recovers a broken volume, as after a crash, if its legs are back. */
 void rg_revive(struct rg_volume *volume);
-
-/* No volume is destroyed meanwhile. @visit may not take the control lock. */
-void rg_for_each_volume(void (*visit)(struct rg_volume *volume));
 
 #endif

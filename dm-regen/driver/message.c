@@ -22,13 +22,13 @@ static int find_leg(struct rg_volume *volume, const char *text)
 	if (!strcmp(text, "replacement"))
 		return RG_UNDERSTUDY;
 	if (!kstrtouint(text, 10, &leg))
-		return leg < volume->geo->shape.legs ? leg : -ENOENT;
+		return leg < volume->meta.geo->shape.legs ? leg : -ENOENT;
 	if (sscanf(text, "%u:%u%c", &major, &minor, &extra) == 2)
 		number = MKDEV(major, minor);
 	else if (lookup_bdev(text, &number))
 		return -ENOENT;
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		struct rg_device *device = rg_device_of(volume, leg);
+		struct rg_device *device = rg_device_of(&volume->array, leg);
 
 		if (device && device->bdev->bd_dev == number)
 			return leg;
@@ -42,32 +42,34 @@ static int take_leg_out(const struct message *message, bool dismiss)
 	int leg, result;
 
 	/* What is flushed now need not be caught up on later. */
-	rg_try_to_settle(volume, SETTLE_JIFFIES);
+	rg_try_to_settle(&volume->path, SETTLE_JIFFIES);
 	leg = find_leg(volume, message->argv[1]);
-	if (leg < 0 || (leg == RG_UNDERSTUDY && (!volume->legs[leg]->dev ||
-						 volume->legs[leg]->retired)))
+	if (leg < 0 ||
+	    (leg == RG_UNDERSTUDY && (!volume->array.legs[leg]->dev ||
+				      volume->array.legs[leg]->retired)))
 		return rg_refuse(message->error, -EINVAL,
 				 "'%.80s' is not a leg of this volume",
 				 message->argv[1]);
-	result = rg_fail_leg(volume, leg, "a message asked for it");
+	result = rg_fail_leg(&volume->array, leg, "a message asked for it");
 	if (result == -EBUSY)
 		return rg_refuse(
 			message->error, result,
 			"leg %d cannot be failed: the data could not be decoded without it",
 			leg);
 	if (!result)
-		volume->legs[leg]->banned = true;
+		volume->array.legs[leg]->banned = true;
 	if (!result && dismiss) {
-		struct rg_member *member = &volume->state.roster.members[leg];
+		struct rg_member *member =
+			&volume->array.state.roster.members[leg];
 
-		spin_lock(&volume->lock);
+		spin_lock(&volume->array.lock);
 		if (member->state == RG_AWAY && !member->dismissed) {
 			member->dismissed = true;
-			volume->changes++;
+			volume->array.changes++;
 		}
-		spin_unlock(&volume->lock);
+		spin_unlock(&volume->array.lock);
 	}
-	if (result || rg_commit_supers(volume))
+	if (result || rg_commit_supers(&volume->meta))
 		return rg_refuse(message->error, -EIO, "the volume has failed");
 	return 0;
 }
@@ -90,26 +92,11 @@ static int scrub(const struct message *message)
 					     [RG_SCRUB_CHECK] = "check",
 					     [RG_SCRUB_REPAIR] = "repair" };
 	int mode = match_string(modes, ARRAY_SIZE(modes), message->argv[1]);
-	struct rg_volume *volume = message->volume;
-	struct rg_scrub *state = &volume->state.scrub;
-	bool busy;
 
 	if (mode < 0)
 		return rg_refuse(message->error, -EINVAL,
 				 "scrub takes check, repair or stop");
-	spin_lock(&volume->lock);
-	busy = mode != RG_SCRUB_NONE && state->mode != RG_SCRUB_NONE;
-	if (!busy) {
-		if (mode != RG_SCRUB_NONE)
-			memset(state, 0, sizeof(*state));
-		state->mode = mode;
-		state->cursor = 0;
-		volume->scrub_unsaved = true;
-		WRITE_ONCE(volume->background.restarts,
-			   volume->background.restarts + 1);
-	}
-	spin_unlock(&volume->lock);
-	if (busy)
+	if (rg_set_scrub(&message->volume->background, mode))
 		return rg_refuse(message->error, -EBUSY,
 				 "a scrub is running; send 'scrub stop' first");
 	return 0;
@@ -148,11 +135,11 @@ static int rate(const struct message *message)
 static int list_bad_ranges(const struct message *message)
 {
 	struct rg_volume *volume = message->volume;
-	const struct rg_bad_list *list = &volume->state.bad;
+	const struct rg_bad_list *list = &volume->array.state.bad;
 	unsigned int maxlen = message->maxlen, sz = 0, i;
 	char *result = message->result;
 
-	spin_lock(&volume->lock);
+	spin_lock(&volume->array.lock);
 	for (i = 0; i < list->count; i++) {
 		const struct rg_bad_range *range = &list->ranges[i];
 		struct rg_bad_piece piece;
@@ -160,9 +147,10 @@ static int list_bad_ranges(const struct message *message)
 
 		while (offset < range->blocks && sz + 1 < maxlen &&
 		       !rg_is_suspicion(range->kind) &&
-		       range->column < volume->geo->columns) {
-			offset = rg_bad_describe(range, offset, volume->geo,
-						 volume->code, &piece);
+		       range->column < volume->meta.geo->columns) {
+			offset = rg_bad_describe(range, offset,
+						 volume->meta.geo,
+						 volume->meta.code, &piece);
 			DMEMIT("%u %llu %llu %s ", piece.leg, piece.leg_sector,
 			       piece.sectors,
 			       range->kind == RG_INVALID ? "invalid" :
@@ -174,7 +162,7 @@ static int list_bad_ranges(const struct message *message)
 				       piece.volume_sectors);
 		}
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&volume->array.lock);
 	return sz > 0;
 }
 
@@ -198,18 +186,19 @@ static int run(const struct command *command, const struct message *message)
 	struct rg_volume *volume = message->volume;
 	int result;
 
-	if (command->writes && (volume->readonly || volume->stopping))
-		return rg_refuse(message->error,
-				 volume->readonly ? -EROFS : -EBUSY,
-				 "'%s' is refused while the volume is %s",
-				 command->name,
-				 volume->readonly ? "read-only" : "suspended");
-	if (command->writes && !rg_running(volume))
+	if (command->writes &&
+	    (volume->array.readonly || volume->array.stopping))
+		return rg_refuse(
+			message->error,
+			volume->array.readonly ? -EROFS : -EBUSY,
+			"'%s' is refused while the volume is %s", command->name,
+			volume->array.readonly ? "read-only" : "suspended");
+	if (command->writes && !rg_running(&volume->array))
 		return rg_refuse(message->error, -EIO, "the volume has failed");
 	result = command->run(message);
 	if (!result && command->run != list_bad_ranges) {
-		rg_background_kick(volume);
-		rg_raise_event(volume);
+		rg_background_kick(&volume->background);
+		rg_raise_event(&volume->array);
 	}
 	return result;
 }

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "driver/power.h"
 
 #include <linux/reboot.h>
 #include <linux/suspend.h>
 
-#include "driver/lifecycle.h"
 #include "driver/metadata/commit.h"
+#include "driver/power.h"
+#include "driver/volume.h"
 
 /* Long enough to fail a hung leg with the default timeout, and go on. */
 #define FREEZE_JIFFIES (75 * HZ)
@@ -13,26 +13,28 @@
 
 static bool may_write(struct rg_volume *volume)
 {
-	return !volume->readonly && !READ_ONCE(volume->stopping) &&
-	       rg_running(volume);
+	return !volume->array.readonly && !READ_ONCE(volume->array.stopping) &&
+	       rg_running(&volume->array);
 }
 
 static void freeze(struct rg_volume *volume)
 {
-	WRITE_ONCE(volume->frozen, true);
-	if (may_write(volume) && !rg_try_to_settle(volume, FREEZE_JIFFIES))
-		rg_log(DMERR, volume,
+	WRITE_ONCE(volume->array.frozen, true);
+	if (may_write(volume) &&
+	    !rg_try_to_settle(&volume->path, FREEZE_JIFFIES))
+		rg_log(DMERR, &volume->array,
 		       "the legs do not answer; writes that were not flushed may be lost");
 }
 
 static void thaw(struct rg_volume *volume)
 {
-	bool overtaken = may_write(volume) && rg_check_overtaken(volume);
+	bool overtaken = may_write(volume) && rg_check_overtaken(&volume->meta);
 
-	WRITE_ONCE(volume->frozen, false);
+	WRITE_ONCE(volume->array.frozen, false);
 	/* The watchdog recovers it; user space should not meet it failed. */
 	if (overtaken)
-		wait_event_timeout(volume->background.wait, rg_running(volume),
+		wait_event_timeout(volume->background.wait,
+				   rg_running(&volume->array),
 				   RECOVERY_JIFFIES);
 }
 

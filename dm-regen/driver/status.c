@@ -4,10 +4,11 @@
 
 static char health_letter(const struct rg_volume *volume, unsigned int leg)
 {
-	const struct rg_member *member = &volume->state.roster.members[leg];
+	const struct rg_member *member =
+		&volume->array.state.roster.members[leg];
 
-	if (volume->mode == RG_BROKEN && rg_member_live(member) &&
-	    rg_bit_test(volume->unresponsive.bits, leg))
+	if (volume->array.mode == RG_BROKEN && rg_member_live(member) &&
+	    rg_bit_test(volume->array.unresponsive.bits, leg))
 		return 'D';
 	if (member->state == RG_IN_SYNC)
 		return 'A';
@@ -15,17 +16,17 @@ static char health_letter(const struct rg_volume *volume, unsigned int leg)
 		return rg_member_needs_all(member) ? 'a' : 'c';
 	if (member->spared)
 		return 'S';
-	return volume->legs[leg]->dev ? 'D' : '-';
+	return volume->array.legs[leg]->dev ? 'D' : '-';
 }
 
 static const char *state_name(const struct rg_volume *volume)
 {
 	unsigned int leg;
 
-	if (volume->mode == RG_BROKEN)
+	if (volume->array.mode == RG_BROKEN)
 		return "failed";
-	for (leg = 0; leg < volume->geo->shape.legs; leg++)
-		if (volume->state.roster.members[leg].state != RG_IN_SYNC)
+	for (leg = 0; leg < volume->meta.geo->shape.legs; leg++)
+		if (volume->array.state.roster.members[leg].state != RG_IN_SYNC)
 			return "degraded";
 	return "healthy";
 }
@@ -35,27 +36,27 @@ static const char *action_name(struct rg_volume *volume, u64 *stripe,
 {
 	struct rg_task task;
 
-	*stripe = volume->geo->extents.stripes;
+	*stripe = volume->meta.geo->extents.stripes;
 	/* Until the superblocks have it, a crash would take the rebuild up again. */
 	if (volume->background.finishing)
 		return volume->background.finishing;
-	if (!rg_background_find(volume, &task))
+	if (!rg_background_find(&volume->background, &task))
 		return NULL;
 	*stripe = task.pass.start;
-	*remaining = rg_background_remaining(volume, &task);
+	*remaining = rg_background_remaining(&volume->background, &task);
 	if (task.job == &rg_resync_job)
 		return "resync";
 	if (task.job == &rg_scrub_job)
 		return task.exclusive ? "repair" : "check";
-	return rg_rebuild_name(&volume->state.roster);
+	return rg_rebuild_name(&volume->array.state.roster);
 }
 
 static unsigned int free_spares(const struct rg_volume *volume)
 {
-	unsigned int leg, spares = volume->geo->shape.spares;
+	unsigned int leg, spares = volume->meta.geo->shape.spares;
 
-	for (leg = 0; spares && leg < volume->geo->shape.legs; leg++)
-		spares -= volume->state.roster.members[leg].spare !=
+	for (leg = 0; spares && leg < volume->meta.geo->shape.legs; leg++)
+		spares -= volume->array.state.roster.members[leg].spare !=
 			  RG_NO_SPARE;
 	return spares;
 }
@@ -64,19 +65,20 @@ void rg_status_print(struct rg_volume *volume, char *result,
 		     unsigned int maxlen)
 {
 	const struct rg_background *background = &volume->background;
-	const struct rg_state *state = &volume->state;
-	u64 capacity = rg_capacity_sectors(volume->geo), stripe, remaining = 0;
-	unsigned int legs = volume->geo->shape.legs, sz = 0, leg;
+	const struct rg_state *state = &volume->array.state;
+	u64 capacity = rg_capacity_sectors(volume->meta.geo), stripe,
+	    remaining = 0;
+	unsigned int legs = volume->meta.geo->shape.legs, sz = 0, leg;
 	const char *action;
 
-	spin_lock(&volume->lock);
+	rg_background_lock(&volume->background);
 	DMEMIT("%s ", state_name(volume));
 	for (leg = 0; leg < legs; leg++)
 		DMEMIT("%c", health_letter(volume, leg));
 	action = action_name(volume, &stripe, &remaining);
 	if (action)
 		DMEMIT(" %s %llu/%llu", action,
-		       rg_stripe_sector(volume->geo, stripe), capacity);
+		       rg_stripe_sector(volume->meta.geo, stripe), capacity);
 	else
 		DMEMIT(" idle 0/0");
 
@@ -85,25 +87,25 @@ void rg_status_print(struct rg_volume *volume, char *result,
 	       state->scrub.unlocated);
 	DMEMIT(" paused=%u speed=%u min_rate=%u max_rate=%u",
 	       background->paused,
-	       action && !background->paused ?
-		       READ_ONCE(volume->watchdog.speed) :
-		       0,
+	       action && !background->paused ? background->speed : 0,
 	       background->min_rate, background->max_rate);
 	DMEMIT(" bad_ranges=%u spares_free=%u capacity=%llu",
-	       rg_count_bad(volume), free_spares(volume), capacity);
-	DMEMIT(" generation=%llu uuid=%pUb", volume->generation, volume->uuid);
+	       rg_count_bad(&volume->array), free_spares(volume), capacity);
+	DMEMIT(" generation=%llu uuid=%pUb", volume->array.generation,
+	       volume->array.uuid);
 	if (state->roster.members[RG_UNDERSTUDY].state == RG_UNUSED)
 		DMEMIT(" replacement=-");
 	else
 		DMEMIT(" replacement=%u:%c", state->roster.understudy_slot,
 		       health_letter(volume, RG_UNDERSTUDY));
 	DMEMIT(" lost_writes=%u no_space=%u remaining=%llu",
-	       READ_ONCE(volume->lost_writes), volume->no_space, remaining);
+	       READ_ONCE(volume->path.lost_writes), volume->array.no_space,
+	       remaining);
 	for (leg = 0; leg < legs; leg++)
 		DMEMIT("%s%llu", leg ? "," : " read_errors=",
-		       volume->legs[leg]->errors.reads);
+		       volume->array.legs[leg]->errors.reads);
 	for (leg = 0; leg < legs; leg++)
 		DMEMIT("%s%u", leg ? "," : " leg_mismatches=",
 		       state->scrub.leg_mismatches[leg]);
-	spin_unlock(&volume->lock);
+	rg_background_unlock(&volume->background);
 }

@@ -34,7 +34,7 @@ static int parse_number(struct parser *parser, const char *what,
 
 static int check_device(struct parser *parser, const struct rg_leg *leg)
 {
-	const struct rg_leg *other = parser->volume->leg_pool;
+	const struct rg_leg *other = parser->volume->array.leg_pool;
 	struct block_device *bdev = leg->dev->bdev;
 	const char *fault = NULL;
 
@@ -45,8 +45,8 @@ static int check_device(struct parser *parser, const struct rg_leg *leg)
 		fault = "has blocks larger than 4096 bytes";
 	if (bdev_is_zoned(bdev))
 		fault = "is a zoned device";
-	if (leg == parser->volume->legs[RG_UNDERSTUDY] &&
-	    rg_leg_unwritable(parser->volume, leg))
+	if (leg == parser->volume->array.legs[RG_UNDERSTUDY] &&
+	    rg_leg_unwritable(&parser->volume->array, leg))
 		fault = "is read-only";
 	if (fault)
 		return rg_refuse(parser->error, -EINVAL, "%s %s", leg->name,
@@ -56,7 +56,7 @@ static int check_device(struct parser *parser, const struct rg_leg *leg)
 
 static int open_leg(struct parser *parser, unsigned int index, const char *path)
 {
-	struct rg_leg *leg = parser->volume->legs[index];
+	struct rg_leg *leg = parser->volume->array.legs[index];
 	struct dm_target *ti = parser->volume->ti;
 	struct rg_device *device;
 	int result;
@@ -108,7 +108,7 @@ static int parse_replace(struct parser *parser, char *value)
 	const char *slot = strsep(&value, ":");
 
 	if (!value || !strcmp(value, "-") || !request->shape.legs ||
-	    parser->volume->legs[RG_UNDERSTUDY]->dev)
+	    parser->volume->array.legs[RG_UNDERSTUDY]->dev)
 		return rg_refuse(
 			parser->error, -EINVAL,
 			"a table takes one option replace:SLOT:DEVICE");
@@ -169,7 +169,7 @@ static int parse_choice(struct parser *parser, const char *key,
 		request->shape.consistency = index;
 	} else if (!strcmp(key, "reads")) {
 		index = choose(parser, key, value, reads_names, 2);
-		parser->volume->options.copy_reads = index;
+		parser->volume->path.copy_reads = index;
 	} else {
 		return rg_refuse(parser->error, -EINVAL,
 				 "unknown option '%.40s'", key);
@@ -191,7 +191,7 @@ static int parse_option(struct parser *parser, char *value)
 				    &volume->request.shape.spares);
 	if (!strcmp(key, "timeout"))
 		return parse_number(parser, key, value, MAX_TIMEOUT,
-				    &volume->options.timeout);
+				    &volume->array.timeout);
 	if (!strcmp(key, "min_rate")) {
 		volume->options.min_rate_given = true;
 		return parse_number(parser, key, value, U32_MAX,
@@ -241,11 +241,11 @@ int rg_table_parse(struct rg_volume *volume, unsigned int argc, char **argv,
 	u32 sectors;
 	int result;
 
-	volume->readonly =
+	volume->array.readonly =
 		!(dm_table_get_mode(volume->ti->table) & BLK_OPEN_WRITE);
-	volume->options.timeout = DEFAULT_TIMEOUT;
+	volume->array.timeout = DEFAULT_TIMEOUT;
 	volume->background.min_rate = RG_DEFAULT_MIN_RATE;
-	request->readonly = volume->readonly;
+	request->readonly = volume->array.readonly;
 	request->sectors = volume->ti->len;
 	request->shape.layout = RG_ROTATE;
 	if (!spec)
@@ -281,25 +281,25 @@ static const char *device_name(const struct rg_leg *leg)
 void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 {
 	const struct rg_options *options = &volume->options;
-	const struct rg_shape *shape = &volume->geo->shape;
+	const struct rg_shape *shape = &volume->meta.geo->shape;
 	bool pool = shape->layout == RG_DECLUSTERED, replacing, named;
-	bool timeout = options->timeout != DEFAULT_TIMEOUT;
+	bool timeout = volume->array.timeout != DEFAULT_TIMEOUT;
 	const struct rg_leg *understudy;
 	char spec[RG_SPEC_BYTES];
 	unsigned int sz = 0, leg;
 
 	rg_spec_format(&shape->spec, spec);
 	named = memchr_inv(volume->request.uuid, 0, RG_UUID_BYTES);
-	spin_lock(&volume->lock);
-	understudy = volume->legs[RG_UNDERSTUDY];
+	spin_lock(&volume->array.lock);
+	understudy = volume->array.legs[RG_UNDERSTUDY];
 	replacing = understudy->dev && !understudy->retired;
 	DMEMIT("%s %u %u", spec, shape->chunk_blocks * RG_BLOCK_SECTORS,
 	       shape->legs);
 	for (leg = 0; leg < shape->legs; leg++)
-		DMEMIT(" %s", device_name(volume->legs[leg]));
+		DMEMIT(" %s", device_name(volume->array.legs[leg]));
 	DMEMIT(" %u layout:%s consistency:%s",
 	       2 + pool + shape->dedicated + named + replacing + timeout +
-		       options->copy_reads + options->min_rate_given +
+		       volume->path.copy_reads + options->min_rate_given +
 		       options->max_rate_given,
 	       rg_layout_names[shape->layout],
 	       rg_consistency_names[shape->consistency]);
@@ -313,12 +313,12 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 		DMEMIT(" replace:%u:%s", volume->request.understudy_slot,
 		       device_name(understudy));
 	if (timeout)
-		DMEMIT(" timeout:%u", options->timeout);
-	if (options->copy_reads)
+		DMEMIT(" timeout:%u", volume->array.timeout);
+	if (volume->path.copy_reads)
 		DMEMIT(" reads:copy");
 	if (options->min_rate_given)
 		DMEMIT(" min_rate:%u", volume->background.min_rate);
 	if (options->max_rate_given)
 		DMEMIT(" max_rate:%u", volume->background.max_rate);
-	spin_unlock(&volume->lock);
+	spin_unlock(&volume->array.lock);
 }

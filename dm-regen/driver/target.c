@@ -25,7 +25,7 @@ static int regen_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 	result = rg_table_parse(volume, argc, argv, &error) ?:
 			 rg_volume_load(volume, &error);
 	if (result) {
-		rg_log(DMERR, volume, "%s", error.text);
+		rg_log(DMERR, &volume->array, "%s", error.text);
 		ti->error = "Table refused; the cause is logged above";
 		rg_volume_destroy(volume);
 		return result;
@@ -48,8 +48,8 @@ static void regen_dtr(struct dm_target *ti)
 
 static int map_write(struct rg_volume *volume, struct bio *bio)
 {
-	rg_end_write(volume, bio,
-		     rg_accept_write(volume, bio, rg_bio_block(bio),
+	rg_end_write(&volume->path, bio,
+		     rg_accept_write(&volume->path, bio, rg_bio_block(bio),
 				     rg_bio_blocks(bio)));
 	return DM_MAPIO_SUBMITTED;
 }
@@ -61,23 +61,23 @@ static int regen_map(struct dm_target *ti, struct bio *bio)
 
 	read->device = NULL;
 	if (unlikely(!bio->bi_iter.bi_size)) {
-		if (volume->readonly || !(bio->bi_opf & REQ_PREFLUSH))
+		if (volume->array.readonly || !(bio->bi_opf & REQ_PREFLUSH))
 			bio_endio(bio);
 		else
-			rg_queue_flush(volume, bio);
+			rg_queue_flush(&volume->path, bio);
 		return DM_MAPIO_SUBMITTED;
 	}
 	if (unlikely((bio->bi_iter.bi_sector | bio_sectors(bio)) %
 			     RG_BLOCK_SECTORS ||
-		     (volume->readonly && bio_op(bio) != REQ_OP_READ)))
+		     (volume->array.readonly && bio_op(bio) != REQ_OP_READ)))
 		return DM_MAPIO_KILL;
-	if (READ_ONCE(volume->last_io) != jiffies)
-		WRITE_ONCE(volume->last_io, jiffies);
+	if (READ_ONCE(volume->path.last_io) != jiffies)
+		WRITE_ONCE(volume->path.last_io, jiffies);
 
 	switch (bio_op(bio)) {
 	case REQ_OP_DISCARD:
 	case REQ_OP_WRITE_ZEROES:
-		return rg_map_discard(volume, bio);
+		return rg_map_discard(&volume->path, bio);
 	case REQ_OP_READ:
 	case REQ_OP_WRITE:
 		break;
@@ -87,7 +87,7 @@ static int regen_map(struct dm_target *ti, struct bio *bio)
 	if (rg_bio_blocks(bio) > RG_MAX_BIO_BLOCKS)
 		dm_accept_partial_bio(bio,
 				      RG_MAX_BIO_BLOCKS * RG_BLOCK_SECTORS);
-	return bio_op(bio) == REQ_OP_READ ? rg_map_read(volume, bio) :
+	return bio_op(bio) == REQ_OP_READ ? rg_map_read(&volume->path, bio) :
 					    map_write(volume, bio);
 }
 
@@ -104,7 +104,7 @@ static int regen_preresume(struct dm_target *ti)
 	int result = rg_volume_resume(volume, &error);
 
 	if (result)
-		rg_log(DMERR, volume, "%s", error.text);
+		rg_log(DMERR, &volume->array, "%s", error.text);
 	return result;
 }
 
@@ -112,14 +112,14 @@ static void regen_presuspend(struct dm_target *ti)
 {
 	struct rg_volume *volume = ti->private;
 
-	WRITE_ONCE(volume->watchdog.hurried, dm_noflush_suspending(ti));
+	WRITE_ONCE(volume->array.watchdog.hurried, dm_noflush_suspending(ti));
 }
 
 static void regen_presuspend_undo(struct dm_target *ti)
 {
 	struct rg_volume *volume = ti->private;
 
-	WRITE_ONCE(volume->watchdog.hurried, false);
+	WRITE_ONCE(volume->array.watchdog.hurried, false);
 }
 
 static void regen_postsuspend(struct dm_target *ti)
@@ -145,7 +145,7 @@ static int regen_message(struct dm_target *ti, unsigned int argc, char **argv,
 	int outcome = rg_message(volume, argc, argv, result, maxlen, &error);
 
 	if (outcome < 0)
-		rg_log(DMERR, volume, "%s", error.text);
+		rg_log(DMERR, &volume->array, "%s", error.text);
 	return outcome;
 }
 
@@ -158,15 +158,15 @@ static int regen_iterate_devices(struct dm_target *ti,
 
 	/* A leg that has died may have shrunk since, so name just one block. */
 	for (leg = 0; !result && leg < RG_MAX_MEMBERS; leg++)
-		if (volume->leg_pool[leg].dev)
-			result = callout(ti, volume->leg_pool[leg].dev, 0,
+		if (volume->array.leg_pool[leg].dev)
+			result = callout(ti, volume->array.leg_pool[leg].dev, 0,
 					 RG_BLOCK_SECTORS, data);
 	return result;
 }
 
 static void regen_io_hints(struct dm_target *ti, struct queue_limits *limits)
 {
-	const struct rg_geometry *geo = ((struct rg_volume *)ti->private)->geo;
+	const struct rg_geometry *geo = ((struct rg_volume *)ti->private)->meta.geo;
 	unsigned int longest =
 		round_down(UINT_MAX >> SECTOR_SHIFT, RG_BLOCK_SECTORS);
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Fills unbuilt homes: of new and returning legs, spare space and understudies. */
-#include "driver/stripe/recover.h"
+#include "driver/background/scheduler.h"
 #include "driver/metadata/commit.h"
-#include "driver/stripe/mbr.h"
+#include "driver/stripe/recover.h"
 
 const char *rg_rebuild_name(const struct rg_roster *roster)
 {
@@ -28,254 +28,168 @@ const char *rg_rebuild_name(const struct rg_roster *roster)
 	return back ? "copyback" : "replace";
 }
 
-static bool find_rebuild(struct rg_volume *volume, struct rg_task *task)
+static bool find_rebuild(struct rg_background *background, struct rg_task *task)
 {
-	if (!rg_roster_next_pass(&volume->state.roster, volume->geo,
-				 &task->pass))
+	if (!rg_roster_next_pass(&background->array->state.roster,
+				 background->geo, &task->pass))
 		return false;
-	task->filter = task->pass.whole ? NULL : volume->store->map.stale;
+	task->filter = task->pass.whole ? NULL :
+					  background->meta->store->map.stale;
 	return true;
 }
 
 static bool wants_rebuild(struct rg_worker *worker, u64 stripe)
 {
-	u32 level = worker->volume->background.task.pass.level;
+	struct rg_background *background = worker->owner;
+	u32 level = background->task.pass.level;
 	struct rg_site *site = &worker->site;
 
-	return !rg_locate(worker->volume, stripe, site) &&
+	return !rg_locate(background->meta, stripe, site) &&
 	       site->place.unbuilt && (!level || site->place.urgency == level);
 }
 
-static int plan_rebuild(struct rg_worker *worker, struct rg_op *op,
-			const struct rg_symbols *unavailable)
-{
-	struct rg_symbols wanted = {};
-
-	if (!op->site.place.unbuilt)
-		return RG_NOTHING_TO_DO;
-	rg_symbols_add_columns(&wanted, worker->volume->code,
-			       op->site.place.unbuilt);
-	return rg_plan_recover(worker->planner, &wanted, unavailable,
-			       &op->plan);
-}
-
-static void finish_op(struct rg_worker *worker, struct rg_op *op)
-{
-	u32 rows = worker->volume->code->rows, i;
-
-	for (i = 0; i < op->plan->nr_read + op->plan->nr_out; i++) {
-		u32 symbol = rg_op_symbol(op, i);
-
-		if (op->site.place.unbuilt & BIT(symbol / rows))
-			rg_write_column(
-				worker, &op->site.place, symbol / rows,
-				symbol % rows *
-						worker->volume->geo
-							->symbol_blocks +
-					op->first,
-				rg_op_buffer(op, i), op->slices, RG_BUILD);
-	}
-}
-
-/* Nothing relies on these homes before a checkpoint, so they need no log. */
-static int commit_rebuild(struct rg_worker *worker)
-{
-	int result = rg_commit_supers(worker->volume);
-
-	if (result || rg_write_directly(worker, 0))
-		return result;
-	return rg_blame_writes(&worker->io);
-}
-
-static int build_carefully(struct rg_worker *worker, u64 stripe, u32 slice)
-{
-	struct rg_background *background = &worker->volume->background;
-	const struct rg_recovery *recovery = &worker->recovery;
-	u32 unit;
-
-	if (rg_recover(worker, stripe, slice))
-		return -EIO;
-	for (unit = 0; unit < recovery->units; unit++) {
-		if (!(recovery->site.place.unbuilt &
-		      BIT(unit / recovery->rows)))
-			continue;
-		if (rg_recovered(worker, unit))
-			rg_recover_write(worker, unit, RG_BUILD);
-		else if (rg_recover_skip_build(
-				 worker, unit,
-				 READ_ONCE(background->list_was_full)))
-			return -EOVERFLOW;
-	}
-	return commit_rebuild(worker);
-}
-
-static int recover_rebuild(struct rg_worker *worker, const struct rg_op *op,
-			   u32 slice)
-{
-	return build_carefully(worker, op->site.place.stripe, slice);
-}
-
-static int rebuild_whole(struct rg_worker *worker, u64 stripe)
-{
-	int result = rg_mbr_rebuild(worker, stripe);
-
-	if (result == -ENODATA)
-		return build_carefully(worker, stripe, 0);
-	return result ?: commit_rebuild(worker);
-}
-
 /* The first block from *@block on that is invalid on all homes but one. */
-static bool next_half_built(struct rg_volume *volume, u32 column, u64 *block)
+static bool next_half_built(struct rg_background *background, u32 column,
+			    u64 *block)
 {
-	const struct rg_bad_list *list = &volume->state.bad;
+	const struct rg_bad_list *list = &background->array->state.bad;
 	const struct rg_bad_range *range;
 	bool found = false;
 
-	spin_lock(&volume->lock);
+	spin_lock(&background->array->lock);
 	for (range = list->ranges; !found && range < list->ranges + list->count;
 	     range++) {
 		found = range->column == column && range->has_intact &&
 			range->start + range->blocks > *block &&
-			rg_member_live(&volume->state.roster
+			rg_member_live(&background->array->state.roster
 						.members[range->intact_leg]);
 		if (found)
 			*block = max(*block, range->start);
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&background->array->lock);
 	return found;
 }
 
 /* The homes that are about to go out of use may hold the only copies. */
 static void retry_half_built(struct rg_worker *worker)
 {
-	struct rg_volume *volume = worker->volume;
-	const struct rg_geometry *geo = volume->geo;
-	bool linear = volume->code->linear;
+	struct rg_background *background = worker->owner;
+	const struct rg_geometry *geo = background->geo;
 	u32 column, offset;
 	u64 block;
 
 	for (column = 0; column < geo->columns; column++) {
-		for (block = 0; rg_background_may_run(volume) &&
-				next_half_built(volume, column, &block);
-		     block += linear ? 1 : geo->column_blocks) {
+		for (block = 0; rg_background_may_run(background) &&
+				next_half_built(background, column, &block);
+		     block += worker->stripes->unit_blocks) {
 			u64 stripe =
 				div_u64_rem(block, geo->column_blocks, &offset);
 
 			rg_range_add(&worker->range, stripe, stripe + 1);
-			rg_range_lock(&volume->range_locks, &worker->range,
-				      false);
-			if (!rg_locate(volume, stripe, &worker->site) &&
+			rg_range_lock(&background->stripes->range_locks,
+				      &worker->range, false);
+			if (!rg_locate(background->meta, stripe,
+				       &worker->site) &&
 			    !worker->site.fresh)
 				rg_recover(worker, stripe,
-					   linear ?
-						   offset % geo->symbol_blocks :
-						   0);
-			rg_range_unlock(&volume->range_locks, &worker->range);
+					   offset % geo->symbol_blocks);
+			rg_range_unlock(&background->stripes->range_locks,
+					&worker->range);
 		}
 	}
 }
 
+static int build(struct rg_worker *worker, u64 stripe)
+{
+	struct rg_background *background = worker->owner;
+
+	worker->may_coarsen = READ_ONCE(background->list_was_full);
+	return worker->stripes->ops->build(worker, stripe);
+}
+
 static void advance_rebuild(struct rg_worker *worker, u64 stripe)
 {
-	struct rg_volume *volume = worker->volume;
+	struct rg_background *background = worker->owner;
 
-	rg_roster_advance(&volume->state.roster, volume->geo,
-			  &volume->background.task.pass, stripe);
+	rg_roster_advance(&background->array->state.roster, background->geo,
+			  &background->task.pass, stripe);
 }
 
-static void promote_understudy(struct rg_volume *volume)
+static void promote_understudy(struct rg_background *background)
 {
-	u32 slot = volume->state.roster.understudy_slot;
-	struct rg_leg *old = volume->legs[slot];
+	u32 slot = background->array->state.roster.understudy_slot;
+	struct rg_leg *old = background->array->legs[slot];
 
-	WRITE_ONCE(volume->legs[slot], volume->legs[RG_UNDERSTUDY]);
-	WRITE_ONCE(volume->legs[RG_UNDERSTUDY], old);
+	WRITE_ONCE(background->array->legs[slot],
+		   background->array->legs[RG_UNDERSTUDY]);
+	WRITE_ONCE(background->array->legs[RG_UNDERSTUDY], old);
 	old->retired = true;
-	rg_bad_replace_leg(&volume->state.bad, slot, RG_UNDERSTUDY);
-	volume->state.scrub.leg_mismatches[slot] = 0;
+	rg_bad_replace_leg(&background->array->state.bad, slot, RG_UNDERSTUDY);
+	background->array->state.scrub.leg_mismatches[slot] = 0;
 	/* The slot's log is now another leg's: the next write starts an epoch. */
-	volume->state.active = false;
+	background->array->state.active = false;
 }
 
-static bool put_in_sync(struct rg_volume *volume)
+static bool put_in_sync(struct rg_background *background)
 {
 	bool stands;
 
-	mutex_lock(&volume->meta_lock);
-	mutex_lock(&volume->health_lock);
-	spin_lock(&volume->lock);
-	stands = volume->background.task.view == volume->view;
+	mutex_lock(&background->meta->lock);
+	mutex_lock(&background->array->health_lock);
+	rg_background_lock(background);
+	stands = background->task.view == background->array->view;
 	if (stands) {
-		volume->background.finishing =
-			rg_rebuild_name(&volume->state.roster);
-		if (rg_roster_finish(&volume->state.roster))
-			promote_understudy(volume);
-		volume->changes++;
-		rg_view_changed(volume);
+		background->finishing =
+			rg_rebuild_name(&background->array->state.roster);
+		if (rg_roster_finish(&background->array->state.roster))
+			promote_understudy(background);
+		background->array->changes++;
+		rg_view_changed(background->array);
 	}
-	spin_unlock(&volume->lock);
-	mutex_unlock(&volume->health_lock);
-	mutex_unlock(&volume->meta_lock);
+	rg_background_unlock(background);
+	mutex_unlock(&background->array->health_lock);
+	mutex_unlock(&background->meta->lock);
 	return stands;
-}
-
-static void clear_stale(struct rg_volume *volume)
-{
-	struct rg_map *map = &volume->store->map;
-	u32 index;
-
-	for (index = 0; index < volume->geo->map_blocks; index++) {
-		spin_lock(&volume->lock);
-		if (!volume->needs_stale)
-			rg_map_clear_block(map, map->stale, index);
-		spin_unlock(&volume->lock);
-	}
-	rg_save_map(volume);
 }
 
 /* Homes go out of use here, so nobody may be working with them. */
 static void finish_rebuild(struct rg_worker *worker)
 {
-	struct rg_volume *volume = worker->volume;
+	struct rg_background *background = worker->owner;
 	struct rg_range *range = &worker->range;
 	bool finished;
 
 	retry_half_built(worker);
-	if (!rg_background_may_run(volume))
+	if (!rg_background_may_run(background))
 		return;
-	rg_range_lock_all(&volume->range_locks, range);
-	finished = !rg_checkpoint(volume) && put_in_sync(volume) &&
-		   !rg_commit_supers(volume);
+	rg_range_lock_all(&background->stripes->range_locks, range);
+	finished = !rg_checkpoint(background->meta) &&
+		   put_in_sync(background) &&
+		   !rg_commit_supers(background->meta);
 	if (finished) {
-		clear_stale(volume);
-		rg_log(DMINFO, volume, "the rebuild is complete");
+		rg_regions_clear_stale(background->meta);
+		rg_save_map(background->meta);
+		rg_log(DMINFO, background->array, "the rebuild is complete");
 	}
 
 	/* A spare that has come free goes to a leg that has none. */
-	mutex_lock(&volume->health_lock);
-	spin_lock(&volume->lock);
+	mutex_lock(&background->array->health_lock);
+	rg_background_lock(background);
 	if (finished &&
-	    rg_roster_assign_spares(&volume->state.roster, volume->geo))
-		volume->changes++;
-	volume->background.finishing = NULL;
-	rg_view_changed(volume);
-	spin_unlock(&volume->lock);
-	mutex_unlock(&volume->health_lock);
-	rg_range_unlock(&volume->range_locks, range);
+	    rg_roster_assign_spares(&background->array->state.roster,
+				    background->geo))
+		background->array->changes++;
+	background->finishing = NULL;
+	rg_view_changed(background->array);
+	rg_background_unlock(background);
+	mutex_unlock(&background->array->health_lock);
+	rg_range_unlock(&background->stripes->range_locks, range);
 }
-
-static const struct rg_batch_ops rebuild_ops = {
-	.plan = plan_rebuild,
-	.finish = finish_op,
-	.commit = commit_rebuild,
-	.recover = recover_rebuild,
-};
 
 const struct rg_job rg_rebuild_job = {
 	.find = find_rebuild,
 	.wants = wants_rebuild,
-	.ops = &rebuild_ops,
-	.whole_stripe = rebuild_whole,
+	.work = build,
 	.advance = advance_rebuild,
 	.finish = finish_rebuild,
 };

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Runs a resync, a rebuild or a scrub, in that order of precedence.
+ * The background subsystem: runs a resync, a rebuild or a scrub, in that order
+ * of precedence. The target calls it, and it may call all other subsystems.
  *
  * Several lanes each take the next window of stripes, lock it and work on it.
  * Windows end in order: a lane moves the cursor past its window before it lets
@@ -12,14 +13,12 @@
 #include <linux/workqueue.h>
 
 #include "format/roster.h"
-#include "driver/stripe/range_lock.h"
+#include "driver/data/datapath.h"
 
 #define RG_MAX_LANES 8
 #define RG_DEFAULT_MIN_RATE 8192
 
-struct rg_volume;
-struct rg_worker;
-struct rg_batch_ops;
+struct rg_background;
 
 /* One stretch of one job. It does not change while lanes run. */
 struct rg_task {
@@ -34,14 +33,13 @@ struct rg_task {
 };
 
 struct rg_job {
-	/* With the lock held: fills in the task if there is work of this kind. */
-	bool (*find)(struct rg_volume *volume, struct rg_task *task);
+	/* With both locks held: fills in the task if there is work of this kind. */
+	bool (*find)(struct rg_background *background, struct rg_task *task);
 	/* Optional: whether a stripe with contents needs work. */
 	bool (*wants)(struct rg_worker *worker, u64 stripe);
-	/* For linear codes, and for the other kind. */
-	const struct rg_batch_ops *ops;
-	int (*whole_stripe)(struct rg_worker *worker, u64 stripe);
-	/* With the lock held: all is done up to @stripe. */
+	/* Calls one of the stripe operations. */
+	int (*work)(struct rg_worker *worker, u64 stripe);
+	/* With both locks held: all is done up to @stripe. */
 	void (*advance)(struct rg_worker *worker, u64 stripe);
 	/* When the task found is empty. */
 	void (*finish)(struct rg_worker *worker);
@@ -58,6 +56,12 @@ struct rg_lane {
 };
 
 struct rg_background {
+	struct rg_datapath *path;
+	struct rg_stripes *stripes;
+	struct rg_metadata *meta;
+	struct rg_array *array;
+	const struct rg_geometry *geo;
+
 	struct workqueue_struct *queue;
 	struct work_struct work;
 	wait_queue_head_t wait;
@@ -73,14 +77,15 @@ struct rg_background {
 	ktime_t window_start;
 	u64 window_kib;
 
-	/* Under the volume's lock. */
+	/* Guards the rest. Single words may be read or set without it. */
+	spinlock_t lock;
 	u64 done;
 	bool halted;
 	bool paused;
 	/* Work must pause for want of room for bad ranges, or has done so. */
 	bool list_is_full;
 	bool list_was_full;
-	/* A thin leg was full. The watchdog has it tried again. */
+	/* A thin leg was full. See rg_background_retry(). */
 	bool starved;
 	/* The name of a rebuild that is done but not yet recorded. */
 	const char *finishing;
@@ -92,23 +97,50 @@ struct rg_background {
 	u32 stripe_cost;
 	/* In KiB of one leg. */
 	u64 total_kib;
+	u64 measured_kib;
+	/* The same, a second. */
+	u32 speed;
 };
 
-int rg_background_init(struct rg_volume *volume);
-void rg_background_exit(struct rg_volume *volume);
+/* Its own lock and the array's: jobs and their progress span the two. */
+static inline void rg_background_lock(struct rg_background *background)
+	__acquires(&background->lock) __acquires(&background->array->lock)
+{
+	spin_lock(&background->lock);
+	spin_lock(&background->array->lock);
+}
 
-bool rg_background_may_run(struct rg_volume *volume);
+static inline void rg_background_unlock(struct rg_background *background)
+	__releases(&background->array->lock) __releases(&background->lock)
+{
+	spin_unlock(&background->array->lock);
+	spin_unlock(&background->lock);
+}
+
+/* rg_background_exit() is due even if this fails. */
+int rg_background_init(struct rg_background *background,
+		       struct rg_datapath *path);
+void rg_background_exit(struct rg_background *background);
+
+bool rg_background_may_run(struct rg_background *background);
 
 /* After anything that may have given it work or voided what it does. */
-void rg_background_kick(struct rg_volume *volume);
+void rg_background_kick(struct rg_background *background);
+/* Each second: tries again what wanted memory, or space on a leg. */
+void rg_background_retry(struct rg_background *background);
+/* Updates the speed, @elapsed jiffies after the last call. */
+void rg_background_measure(struct rg_background *background,
+			   unsigned long elapsed);
+/* Starts or stops a scrub. Fails with -EBUSY if one is running already. */
+int rg_set_scrub(struct rg_background *background, enum rg_scrub_mode mode);
 /* Once the volume is stopping. */
-void rg_background_stop(struct rg_volume *volume);
+void rg_background_stop(struct rg_background *background);
 
-/* With the lock held. False if there is nothing to do. */
-bool rg_background_find(struct rg_volume *volume, struct rg_task *task);
+/* With both locks held. False if there is nothing to do. */
+bool rg_background_find(struct rg_background *background, struct rg_task *task);
 
-/* With the lock held: what @task's job has left to do, in KiB of one leg. */
-u64 rg_background_remaining(struct rg_volume *volume,
+/* With both locks held: what @task's job has left to do, in KiB of one leg. */
+u64 rg_background_remaining(struct rg_background *background,
 			    const struct rg_task *task);
 
 #endif

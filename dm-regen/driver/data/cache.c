@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "gf/gf.h"
-#include "driver/stripe/bio_copy.h"
-#include "driver/volume.h"
+#include "driver/data/datapath.h"
 
 #define MIN_BLOCKS 3072
 #define MAX_BLOCKS 40960
@@ -47,14 +45,14 @@ static void free_chain(struct rg_cache *cache, struct rg_chain *chain)
 	*chain = (struct rg_chain){};
 }
 
-int rg_cache_init(struct rg_volume *volume)
+int rg_cache_init(struct rg_datapath *path)
 {
 	struct rg_cache *cache = kzalloc(sizeof(*cache), GFP_KERNEL);
 	u32 i;
 
 	if (!cache)
 		return -ENOMEM;
-	volume->cache = cache;
+	path->cache = cache;
 	spin_lock_init(&cache->lock);
 	init_waitqueue_head(&cache->space);
 	init_waitqueue_head(&cache->drained);
@@ -62,13 +60,13 @@ int rg_cache_init(struct rg_volume *volume)
 	INIT_LIST_HEAD(&cache->gathering);
 	INIT_LIST_HEAD(&cache->ready);
 	INIT_LIST_HEAD(&cache->writing);
-	if (volume->readonly)
+	if (path->array->readonly)
 		return 0;
 
 	/* Half may be gathering, and that must hold a stripe and one write. */
-	cache->nr_blocks = clamp_t(
-		u32, 2 * (volume->geo->stripe_blocks + RG_MAX_BIO_BLOCKS),
-		MIN_BLOCKS, MAX_BLOCKS);
+	cache->nr_blocks =
+		clamp_t(u32, 2 * (path->geo->stripe_blocks + RG_MAX_BIO_BLOCKS),
+			MIN_BLOCKS, MAX_BLOCKS);
 	cache->block_mask = roundup_pow_of_two(cache->nr_blocks) - 1;
 	cache->arena = rg_arena_create(cache->nr_blocks);
 	cache->blocks =
@@ -181,11 +179,11 @@ static void limit_gathering(struct rg_cache *cache)
 		make_oldest_ready(cache);
 }
 
-int rg_cache_blocked(struct rg_volume *volume)
+int rg_cache_blocked(struct rg_datapath *path)
 {
-	if (!rg_running(volume))
+	if (!rg_running(path->array))
 		return -EIO;
-	return READ_ONCE(volume->cache->stalled) ? -ENOSPC : 0;
+	return READ_ONCE(path->cache->stalled) ? -ENOSPC : 0;
 }
 
 void rg_cache_retry(struct rg_cache *cache)
@@ -200,13 +198,13 @@ void rg_cache_wake(struct rg_cache *cache)
 }
 
 /* After unlocking: whoever changes the counts meanwhile calls too. */
-static void call_writer(struct rg_volume *volume)
+static void call_writer(struct rg_datapath *path)
 {
-	u32 stripes = READ_ONCE(volume->cache->ready_stripes);
-	u32 blocks = READ_ONCE(volume->cache->ready_blocks);
+	u32 stripes = READ_ONCE(path->cache->ready_stripes);
+	u32 blocks = READ_ONCE(path->cache->ready_blocks);
 
-	if (stripes && !rg_cache_blocked(volume))
-		rg_worker_pool_wake(&volume->writers,
+	if (stripes && !rg_cache_blocked(path))
+		rg_worker_pool_wake(&path->writers,
 				    blocks >= WORTHWHILE_BLOCKS ||
 					    stripes >= WORTHWHILE_STRIPES);
 }
@@ -263,13 +261,13 @@ static void insert_block(struct rg_cache *cache, struct rg_stripe *stripe,
 	chain_add(&stripe->dirty, block);
 }
 
-static void insert_stripe(struct rg_volume *volume, struct rg_chain *chain,
+static void insert_stripe(struct rg_datapath *path, struct rg_chain *chain,
 			  struct rg_chain *spent)
 {
-	u32 size = volume->geo->stripe_blocks, offset, before;
-	struct rg_cache *cache = volume->cache;
+	u32 size = path->geo->stripe_blocks, offset, before;
+	struct rg_cache *cache = path->cache;
 	struct rg_stripe *stripe = open_stripe(
-		cache, rg_stripe_of(volume, chain->first->number, &offset));
+		cache, rg_stripe_of(path->geo, chain->first->number, &offset));
 	bool was_ready = stripe->ready;
 
 	before = stripe->dirty.count;
@@ -291,25 +289,25 @@ static void insert_stripe(struct rg_volume *volume, struct rg_chain *chain,
 		enlist(cache, stripe);
 }
 
-int rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 number,
+int rg_cache_write(struct rg_datapath *path, struct bio *bio, u64 number,
 		   u32 count)
 {
 	struct rg_chain chain = {}, spent = {};
-	struct rg_cache *cache = volume->cache;
+	struct rg_cache *cache = path->cache;
 	struct bvec_iter iter = {};
 	struct rg_block *block;
 	u32 offset, stripes;
 	bool waits, freed;
 	int error = 0;
 
-	rg_stripe_of(volume, number, &offset);
-	stripes = DIV_ROUND_UP(offset + count, volume->geo->stripe_blocks);
+	rg_stripe_of(path->geo, number, &offset);
+	stripes = DIV_ROUND_UP(offset + count, path->geo->stripe_blocks);
 	waits = !reserve(cache, &chain, count, stripes);
 	if (waits) {
 		atomic_inc(&cache->held_up);
 		wait_event_idle(cache->space,
 				reserve(cache, &chain, count, stripes) ||
-					(error = rg_cache_blocked(volume)));
+					(error = rg_cache_blocked(path)));
 	}
 	if (error) {
 		atomic_dec(&cache->held_up);
@@ -328,25 +326,25 @@ int rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 number,
 
 	spin_lock(&cache->lock);
 	while (chain.count)
-		insert_stripe(volume, &chain, &spent);
+		insert_stripe(path, &chain, &spent);
 	if (waits) {
-		WRITE_ONCE(volume->last_write, jiffies);
+		WRITE_ONCE(path->last_write, jiffies);
 		atomic_dec(&cache->held_up);
 	}
 	freed = spent.count;
 	free_chain(cache, &spent);
 	limit_gathering(cache);
 	spin_unlock(&cache->lock);
-	call_writer(volume);
+	call_writer(path);
 	if (freed || wq_has_sleeper(&cache->space))
 		wake_up_all(&cache->space);
 	return 0;
 }
 
-u32 rg_cache_read(struct rg_volume *volume, struct bio *bio, u64 number,
+u32 rg_cache_read(struct rg_datapath *path, struct bio *bio, u64 number,
 		  u32 count)
 {
-	struct rg_cache *cache = volume->cache;
+	struct rg_cache *cache = path->cache;
 	u32 found = 0, i;
 
 	/* Pairs with rg_cache_give_back(). */
@@ -377,14 +375,14 @@ static void add_sorted(struct rg_writeback *writeback, struct rg_stripe *stripe)
 	writeback->stripes[i] = stripe;
 }
 
-bool rg_cache_take(struct rg_volume *volume, struct rg_writeback *writeback)
+bool rg_cache_take(struct rg_datapath *path, struct rg_writeback *writeback)
 {
-	struct rg_cache *cache = volume->cache;
+	struct rg_cache *cache = path->cache;
 	struct rg_block *block;
 	u32 blocks = 0;
 
 	writeback->count = 0;
-	if (rg_cache_blocked(volume))
+	if (rg_cache_blocked(path))
 		return false;
 	spin_lock(&cache->lock);
 	while (cache->ready_stripes && blocks < BATCH_BLOCKS &&
@@ -403,7 +401,7 @@ bool rg_cache_take(struct rg_volume *volume, struct rg_writeback *writeback)
 	}
 	spin_unlock(&cache->lock);
 	if (writeback->count)
-		call_writer(volume);
+		call_writer(path);
 	return writeback->count;
 }
 
@@ -430,10 +428,10 @@ static void requeue(struct rg_cache *cache, struct rg_stripe *stripe)
 	stripe->ready = true;
 }
 
-void rg_cache_give_back(struct rg_volume *volume,
+void rg_cache_give_back(struct rg_datapath *path,
 			struct rg_writeback *writeback, int error)
 {
-	struct rg_cache *cache = volume->cache;
+	struct rg_cache *cache = path->cache;
 	struct rg_block *block;
 	u32 done[2] = {}, i;
 
@@ -468,7 +466,7 @@ void rg_cache_give_back(struct rg_volume *volume,
 			  cache->nr_cached - done[0] - done[1]);
 	limit_gathering(cache);
 	spin_unlock(&cache->lock);
-	call_writer(volume);
+	call_writer(path);
 	rg_cache_wake(cache);
 }
 
@@ -494,9 +492,9 @@ static bool is_quiet(struct rg_cache *cache, const struct rg_stripe *stripe)
 	       time_after(jiffies, stripe->last_write + QUIET_JIFFIES);
 }
 
-void rg_cache_age(struct rg_volume *volume)
+void rg_cache_age(struct rg_datapath *path)
 {
-	struct rg_cache *cache = volume->cache;
+	struct rg_cache *cache = path->cache;
 	struct rg_stripe *stripe, *next;
 
 	spin_lock(&cache->lock);
@@ -506,7 +504,7 @@ void rg_cache_age(struct rg_volume *volume)
 			make_ready(cache, stripe);
 	limit_gathering(cache);
 	spin_unlock(&cache->lock);
-	call_writer(volume);
+	call_writer(path);
 }
 
 /* What a drain that was given up has left behind counts for the next one. */
@@ -520,9 +518,9 @@ static void join_epochs(struct rg_cache *cache)
 	cache->in_epoch[!cache->epoch] = 0;
 }
 
-void rg_cache_begin_drain(struct rg_volume *volume)
+void rg_cache_begin_drain(struct rg_datapath *path)
 {
-	struct rg_cache *cache = volume->cache;
+	struct rg_cache *cache = path->cache;
 	struct rg_stripe *stripe;
 
 	spin_lock(&cache->lock);
@@ -536,9 +534,9 @@ void rg_cache_begin_drain(struct rg_volume *volume)
 	spin_unlock(&cache->lock);
 }
 
-bool rg_cache_drained(struct rg_volume *volume)
+bool rg_cache_drained(struct rg_datapath *path)
 {
-	struct rg_cache *cache = volume->cache;
+	struct rg_cache *cache = path->cache;
 
 	/* Pairs with rg_cache_give_back(). */
 	return !smp_load_acquire(&cache->in_epoch[!cache->epoch]);

@@ -17,23 +17,9 @@
 
 #include "driver/legs/arena.h"
 #include "driver/stripe/range_lock.h"
+#include "driver/stripe/update.h"
 
-struct rg_volume;
-
-struct rg_block {
-	struct hlist_node hash;
-	/* In its stripe, or among the free ones. */
-	struct rg_block *next;
-	/* For the writer's own use. */
-	struct rg_block *next_in_slice;
-	u8 *data;
-	u64 number;
-	/* Within the stripe. */
-	u32 offset;
-	/* Which side of the running drain it came on. */
-	u8 epoch;
-	bool taken;
-};
+struct rg_datapath;
 
 struct rg_chain {
 	struct rg_block *first;
@@ -92,24 +78,24 @@ struct rg_writeback {
 	struct rg_stripe *stripes[RG_RANGE_SPANS];
 };
 
-int rg_cache_init(struct rg_volume *volume);
+int rg_cache_init(struct rg_datapath *path);
 void rg_cache_exit(struct rg_cache *cache);
 
 /*
  * Stores up to RG_MAX_BIO_BLOCKS blocks from @bio, or zeros if it is NULL. May
  * wait for room, and fails with -EIO or -ENOSPC if none can be made.
  */
-int rg_cache_write(struct rg_volume *volume, struct bio *bio, u64 block,
+int rg_cache_write(struct rg_datapath *path, struct bio *bio, u64 block,
 		   u32 count);
 
 /* Copies the blocks that it holds into @bio, if given, and counts them. */
-u32 rg_cache_read(struct rg_volume *volume, struct bio *bio, u64 block,
+u32 rg_cache_read(struct rg_datapath *path, struct bio *bio, u64 block,
 		  u32 count);
 
 /* Takes ready stripes, in ascending order. False if there are none. */
-bool rg_cache_take(struct rg_volume *volume, struct rg_writeback *writeback);
+bool rg_cache_take(struct rg_datapath *path, struct rg_writeback *writeback);
 /* While the writer still holds its range lock. Keeps the blocks after an @error. */
-void rg_cache_give_back(struct rg_volume *volume,
+void rg_cache_give_back(struct rg_datapath *path,
 			struct rg_writeback *writeback, int error);
 
 /* Lets the writers try again after a leg was full. */
@@ -117,7 +103,7 @@ void rg_cache_retry(struct rg_cache *cache);
 /* Tells those who wait for the writers that the volume has failed. */
 void rg_cache_wake(struct rg_cache *cache);
 /* Why nothing can be written at present: -EIO, -ENOSPC or 0. */
-int rg_cache_blocked(struct rg_volume *volume);
+int rg_cache_blocked(struct rg_datapath *path);
 bool rg_cache_holds(struct rg_cache *cache, struct rg_span stripes);
 
 static inline u32 rg_cache_count(const struct rg_cache *cache)
@@ -126,13 +112,13 @@ static inline u32 rg_cache_count(const struct rg_cache *cache)
 }
 
 /* Makes ready what has waited long enough. */
-void rg_cache_age(struct rg_volume *volume);
+void rg_cache_age(struct rg_datapath *path);
 
 /*
  * Only one drain runs at a time. It is done when all blocks from before are,
  * and may be given up.
  */
-void rg_cache_begin_drain(struct rg_volume *volume);
-bool rg_cache_drained(struct rg_volume *volume);
+void rg_cache_begin_drain(struct rg_datapath *path);
+bool rg_cache_drained(struct rg_datapath *path);
 
 #endif

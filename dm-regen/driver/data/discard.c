@@ -1,74 +1,74 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "driver/data/discard.h"
 
 #include "format/layout.h"
-#include "driver/metadata/commit.h"
-#include "driver/stripe/mbr.h"
+#include "driver/data/discard.h"
 #include "driver/data/write.h"
+#include "driver/metadata/coarsen.h"
+#include "driver/metadata/commit.h"
 
 #define LONGEST_LEG_DISCARD (SZ_1G / RG_BLOCK_SIZE)
 
 /* The stripes of the regions that @bio covers wholly; there may be none. */
-static struct rg_span whole_regions(const struct rg_volume *volume,
+static struct rg_span whole_regions(const struct rg_datapath *path,
 				    const struct bio *bio)
 {
-	const struct rg_geometry *geo = volume->geo;
+	const struct rg_geometry *geo = path->geo;
 	u64 first = rg_bio_block(bio),
 	    mask = BIT_ULL(geo->extents.region_shift) - 1;
 	struct rg_span span;
 	u32 offset;
 
-	span.start =
-		rg_stripe_of(volume, first + geo->stripe_blocks - 1, &offset);
-	span.end = rg_stripe_of(volume, first + rg_bio_blocks(bio), &offset);
+	span.start = rg_stripe_of(path->geo, first + geo->stripe_blocks - 1,
+				  &offset);
+	span.end = rg_stripe_of(path->geo, first + rg_bio_blocks(bio), &offset);
 	span.start = (span.start + mask) & ~mask;
 	if (span.end != geo->extents.stripes)
 		span.end &= ~mask;
 	return span;
 }
 
-static int write_zeros(struct rg_volume *volume, u64 block, u64 end)
+static int write_zeros(struct rg_datapath *path, u64 block, u64 end)
 {
 	int result = 0;
 
 	for (; !result && block < end; block += RG_MAX_BIO_BLOCKS)
-		result = rg_accept_write(volume, NULL, block,
+		result = rg_accept_write(path, NULL, block,
 					 min_t(u64, end - block,
 					       RG_MAX_BIO_BLOCKS));
 	return result;
 }
 
-int rg_map_discard(struct rg_volume *volume, struct bio *bio)
+int rg_map_discard(struct rg_datapath *path, struct bio *bio)
 {
 	u64 first = rg_bio_block(bio), end = first + rg_bio_blocks(bio);
-	struct rg_span span = whole_regions(volume, bio);
-	u32 size = volume->geo->stripe_blocks;
+	struct rg_span span = whole_regions(path, bio);
+	u32 size = path->geo->stripe_blocks;
 	bool covers = span.start < span.end;
-	int result = rg_running(volume) ? 0 : -EIO;
+	int result = rg_running(path->array) ? 0 : -EIO;
 
 	if (!result && bio_op(bio) == REQ_OP_WRITE_ZEROES)
 		result =
-			write_zeros(volume, first, covers ? span.start * size : end) ?:
-				write_zeros(volume,
+			write_zeros(path, first, covers ? span.start * size : end) ?:
+				write_zeros(path,
 					    covers ? span.end * size : end,
 					    end);
 	if (!result && covers)
-		rg_queue_discard(volume, bio);
+		rg_queue_discard(path, bio);
 	else
-		rg_end_write(volume, bio, result);
+		rg_end_write(path, bio, result);
 	return DM_MAPIO_SUBMITTED;
 }
 
 /* Tells the legs of the rows that hold nothing but stripes of @span. */
 static void pass_down(struct rg_worker *worker, struct rg_span span)
 {
+	struct rg_datapath *path = worker->owner;
 	struct rg_legs live;
 	unsigned int leg;
 	u64 block, end;
 
-	rg_layout_rows_of(worker->volume->geo, span.start, span.end, &block,
-			  &end);
-	rg_live_legs(worker->volume, &live);
+	rg_layout_rows_of(path->geo, span.start, span.end, &block, &end);
+	rg_live_legs(path->array, &live);
 	for (; block < end; block += LONGEST_LEG_DISCARD)
 		rg_for_each_leg(leg, &live)
 			rg_io_discard(&worker->io, leg, block,
@@ -77,19 +77,20 @@ static void pass_down(struct rg_worker *worker, struct rg_span span)
 }
 
 /* Returns a positive number if there was anything to free. */
-static int free_span(struct rg_volume *volume, struct rg_span span)
+static int free_span(struct rg_datapath *path, struct rg_span span)
 {
-	const struct rg_geometry *geo = volume->geo;
+	const struct rg_geometry *geo = path->geo;
 
-	if (!rg_running(volume))
+	if (!rg_running(path->array))
 		return -EIO;
-	if (rg_next_used_stripe(volume, NULL, span.start, span.end) == span.end)
+	if (rg_next_used_stripe(path->meta, NULL, span.start, span.end) ==
+	    span.end)
 		return 0;
-	if (rg_activate(volume))
+	if (rg_activate(path->meta))
 		return -EIO;
-	rg_regions_free(volume, rg_region_of(geo, span.start),
+	rg_regions_free(path->meta, rg_region_of(geo, span.start),
 			rg_region_of(geo, span.end - 1) + 1);
-	rg_decoded_forget(volume, span.start, span.end);
+	rg_stripes_forget(path->stripes, span.start, span.end);
 	return 1;
 }
 
@@ -99,12 +100,12 @@ static int free_span(struct rg_volume *volume, struct rg_span span)
  */
 static int discard_locked(struct rg_worker *worker, const struct bio_list *bios)
 {
-	struct rg_volume *volume = worker->volume;
+	struct rg_datapath *path = worker->owner;
 	u64 freed = 0, bit = 1;
 	struct bio *bio;
 
 	bio_list_for_each(bio, bios) {
-		int result = free_span(volume, whole_regions(volume, bio));
+		int result = free_span(path, whole_regions(path, bio));
 
 		if (result < 0)
 			return result;
@@ -113,12 +114,12 @@ static int discard_locked(struct rg_worker *worker, const struct bio_list *bios)
 	}
 	if (!freed)
 		return 0;
-	if (rg_checkpoint(volume))
+	if (rg_checkpoint(path->meta))
 		return -EIO;
 	bio_list_for_each(bio, bios) {
-		struct rg_span span = whole_regions(volume, bio);
+		struct rg_span span = whole_regions(path, bio);
 
-		rg_clear_bad(volume, span.start, span.end);
+		rg_clear_bad(path->meta, span.start, span.end);
 		if (freed & 1 && !(bio->bi_opf & REQ_NOUNMAP))
 			pass_down(worker, span);
 		freed >>= 1;
@@ -131,7 +132,7 @@ static int discard_locked(struct rg_worker *worker, const struct bio_list *bios)
 void rg_serve_discards(struct rg_worker *worker, struct bio_list *bios,
 		       int drain_error)
 {
-	struct rg_volume *volume = worker->volume;
+	struct rg_datapath *path = worker->owner;
 
 	while (!bio_list_empty(bios)) {
 		struct bio_list batch = BIO_EMPTY_LIST;
@@ -140,21 +141,21 @@ void rg_serve_discards(struct rg_worker *worker, struct bio_list *bios,
 
 		while (worker->range.nr_spans < RG_RANGE_SPANS &&
 		       (bio = bio_list_pop(bios))) {
-			struct rg_span span = whole_regions(volume, bio);
+			struct rg_span span = whole_regions(path, bio);
 
 			/* Older writes must not land after the discard. */
-			if (drain_error &&
-			    rg_cache_holds(volume->cache, span)) {
-				rg_end_write(volume, bio, drain_error);
+			if (drain_error && rg_cache_holds(path->cache, span)) {
+				rg_end_write(path, bio, drain_error);
 				continue;
 			}
 			rg_range_add(&worker->range, span.start, span.end);
 			bio_list_add(&batch, bio);
 		}
-		rg_range_lock(&volume->range_locks, &worker->range, true);
+		rg_range_lock(&path->stripes->range_locks, &worker->range,
+			      true);
 		result = discard_locked(worker, &batch);
-		rg_range_unlock(&volume->range_locks, &worker->range);
+		rg_range_unlock(&path->stripes->range_locks, &worker->range);
 		while ((bio = bio_list_pop(&batch)))
-			rg_end_write(volume, bio, result);
+			rg_end_write(path, bio, result);
 	}
 }

@@ -3,10 +3,10 @@
 #ifndef RG_DRIVER_DATA_DISCARD_H
 #define RG_DRIVER_DATA_DISCARD_H
 
-#include "driver/stripe/worker.h"
+#include "driver/data/datapath.h"
 
 /* As a target's map(). */
-int rg_map_discard(struct rg_volume *volume, struct bio *bio);
+int rg_map_discard(struct rg_datapath *path, struct bio *bio);
 
 /*
  * For the flusher, after a drain. Even if that has failed, a discard can give a

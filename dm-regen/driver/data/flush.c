@@ -1,103 +1,107 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "driver/data/discard.h"
-#include "driver/metadata/commit.h"
 #include "driver/data/write.h"
+#include "driver/metadata/commit.h"
 
 /* Writes along with the writers, which spares a small flush their wake-up. */
 static int drain(struct rg_worker *worker)
 {
-	struct rg_volume *volume = worker->volume;
+	struct rg_datapath *path = worker->owner;
 	int result = 0;
 
-	rg_cache_retry(volume->cache);
-	rg_cache_begin_drain(volume);
-	while (!rg_cache_drained(volume) && rg_write_batch(worker))
+	rg_cache_retry(path->cache);
+	rg_cache_begin_drain(path);
+	while (!rg_cache_drained(path) && rg_write_batch(worker))
 		cond_resched();
-	rg_cache_age(volume);
-	wait_event_idle(volume->cache->drained,
-			rg_cache_drained(volume) ||
-				(result = rg_cache_blocked(volume)));
+	rg_cache_age(path);
+	wait_event_idle(path->cache->drained,
+			rg_cache_drained(path) ||
+				(result = rg_cache_blocked(path)));
 	return result;
 }
 
 static int flush(struct rg_worker *worker, enum rg_sync_level level)
 {
-	struct rg_volume *volume = worker->volume;
+	struct rg_datapath *path = worker->owner;
 	int result, exposed;
 
-	atomic_cmpxchg(&volume->unflushed, RG_UNFLUSHED, RG_FLUSHING);
+	atomic_cmpxchg(&path->unflushed, RG_UNFLUSHED, RG_FLUSHING);
 	result = drain(worker);
-	exposed = atomic_read(&volume->exposed);
-	result = result ?: rg_close_regions(worker) ?: rg_sync(volume, level);
+	exposed = atomic_read(&path->exposed);
+	result = result				  ?:
+			 rg_close_regions(worker) ?:
+						    rg_sync(path->meta, level);
 	if (result)
 		return result;
-	WRITE_ONCE(volume->secured, exposed);
-	atomic_cmpxchg(&volume->unflushed, RG_FLUSHING, RG_FLUSHED);
+	WRITE_ONCE(path->secured, exposed);
+	atomic_cmpxchg(&path->unflushed, RG_FLUSHING, RG_FLUSHED);
 	return 0;
 }
 
 /* Leaves the legs as a stop does. The next write undoes that. */
 static int make_clean(struct rg_worker *worker)
 {
-	struct rg_volume *volume = worker->volume;
+	struct rg_datapath *path = worker->owner;
 	int result;
 
-	rg_range_lock_all(&volume->range_locks, &worker->range);
-	result = rg_sync(volume, RG_SYNC_RETIRE) ?: rg_save_progress(volume);
+	rg_range_lock_all(&path->stripes->range_locks, &worker->range);
+	result = rg_sync(path->meta, RG_SYNC_RETIRE) ?:
+			 rg_save_progress(path->meta);
 	/* The first sweep finds every group active, and the second none. */
-	result = result ?: rg_sweep(volume);
-	result = result ?: rg_sweep(volume);
-	result = result ?: rg_deactivate(volume);
-	rg_range_unlock(&volume->range_locks, &worker->range);
+	result = result ?: rg_sweep(path->meta);
+	result = result ?: rg_sweep(path->meta);
+	result = result ?: rg_deactivate(path->meta);
+	rg_range_unlock(&path->stripes->range_locks, &worker->range);
 	return result;
 }
 
 static void serve_flushes(struct rg_worker *worker, struct bio_list *bios)
 {
-	struct rg_volume *volume = worker->volume;
+	struct rg_datapath *path = worker->owner;
 	int result = flush(worker, RG_SYNC_WRITES);
 	struct bio *bio;
 
-	if (READ_ONCE(volume->lost_writes))
+	if (READ_ONCE(path->lost_writes))
 		result = -EIO;
-	if (READ_ONCE(volume->frozen))
+	if (READ_ONCE(path->array->frozen))
 		make_clean(worker);
 	while ((bio = bio_list_pop(bios))) {
-		bio->bi_status = rg_write_status(volume, result);
+		bio->bi_status = rg_write_status(path, result);
 		bio_endio(bio);
 	}
 }
 
 static void keep_house(struct rg_worker *worker)
 {
-	struct rg_volume *volume = worker->volume;
-	struct rg_flusher *flusher = &volume->flusher;
+	struct rg_datapath *path = worker->owner;
+	struct rg_flusher *flusher = &path->flusher;
 
-	if (READ_ONCE(volume->stopping))
+	if (READ_ONCE(path->array->stopping))
 		return;
-	rg_commit_supers(volume);
+	rg_commit_supers(path->meta);
 	if (test_and_clear_bit(RG_CHORE_SETTLE, &flusher->chores)) {
 		WRITE_ONCE(flusher->nr_begun, flusher->nr_begun + 1);
 		flush(worker, RG_SYNC_RETIRE);
-		if (READ_ONCE(volume->frozen))
+		if (READ_ONCE(path->array->frozen))
 			make_clean(worker);
 		else
-			rg_save_progress(volume);
+			rg_save_progress(path->meta);
 		WRITE_ONCE(flusher->nr_settled, flusher->nr_begun);
 		wake_up_all(&flusher->settled);
 	}
-	if (READ_ONCE(volume->journal.half_full))
-		rg_sync(volume, RG_SYNC_RETIRE);
+	if (READ_ONCE(path->meta->journal.half_full))
+		rg_sync(path->meta, RG_SYNC_RETIRE);
 	if (test_and_clear_bit(RG_CHORE_TIDY, &flusher->chores)) {
-		rg_save_progress(volume);
-		rg_sync(volume, RG_SYNC_RETIRE);
-		rg_sweep(volume);
+		rg_save_progress(path->meta);
+		rg_sync(path->meta, RG_SYNC_RETIRE);
+		rg_sweep(path->meta);
 	}
 }
 
 static bool serve(struct rg_worker *worker)
 {
-	struct rg_flusher *flusher = &worker->volume->flusher;
+	struct rg_datapath *path = worker->owner;
+	struct rg_flusher *flusher = &path->flusher;
 	struct bio_list flushes = BIO_EMPTY_LIST, discards = BIO_EMPTY_LIST;
 
 	spin_lock(&flusher->lock);
@@ -113,25 +117,25 @@ static bool serve(struct rg_worker *worker)
 	return false;
 }
 
-int rg_flusher_init(struct rg_volume *volume)
+int rg_flusher_init(struct rg_datapath *path)
 {
-	struct rg_flusher *flusher = &volume->flusher;
+	struct rg_flusher *flusher = &path->flusher;
 
 	spin_lock_init(&flusher->lock);
 	init_waitqueue_head(&flusher->settled);
-	return rg_worker_pool_init(&flusher->pool, volume, "flush", 1, serve);
+	return rg_worker_pool_init(&flusher->pool, path, "flush", 1, serve);
 }
 
-void rg_flusher_kick(struct rg_volume *volume)
+void rg_flusher_kick(struct rg_datapath *path)
 {
-	if (!volume->readonly && !READ_ONCE(volume->stopping))
-		rg_worker_pool_wake(&volume->flusher.pool, false);
+	if (!path->array->readonly && !READ_ONCE(path->array->stopping))
+		rg_worker_pool_wake(&path->flusher.pool, false);
 }
 
-void rg_flusher_ask(struct rg_volume *volume, enum rg_chore chore)
+void rg_flusher_ask(struct rg_datapath *path, enum rg_chore chore)
 {
-	set_bit(chore, &volume->flusher.chores);
-	rg_flusher_kick(volume);
+	set_bit(chore, &path->flusher.chores);
+	rg_flusher_kick(path);
 }
 
 static void queue(struct rg_flusher *flusher, struct bio_list *list,
@@ -143,31 +147,31 @@ static void queue(struct rg_flusher *flusher, struct bio_list *list,
 	rg_worker_pool_wake(&flusher->pool, false);
 }
 
-void rg_queue_flush(struct rg_volume *volume, struct bio *bio)
+void rg_queue_flush(struct rg_datapath *path, struct bio *bio)
 {
-	queue(&volume->flusher, &volume->flusher.flushes, bio);
+	queue(&path->flusher, &path->flusher.flushes, bio);
 }
 
-void rg_queue_discard(struct rg_volume *volume, struct bio *bio)
+void rg_queue_discard(struct rg_datapath *path, struct bio *bio)
 {
-	queue(&volume->flusher, &volume->flusher.discards, bio);
+	queue(&path->flusher, &path->flusher.discards, bio);
 }
 
-bool rg_try_to_settle(struct rg_volume *volume, unsigned long timeout)
+bool rg_try_to_settle(struct rg_datapath *path, unsigned long timeout)
 {
-	struct rg_flusher *flusher = &volume->flusher;
+	struct rg_flusher *flusher = &path->flusher;
 	/* One that has begun already may have missed the latest writes. */
 	unsigned int before = READ_ONCE(flusher->nr_begun);
 
-	rg_flusher_ask(volume, RG_CHORE_SETTLE);
+	rg_flusher_ask(path, RG_CHORE_SETTLE);
 	return wait_event_timeout(
 		flusher->settled,
 		(int)(READ_ONCE(flusher->nr_settled) - before) > 0, timeout);
 }
 
-int rg_flush_for_stop(struct rg_volume *volume)
+int rg_flush_for_stop(struct rg_datapath *path)
 {
-	struct rg_worker_pool *pool = &volume->flusher.pool;
+	struct rg_worker_pool *pool = &path->flusher.pool;
 	int result;
 
 	flush_workqueue(pool->queue);

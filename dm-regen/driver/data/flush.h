@@ -1,14 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * The flusher serves flushes, FUA writes and discards, as many together as have
- * come, and does the chores that the watchdog gives it.
+ * come, and does the chores that the clock gives it.
  */
 #ifndef RG_DRIVER_DATA_FLUSH_H
 #define RG_DRIVER_DATA_FLUSH_H
 
 #include <linux/bio.h>
 
-#include "format/roster.h"
 #include "driver/data/worker_pool.h"
 
 enum rg_unflushed {
@@ -37,26 +36,23 @@ struct rg_flusher {
 	spinlock_t lock;
 	struct bio_list flushes;
 	struct bio_list discards;
-
-	/* Scratch for rg_save_progress(). */
-	struct rg_progress progress;
 };
 
-int rg_flusher_init(struct rg_volume *volume);
+int rg_flusher_init(struct rg_datapath *path);
 
 /* Has it look for changes of state to record and for a log that fills up. */
-void rg_flusher_kick(struct rg_volume *volume);
-void rg_flusher_ask(struct rg_volume *volume, enum rg_chore chore);
+void rg_flusher_kick(struct rg_datapath *path);
+void rg_flusher_ask(struct rg_datapath *path, enum rg_chore chore);
 
 /* Ends @bio once all writes acknowledged so far are durable. */
-void rg_queue_flush(struct rg_volume *volume, struct bio *bio);
+void rg_queue_flush(struct rg_datapath *path, struct bio *bio);
 /* Ends @bio once the regions that it covers wholly are durably unwritten. */
-void rg_queue_discard(struct rg_volume *volume, struct bio *bio);
+void rg_queue_discard(struct rg_datapath *path, struct bio *bio);
 
 /* Gives the flusher at most @timeout jiffies to make all writes durable. */
-bool rg_try_to_settle(struct rg_volume *volume, unsigned long timeout);
+bool rg_try_to_settle(struct rg_datapath *path, unsigned long timeout);
 
 /* Leaves the legs clean. Nothing else may be running but the watchdog. */
-int rg_flush_for_stop(struct rg_volume *volume);
+int rg_flush_for_stop(struct rg_datapath *path);
 
 #endif

@@ -1,21 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "format/layout.h"
-#include "driver/stripe/bio_copy.h"
-#include "driver/compat.h"
-#include "driver/volume.h"
+#include "driver/data/datapath.h"
 
 struct piece_bio {
 	struct rg_device *device;
 	struct bio bio;
 };
 
-int rg_reads_init(struct rg_volume *volume, unsigned int readers)
+int rg_reads_init(struct rg_datapath *path, unsigned int readers)
 {
-	struct rg_reads *reads = &volume->reads;
+	struct rg_reads *reads = &path->reads;
 
 	spin_lock_init(&reads->lock);
 	return bioset_init(&reads->pieces, RG_MAX_BIO_BLOCKS, offsetof(struct piece_bio, bio), BIOSET_NEED_RESCUER) ?:
-		       rg_worker_pool_init(&reads->readers, volume, "read",
+		       rg_worker_pool_init(&reads->readers, path, "read",
 					   readers, rg_decode_reads);
 }
 
@@ -30,9 +28,9 @@ static struct rg_read *read_of(struct bio *bio)
 	return dm_per_bio_data(bio, sizeof(struct rg_read));
 }
 
-static int hand_over(struct rg_volume *volume, struct bio *bio)
+static int hand_over(struct rg_datapath *path, struct bio *bio)
 {
-	struct rg_reads *reads = &volume->reads;
+	struct rg_reads *reads = &path->reads;
 	unsigned long flags;
 
 	spin_lock_irqsave(&reads->lock, flags);
@@ -51,7 +49,7 @@ enum source {
 
 /* Walks through a read, one chunk or less at a time. */
 struct walk {
-	struct rg_volume *volume;
+	struct rg_datapath *path;
 	bool plain;
 	u64 stripe;
 	u32 offset;
@@ -68,23 +66,22 @@ struct walk {
 static void begin_walk(struct walk *walk, struct bio *bio)
 {
 	walk->stripe =
-		rg_stripe_of(walk->volume, rg_bio_block(bio), &walk->offset);
+		rg_stripe_of(walk->path->geo, rg_bio_block(bio), &walk->offset);
 	walk->left = rg_bio_blocks(bio);
 	walk->located = false;
 }
 
 static enum source find_column(struct walk *walk, u32 column)
 {
-	struct rg_volume *volume = walk->volume;
+	struct rg_datapath *path = walk->path;
 	struct rg_site *site = &walk->site;
 
-	if (walk->plain &&
-	    rg_bit_test(volume->regions.written,
-			rg_region_of(volume->geo, walk->stripe))) {
-		walk->cell = rg_layout_cell(volume->geo, walk->stripe, column);
+	if (walk->plain && rg_bit_test(path->meta->regions.written,
+				       rg_region_of(path->geo, walk->stripe))) {
+		walk->cell = rg_layout_cell(path->geo, walk->stripe, column);
 		return ON_LEG;
 	}
-	if (!walk->located && rg_locate(volume, walk->stripe, site))
+	if (!walk->located && rg_locate(path->meta, walk->stripe, site))
 		return NOT_DIRECT;
 	walk->located = true;
 	if (site->fresh)
@@ -98,15 +95,15 @@ static enum source find_column(struct walk *walk, u32 column)
 
 static enum source next_piece(struct walk *walk)
 {
-	const struct rg_geometry *geo = walk->volume->geo;
-	const struct rg_code *code = walk->volume->code;
+	const struct rg_geometry *geo = walk->path->geo;
+	const struct rg_code *code = walk->path->code;
 	u32 chunk = geo->shape.chunk_blocks, slice = walk->offset & (chunk - 1);
 	u32 symbol = code->symbol_of_data[walk->offset >> __ffs(chunk)];
 	enum source source = find_column(walk, symbol / code->rows);
 
 	if (source == ON_LEG) {
 		walk->cell.block += symbol % code->rows * chunk + slice;
-		walk->device = rg_device_of(walk->volume, walk->cell.leg);
+		walk->device = rg_device_of(walk->path->array, walk->cell.leg);
 		/* A replacement has just changed places with a missing leg. */
 		if (unlikely(!walk->device))
 			source = NOT_DIRECT;
@@ -137,7 +134,7 @@ static void aim(struct bio *bio, struct rg_device **device,
 static bool must_redo(const struct rg_read *read)
 {
 	return READ_ONCE(read->failed) ||
-	       read->view != READ_ONCE(read->volume->view);
+	       read->view != READ_ONCE(read->path->array->view);
 }
 
 static void put_piece(struct bio *bio)
@@ -147,7 +144,7 @@ static void put_piece(struct bio *bio)
 	if (!atomic_dec_and_test(&read->pieces))
 		return;
 	if (unlikely(must_redo(read)))
-		hand_over(read->volume, bio);
+		hand_over(read->path, bio);
 	else
 		bio_endio(bio);
 }
@@ -166,8 +163,8 @@ static void end_piece(struct bio *piece)
 
 static void start_piece(struct walk *walk, struct bio *bio, u32 done)
 {
-	struct bio *piece = bio_alloc_clone(NULL, bio, GFP_NOIO,
-					    &walk->volume->reads.pieces);
+	struct bio *piece =
+		bio_alloc_clone(NULL, bio, GFP_NOIO, &walk->path->reads.pieces);
 
 	bio_advance(piece, rg_bytes(done));
 	piece->bi_iter.bi_size = rg_bytes(walk->blocks);
@@ -187,18 +184,18 @@ static bool all_direct(struct walk *walk, struct bio *bio)
 	return true;
 }
 
-static int read_directly(struct rg_volume *volume, struct bio *bio)
+static int read_directly(struct rg_datapath *path, struct bio *bio)
 {
-	u32 chunk = volume->geo->shape.chunk_blocks, done;
+	u32 chunk = path->geo->shape.chunk_blocks, done;
 	bool single = (rg_bio_block(bio) & (chunk - 1)) + rg_bio_blocks(bio) <=
 		      chunk;
 	struct rg_read *read = read_of(bio);
 	struct walk walk __uninitialized;
 
-	walk.volume = volume;
-	walk.plain = READ_ONCE(volume->plain);
+	walk.path = path;
+	walk.plain = READ_ONCE(path->array->plain);
 	if (!single && !walk.plain && !all_direct(&walk, bio))
-		return hand_over(volume, bio);
+		return hand_over(path, bio);
 
 	atomic_set(&read->pieces, 1);
 	begin_walk(&walk, bio);
@@ -221,30 +218,30 @@ static int read_directly(struct rg_volume *volume, struct bio *bio)
 	return DM_MAPIO_SUBMITTED;
 }
 
-int rg_map_read(struct rg_volume *volume, struct bio *bio)
+int rg_map_read(struct rg_datapath *path, struct bio *bio)
 {
 	u32 count = rg_bio_blocks(bio), cached;
 	struct rg_read *read = read_of(bio);
 	u64 block = rg_bio_block(bio);
 
-	read->volume = volume;
+	read->path = path;
 	read->failed = false;
 	/* Pairs with rg_view_changed(). */
-	read->view = smp_load_acquire(&volume->view);
-	if (!rg_running(volume))
+	read->view = smp_load_acquire(&path->array->view);
+	if (!rg_running(path->array))
 		return DM_MAPIO_KILL;
 
-	cached = rg_cache_read(volume, NULL, block, count);
+	cached = rg_cache_read(path, NULL, block, count);
 	if (cached == count &&
-	    rg_cache_read(volume, bio, block, count) == count) {
+	    rg_cache_read(path, bio, block, count) == count) {
 		bio_endio(bio);
 		return DM_MAPIO_SUBMITTED;
 	}
-	if (cached || !volume->code->linear || volume->options.copy_reads ||
-	    volume->store->overlay.count ||
-	    READ_ONCE(volume->watchdog.slow_legs))
-		return hand_over(volume, bio);
-	return read_directly(volume, bio);
+	if (cached || !path->stripes->ops->systematic || path->copy_reads ||
+	    path->meta->store->overlay.count ||
+	    READ_ONCE(path->array->watchdog.slow_legs))
+		return hand_over(path, bio);
+	return read_directly(path, bio);
 }
 
 int rg_end_read(struct bio *bio, blk_status_t status)
@@ -259,6 +256,6 @@ int rg_end_read(struct bio *bio, blk_status_t status)
 		return DM_ENDIO_DONE;
 	bio->bi_iter = read->iter;
 	bio->bi_status = BLK_STS_OK;
-	hand_over(read->volume, bio);
+	hand_over(read->path, bio);
 	return DM_ENDIO_INCOMPLETE;
 }

@@ -14,7 +14,7 @@ struct rg_device;
 
 /* The per-bio data. */
 struct rg_read {
-	struct rg_volume *volume;
+	struct rg_datapath *path;
 	/* Set while the bio itself, remapped, is with this leg. */
 	struct rg_device *device;
 	struct bvec_iter iter;
@@ -31,11 +31,11 @@ struct rg_reads {
 	struct bio_list queue;
 };
 
-int rg_reads_init(struct rg_volume *volume, unsigned int readers);
+int rg_reads_init(struct rg_datapath *path, unsigned int readers);
 void rg_reads_exit(struct rg_reads *reads);
 
 /* As a target's map() and end_io(). */
-int rg_map_read(struct rg_volume *volume, struct bio *bio);
+int rg_map_read(struct rg_datapath *path, struct bio *bio);
 int rg_end_read(struct bio *bio, blk_status_t status);
 
 /* Serves some of the queue; false if it is empty. */

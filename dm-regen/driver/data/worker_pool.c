@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include <linux/sched/mm.h>
 
-#include "driver/stripe/worker.h"
+#include "driver/data/datapath.h"
 
 static bool may_rest(struct rg_worker_slot *slot)
 {
@@ -28,7 +28,7 @@ static void work(struct work_struct *item)
 	memalloc_noio_restore(flags);
 }
 
-int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_volume *volume,
+int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_datapath *path,
 			const char *name, unsigned int size,
 			bool (*serve)(struct rg_worker *worker))
 {
@@ -42,7 +42,9 @@ int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_volume *volume,
 
 		INIT_WORK(&slot->work, work);
 		slot->pool = pool;
-		slot->worker = rg_worker_create(volume, RG_ARENA_BLOCKS);
+		slot->worker = rg_worker_create(path->stripes, RG_ARENA_BLOCKS,
+						path,
+						sizeof(struct rg_data_scratch));
 		if (!slot->worker)
 			return -ENOMEM;
 		pool->size++;

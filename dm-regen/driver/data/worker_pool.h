@@ -11,7 +11,7 @@
 
 #define RG_MAX_WORKERS 8
 
-struct rg_volume;
+struct rg_datapath;
 struct rg_worker;
 struct rg_worker_pool;
 
@@ -35,7 +35,7 @@ struct rg_worker_pool {
 	struct rg_worker_slot slots[RG_MAX_WORKERS];
 };
 
-int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_volume *volume,
+int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_datapath *path,
 			const char *name, unsigned int size,
 			bool (*serve)(struct rg_worker *worker));
 void rg_worker_pool_exit(struct rg_worker_pool *pool);

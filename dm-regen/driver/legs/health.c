@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "driver/volume.h"
+#include "driver/legs/health.h"
 
 /* 16 MiB of bad blocks, or 1 MiB that rewriting did not mend. */
 #define MOST_RECENT_ERRORS 4096
@@ -7,54 +7,32 @@
 /* Writes are tried again every second while a leg is full. */
 #define FULL_JIFFIES (3 * HZ)
 
-int rg_locate(struct rg_volume *volume, u64 stripe, struct rg_site *site)
+void rg_live_legs(struct rg_array *array, struct rg_legs *live)
 {
-	const struct rg_geometry *geo = volume->geo;
-	int result = -EIO;
-
-	spin_lock(&volume->lock);
-	if (volume->mode == RG_RUNNING) {
-		site->fresh = rg_stripe_fresh(volume, stripe);
-		site->has_bad_blocks =
-			rg_bad_in_stripe(&volume->state.bad, geo, stripe);
-		site->unsynced = rg_stripe_in_doubt(volume, stripe);
-		site->doubted = site->unsynced && !volume->state.forced;
-		rg_place_stripe(geo, &volume->state.roster, stripe,
-				rg_bit_test(volume->store->map.stale,
-					    rg_region_of(geo, stripe)),
-				&site->place);
-		result = 0;
-	}
-	spin_unlock(&volume->lock);
-	return result;
+	spin_lock(&array->lock);
+	*live = array->live;
+	spin_unlock(&array->lock);
 }
 
-void rg_live_legs(struct rg_volume *volume, struct rg_legs *live)
+void rg_update_plain(struct rg_array *array)
 {
-	spin_lock(&volume->lock);
-	*live = volume->live;
-	spin_unlock(&volume->lock);
-}
-
-void rg_update_plain(struct rg_volume *volume)
-{
-	const struct rg_member *members = volume->state.roster.members;
-	bool plain = volume->mode == RG_RUNNING && !volume->state.bad.count &&
+	const struct rg_member *members = array->state.roster.members;
+	bool plain = array->mode == RG_RUNNING && !array->state.bad.count &&
 		     !rg_member_live(&members[RG_UNDERSTUDY]);
 	unsigned int leg;
 
-	for (leg = 0; leg < volume->geo->shape.legs; leg++)
+	for (leg = 0; leg < array->geo->shape.legs; leg++)
 		plain &= members[leg].state == RG_IN_SYNC;
-	WRITE_ONCE(volume->plain, plain);
+	WRITE_ONCE(array->plain, plain);
 }
 
-void rg_view_changed(struct rg_volume *volume)
+void rg_view_changed(struct rg_array *array)
 {
-	const struct rg_progress *progress = &volume->state.roster.progress;
-	struct rg_progress *saved = &volume->saved;
+	const struct rg_progress *progress = &array->state.roster.progress;
+	struct rg_progress *saved = &array->saved;
 	unsigned int leg;
 
-	lockdep_assert_held(&volume->lock);
+	lockdep_assert_held(&array->lock);
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		saved->cursor[leg] =
 			min(saved->cursor[leg], progress->cursor[leg]);
@@ -65,180 +43,165 @@ void rg_view_changed(struct rg_volume *volume)
 		saved->urgent_level = 0;
 		saved->urgent_cursor = 0;
 	}
-	rg_roster_live(&volume->state.roster, &volume->live);
-	volume->needs_stale = rg_roster_needs_stale(&volume->state.roster);
-	rg_update_plain(volume);
+	rg_roster_live(&array->state.roster, &array->live);
+	WRITE_ONCE(array->needs_stale,
+		   rg_roster_needs_stale(&array->state.roster));
+	rg_update_plain(array);
 	/* A direct read that sees the new view sees the new state. */
-	smp_store_release(&volume->view, volume->view + 1);
-	rg_raise_event(volume);
+	smp_store_release(&array->view, array->view + 1);
+	rg_raise_event(array);
 }
 
-static bool can_spare(struct rg_volume *volume, const struct rg_legs *legs)
+static bool can_spare(struct rg_array *array, const struct rg_legs *legs)
 {
-	const struct rg_roster *roster = &volume->state.roster;
+	const struct rg_roster *roster = &array->state.roster;
 	bool loses_more = false, doubted;
 	struct rg_legs lost;
 	unsigned int leg;
 
-	spin_lock(&volume->lock);
+	spin_lock(&array->lock);
 	rg_roster_lost(roster, &lost);
-	rg_roster_discount(roster, &volume->saved, &lost);
+	rg_roster_discount(roster, &array->saved, &lost);
 	rg_for_each_leg(leg, legs) {
 		if (roster->members[leg].state != RG_IN_SYNC)
 			continue;
 		rg_bit_set(lost.bits, leg);
 		loses_more = true;
 	}
-	doubted = volume->regions.resyncing && !volume->state.forced;
-	spin_unlock(&volume->lock);
+	doubted = array->resyncing && !array->state.forced;
+	spin_unlock(&array->lock);
 	return !loses_more ||
 	       (!doubted &&
-		rg_survives_legs(volume->geo, volume->store->planner, &lost));
+		rg_survives_legs(array->geo, array->planner, &lost));
 }
 
-bool rg_can_spare(struct rg_volume *volume, const struct rg_legs *legs)
+bool rg_can_spare(struct rg_array *array, const struct rg_legs *legs)
 {
 	bool result;
 
-	mutex_lock(&volume->health_lock);
-	result = rg_running(volume) && can_spare(volume, legs);
-	mutex_unlock(&volume->health_lock);
+	mutex_lock(&array->health_lock);
+	result = rg_running(array) && can_spare(array, legs);
+	mutex_unlock(&array->health_lock);
 	return result;
 }
 
-static void take_out(struct rg_volume *volume, unsigned int leg,
+static void take_out(struct rg_array *array, unsigned int leg,
 		     const char *reason)
 {
-	struct rg_roster *roster = &volume->state.roster;
+	struct rg_roster *roster = &array->state.roster;
 
 	if (!rg_member_live(&roster->members[leg]))
 		return;
-	spin_lock(&volume->lock);
+	spin_lock(&array->lock);
 	rg_roster_leave(roster, leg);
-	if (!volume->readonly)
-		rg_roster_assign_spares(roster, volume->geo);
-	/* Whatever the leg has not flushed may be lost with its cache. */
-	rg_regions_leg_left(volume);
-	volume->changes++;
-	rg_view_changed(volume);
-	spin_unlock(&volume->lock);
-	rg_log(DMERR, volume, "leg %u (%s) is failed: %s",
+	if (!array->readonly)
+		rg_roster_assign_spares(roster, array->geo);
+	array->changes++;
+	rg_view_changed(array);
+	array->events->leg_left(array);
+	spin_unlock(&array->lock);
+	rg_log(DMERR, array, "leg %u (%s) is failed: %s",
 	       leg == RG_UNDERSTUDY ? roster->understudy_slot : leg,
-	       volume->legs[leg]->name, reason);
+	       array->legs[leg]->name, reason);
 }
 
-int rg_fail_legs(struct rg_volume *volume, const struct rg_legs *legs,
+int rg_fail_legs(struct rg_array *array, const struct rg_legs *legs,
 		 const char *reason)
 {
 	unsigned int leg;
 	int result = 0;
 
-	mutex_lock(&volume->health_lock);
-	if (!rg_running(volume))
+	mutex_lock(&array->health_lock);
+	if (!rg_running(array))
 		result = -EIO;
-	else if (!can_spare(volume, legs))
+	else if (!can_spare(array, legs))
 		result = -EBUSY;
 	else
 		rg_for_each_leg(leg, legs)
-			take_out(volume, leg, reason);
-	mutex_unlock(&volume->health_lock);
-	if (!result) {
-		rg_flusher_kick(volume);
-		rg_background_kick(volume);
-	}
+			take_out(array, leg, reason);
+	mutex_unlock(&array->health_lock);
+	if (!result)
+		array->events->legs_failed(array);
 	return result;
 }
 
-int rg_fail_leg(struct rg_volume *volume, unsigned int leg, const char *reason)
+int rg_fail_leg(struct rg_array *array, unsigned int leg, const char *reason)
 {
 	struct rg_legs legs = {};
 
 	rg_bit_set(legs.bits, leg);
-	return rg_fail_legs(volume, &legs, reason);
+	return rg_fail_legs(array, &legs, reason);
 }
 
-void rg_break(struct rg_volume *volume, const struct rg_legs *culprits,
+void rg_break(struct rg_array *array, const struct rg_legs *culprits,
 	      const char *reason)
 {
 	bool was_running;
 
-	spin_lock(&volume->lock);
-	was_running = volume->mode == RG_RUNNING;
+	spin_lock(&array->lock);
+	was_running = array->mode == RG_RUNNING;
 	if (was_running) {
-		WRITE_ONCE(volume->mode, RG_BROKEN);
-		volume->unresponsive = culprits ? *culprits :
-						  (struct rg_legs){};
-		rg_view_changed(volume);
+		WRITE_ONCE(array->mode, RG_BROKEN);
+		array->unresponsive = culprits ? *culprits : (struct rg_legs){};
+		rg_view_changed(array);
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&array->lock);
 	if (!was_running)
 		return;
-	rg_log(DMCRIT, volume,
+	rg_log(DMCRIT, array,
 	       "the volume has failed: %s; I/O fails until it recovers",
 	       reason);
-	rg_cache_wake(volume->cache);
-	rg_background_kick(volume);
+	array->events->broken(array);
 }
 
-int rg_note_full(struct rg_volume *volume)
+int rg_note_full(struct rg_array *array)
 {
 	bool known;
 
-	spin_lock(&volume->lock);
-	known = volume->no_space;
-	WRITE_ONCE(volume->no_space, true);
-	volume->last_full = jiffies;
-	spin_unlock(&volume->lock);
+	spin_lock(&array->lock);
+	known = array->no_space;
+	WRITE_ONCE(array->no_space, true);
+	array->last_full = jiffies;
+	spin_unlock(&array->lock);
 	if (!known) {
-		rg_log(DMERR_LIMIT, volume,
+		rg_log(DMERR_LIMIT, array,
 		       "a leg is out of space; writes are kept until it has some");
-		rg_raise_event(volume);
+		rg_raise_event(array);
 	}
 	return -ENOSPC;
 }
 
-int rg_break_for_space(struct rg_volume *volume)
+int rg_break_for_space(struct rg_array *array)
 {
-	rg_note_full(volume);
-	rg_break(volume, NULL,
+	rg_note_full(array);
+	rg_break(array, NULL,
 		 "a leg has no space for a write that it must have");
 	return -EIO;
 }
 
-void rg_forget_full(struct rg_volume *volume)
+void rg_forget_full(struct rg_array *array)
 {
-	spin_lock(&volume->lock);
-	if (volume->no_space &&
-	    time_after(jiffies, volume->last_full + FULL_JIFFIES)) {
-		WRITE_ONCE(volume->no_space, false);
-		rg_raise_event(volume);
+	spin_lock(&array->lock);
+	if (array->no_space &&
+	    time_after(jiffies, array->last_full + FULL_JIFFIES)) {
+		WRITE_ONCE(array->no_space, false);
+		rg_raise_event(array);
 	}
-	spin_unlock(&volume->lock);
-}
-
-blk_status_t rg_write_status(struct rg_volume *volume, int error)
-{
-	if (!error)
-		return BLK_STS_OK;
-	if (error == -ENOSPC ||
-	    (READ_ONCE(volume->no_space) && !READ_ONCE(volume->lost_writes)))
-		return BLK_STS_NOSPC;
-	return BLK_STS_IOERR;
+	spin_unlock(&array->lock);
 }
 
 int rg_blame_writes(struct rg_io *io)
 {
-	if (!rg_legs_empty(&io->failed) &&
-	    rg_lose_legs(io->volume, &io->failed))
+	if (!rg_legs_empty(&io->failed) && rg_lose_legs(io->array, &io->failed))
 		return -EIO;
-	return io->full ? rg_note_full(io->volume) : 0;
+	return io->full ? rg_note_full(io->array) : 0;
 }
 
-int rg_lose_legs(struct rg_volume *volume, const struct rg_legs *legs)
+int rg_lose_legs(struct rg_array *array, const struct rg_legs *legs)
 {
-	if (!rg_fail_legs(volume, legs, "a write error"))
+	if (!rg_fail_legs(array, legs, "a write error"))
 		return 0;
-	rg_break(volume, legs,
+	rg_break(array, legs,
 		 "a leg that it cannot do without has a write error");
 	return -EIO;
 }
@@ -246,7 +209,7 @@ int rg_lose_legs(struct rg_volume *volume, const struct rg_legs *legs)
 /* Bad sectors may lie in both superblocks of a leg that works. */
 static bool answers(struct rg_io *io, unsigned int leg, u8 *scratch)
 {
-	const struct rg_geometry *geo = io->volume->geo;
+	const struct rg_geometry *geo = io->array->geo;
 	const u64 blocks[] = { RG_SUPER_B, RG_SUPER_A, RG_SUPER_B / 2,
 			       geo->leg_blocks / 2, geo->leg_blocks - 1 };
 	unsigned int i;
@@ -264,49 +227,48 @@ static bool answers(struct rg_io *io, unsigned int leg, u8 *scratch)
 void rg_examine_legs(struct rg_io *io, u8 *scratch)
 {
 	struct rg_legs suspects = io->failed, gone = {}, live;
-	struct rg_volume *volume = io->volume;
+	struct rg_array *array = io->array;
 	unsigned int leg;
 
-	rg_live_legs(volume, &live);
+	rg_live_legs(array, &live);
 	rg_for_each_leg(leg, &suspects)
 		if (rg_bit_test(live.bits, leg) && !answers(io, leg, scratch))
 			rg_bit_set(gone.bits, leg);
 	if (!rg_legs_empty(&gone) &&
-	    rg_fail_legs(volume, &gone, "it cannot be read") &&
-	    !volume->readonly)
-		rg_break(volume, &gone,
+	    rg_fail_legs(array, &gone, "it cannot be read") && !array->readonly)
+		rg_break(array, &gone,
 			 "a leg that it cannot do without is gone");
 }
 
-void rg_count_errors(struct rg_volume *volume, unsigned int leg, u32 unreadable,
+void rg_count_errors(struct rg_array *array, unsigned int leg, u32 unreadable,
 		     u32 unmended)
 {
-	struct rg_leg_errors *errors = &volume->legs[leg]->errors;
+	struct rg_leg_errors *errors = &array->legs[leg]->errors;
 	bool hopeless;
 
-	spin_lock(&volume->lock);
+	spin_lock(&array->lock);
 	errors->reads += unreadable;
 	errors->recent += unreadable;
 	errors->unmended += unmended;
 	hopeless = errors->recent > MOST_RECENT_ERRORS ||
 		   errors->unmended > MOST_UNMENDED;
-	spin_unlock(&volume->lock);
+	spin_unlock(&array->lock);
 	if (unreadable)
-		rg_log(DMWARN_LIMIT, volume, "read error on leg %u (%s)", leg,
-		       volume->legs[leg]->name);
+		rg_log(DMWARN_LIMIT, array, "read error on leg %u (%s)", leg,
+		       array->legs[leg]->name);
 	/* With nothing to rebuild, even a poor leg is better than none. */
-	if (hopeless && !volume->readonly)
-		rg_fail_leg(volume, leg, "it keeps having errors");
+	if (hopeless && !array->readonly)
+		rg_fail_leg(array, leg, "it keeps having errors");
 }
 
-void rg_forgive_errors(struct rg_volume *volume)
+void rg_forgive_errors(struct rg_array *array)
 {
 	unsigned int leg;
 
-	spin_lock(&volume->lock);
+	spin_lock(&array->lock);
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		volume->leg_pool[leg].errors.recent /= 2;
-		volume->leg_pool[leg].errors.unmended /= 2;
+		array->leg_pool[leg].errors.recent /= 2;
+		array->leg_pool[leg].errors.unmended /= 2;
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&array->lock);
 }

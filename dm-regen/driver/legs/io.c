@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "driver/legs/io.h"
 
 #include <linux/delay.h>
 #include <linux/highmem.h>
 #include <linux/module.h>
 #include <linux/sched/mm.h>
 
-#include "driver/volume.h"
+#include "driver/legs/array.h"
+#include "driver/legs/io.h"
 
 #define POLL_JIFFIES (HZ / 4)
 
@@ -96,9 +96,9 @@ static struct rg_io_batch *new_batch(gfp_t gfp)
 	return batch;
 }
 
-int rg_io_init(struct rg_io *io, struct rg_volume *volume, u32 arena_blocks)
+int rg_io_init(struct rg_io *io, struct rg_array *array, u32 arena_blocks)
 {
-	io->volume = volume;
+	io->array = array;
 	io->arena = rg_arena_create(arena_blocks);
 	io->batch = new_batch(GFP_KERNEL);
 	return io->arena && io->batch ? 0 : -ENOMEM;
@@ -174,7 +174,7 @@ static void submit(struct rg_io *io)
 static void begin(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
 		  u32 vectors)
 {
-	struct rg_device *device = rg_device_of(io->volume, leg);
+	struct rg_device *device = rg_device_of(io->array, leg);
 
 	submit(io);
 	io->batch->legs[leg].device = device;
@@ -201,7 +201,7 @@ static u32 add_piece(struct rg_io *io, const u8 *data, u32 count)
 		return bio_add_page(io->bio, ZERO_PAGE(0), RG_BLOCK_SIZE, 0) /
 		       RG_BLOCK_SIZE;
 	if (!rg_arena_holds(arena, data))
-		arena = io->volume->cache->arena;
+		arena = io->array->shared_arena;
 	page = arena->pages + ((data - arena->base) >> PAGE_SHIFT);
 	offset = offset_in_page(data);
 	bytes = PAGE_SIZE - offset;
@@ -265,7 +265,7 @@ void rg_io_flush(struct rg_io *io, const struct rg_legs *legs)
 
 void rg_io_discard(struct rg_io *io, unsigned int leg, u64 block, u32 count)
 {
-	if (!bdev_max_discard_sectors(rg_device_of(io->volume, leg)->bdev))
+	if (!bdev_max_discard_sectors(rg_device_of(io->array, leg)->bdev))
 		return;
 	begin(io, REQ_OP_DISCARD, leg, block, 0);
 	io->bio->bi_iter.bi_size = rg_bytes(count);
@@ -306,9 +306,7 @@ static bool abandon(struct rg_io *io)
 	spin_unlock_irq(&batch->lock);
 
 	batch->arenas[0] = rg_arena_get(io->arena);
-	batch->arenas[1] = io->volume->cache ?
-				   rg_arena_get(io->volume->cache->arena) :
-				   NULL;
+	batch->arenas[1] = rg_arena_get(io->array->shared_arena);
 	batch->orphaned = true;
 	__module_get(THIS_MODULE);
 	spin_lock(&orphans_lock);
@@ -329,7 +327,7 @@ static bool worth_waiting(struct rg_io *io, unsigned long waited)
 
 	rg_for_each_leg(leg, &batch->used)
 		if (atomic_read(&batch->legs[leg].pending))
-			worth |= rg_still_waiting(io->volume, leg, waited);
+			worth |= rg_still_waiting(io->array, leg, waited);
 	return worth;
 }
 

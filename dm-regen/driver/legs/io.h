@@ -16,12 +16,12 @@
 #include "format/roster.h"
 #include "driver/legs/arena.h"
 
-struct rg_volume;
+struct rg_array;
 struct rg_io_batch;
 
 struct rg_io {
-	struct rg_volume *volume;
-	/* Data lies here or in the write cache. */
+	struct rg_array *array;
+	/* Data lies here or in the array's shared arena. */
 	struct rg_arena *arena;
 	/* Orphans may still change parts of the arena; see rg_io_renew(). */
 	bool tainted;
@@ -49,7 +49,7 @@ struct rg_io {
 int rg_io_module_init(void);
 void rg_io_module_exit(void);
 
-int rg_io_init(struct rg_io *io, struct rg_volume *volume, u32 arena_blocks);
+int rg_io_init(struct rg_io *io, struct rg_array *array, u32 arena_blocks);
 void rg_io_exit(struct rg_io *io);
 
 /*

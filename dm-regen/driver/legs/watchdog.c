@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "driver/lifecycle.h"
-#include "driver/stripe/worker.h"
+#include "driver/legs/health.h"
 
 #define TICK_JIFFIES (HZ / 4)
 #define SLOW_JIFFIES (2 * HZ)
@@ -9,24 +8,20 @@
 #define PROBE_JIFFIES (HZ / 2)
 #define HURRIED_JIFFIES (5 * HZ)
 #define BUSY_FACTOR 4
-#define IDLE_JIFFIES HZ
-#define TIDY_SECONDS 5
-#define SCRUB_SAVE_SECONDS 30
-#define FORGIVE_SECONDS 3600
 
-bool rg_still_waiting(struct rg_volume *volume, unsigned int leg,
+bool rg_still_waiting(struct rg_array *array, unsigned int leg,
 		      unsigned long waited)
 {
 	atomic_long_t *longest =
-		&READ_ONCE(volume->legs[leg])->pace.longest_wait;
-	unsigned long timeout = volume->options.timeout * HZ;
+		&READ_ONCE(array->legs[leg])->pace.longest_wait;
+	unsigned long timeout = array->timeout * HZ;
 	struct rg_legs live;
 
-	if (!rg_running(volume) && READ_ONCE(volume->watchdog.hurried))
+	if (!rg_running(array) && READ_ONCE(array->watchdog.hurried))
 		return waited < GRACE_JIFFIES;
-	if (!rg_running(volume))
+	if (!rg_running(array))
 		return !timeout || waited < timeout;
-	rg_live_legs(volume, &live);
+	rg_live_legs(array, &live);
 	if (!rg_bit_test(live.bits, leg))
 		return waited < GRACE_JIFFIES;
 	if (atomic_long_read(longest) < (long)waited)
@@ -64,14 +59,14 @@ static unsigned long stall_of(struct rg_leg *leg)
 /* Any answer will do, an error too. No answer shows as a stall. */
 static void probe(struct work_struct *work)
 {
-	struct rg_volume *volume =
-		container_of(work, struct rg_volume, watchdog.probe);
-	struct rg_watchdog *watchdog = &volume->watchdog;
+	struct rg_array *array =
+		container_of(work, struct rg_array, watchdog.probe);
+	struct rg_watchdog *watchdog = &array->watchdog;
 	struct rg_io *io = &watchdog->probe_io;
 	unsigned int leg;
 
 	rg_for_each_leg(leg, &watchdog->probed) {
-		struct rg_device *device = rg_device_of(volume, leg);
+		struct rg_device *device = rg_device_of(array, leg);
 
 		if (device)
 			rg_io_add(io, REQ_OP_READ, leg,
@@ -84,22 +79,21 @@ static void probe(struct work_struct *work)
 	smp_store_release(&watchdog->probing, false);
 }
 
-static void probe_silent_legs(struct rg_volume *volume)
+static void probe_silent_legs(struct rg_array *array)
 {
-	struct rg_watchdog *watchdog = &volume->watchdog;
+	struct rg_watchdog *watchdog = &array->watchdog;
 	struct rg_legs live, silent = {};
 	unsigned int index;
 
-	rg_live_legs(volume, &live);
+	rg_live_legs(array, &live);
 	rg_for_each_leg(index, &live) {
-		struct rg_leg *leg = READ_ONCE(volume->legs[index]);
+		struct rg_leg *leg = READ_ONCE(array->legs[index]);
 
 		if (leg->device && silence(&leg->device->direct,
 					   &leg->pace.direct) >= PROBE_JIFFIES)
 			rg_bit_set(silent.bits, index);
 	}
-	if (rg_legs_empty(&silent) || !volume->options.timeout ||
-	    !rg_running(volume))
+	if (rg_legs_empty(&silent) || !array->timeout || !rg_running(array))
 		return;
 	/* Pairs with probe(). */
 	if (smp_load_acquire(&watchdog->probing))
@@ -109,16 +103,16 @@ static void probe_silent_legs(struct rg_volume *volume)
 	queue_work(watchdog->probe_queue, &watchdog->probe);
 }
 
-static void look_for_hangs(struct rg_volume *volume)
+static void look_for_hangs(struct rg_array *array)
 {
 	struct rg_legs live, slow = {}, stuck = {}, suspects = {}, hung = {};
-	unsigned long timeout = volume->options.timeout * HZ;
-	struct rg_watchdog *watchdog = &volume->watchdog;
+	unsigned long timeout = array->timeout * HZ;
+	struct rg_watchdog *watchdog = &array->watchdog;
 	unsigned int index;
 
-	rg_live_legs(volume, &live);
+	rg_live_legs(array, &live);
 	for (index = 0; index < RG_MAX_MEMBERS; index++) {
-		struct rg_leg *leg = READ_ONCE(volume->legs[index]);
+		struct rg_leg *leg = READ_ONCE(array->legs[index]);
 		unsigned long stall = leg->device ? stall_of(leg) : 0;
 
 		if (!rg_bit_test(live.bits, index))
@@ -134,8 +128,8 @@ static void look_for_hangs(struct rg_volume *volume)
 	}
 	WRITE_ONCE(watchdog->slow_legs, !rg_legs_empty(&slow));
 	if (READ_ONCE(watchdog->hurried) && !rg_legs_empty(&stuck) &&
-	    (!timeout || !rg_can_spare(volume, &stuck)))
-		rg_break(volume, &stuck,
+	    (!timeout || !rg_can_spare(array, &stuck)))
+		rg_break(array, &stuck,
 			 "it is being suspended, and its legs do not answer");
 	if (rg_legs_empty(&suspects))
 		return;
@@ -144,127 +138,65 @@ static void look_for_hangs(struct rg_volume *volume)
 	 * If too many stall together the fault is in their path. We wait that
 	 * out, and then give the stragglers a full timeout.
 	 */
-	if (!rg_can_spare(volume, &suspects))
+	if (!rg_can_spare(array, &suspects))
 		watchdog->last_outage = jiffies;
 	else if (!rg_legs_empty(&hung) &&
 		 jiffies - watchdog->last_outage >= timeout)
-		rg_fail_legs(volume, &hung, "it does not answer");
-}
-
-static void note_progress(struct rg_volume *volume)
-{
-	struct rg_watchdog *watchdog = &volume->watchdog;
-	u32 speed;
-	u64 kib;
-
-	spin_lock(&volume->lock);
-	kib = volume->background.total_kib;
-	watchdog->scrub_seconds =
-		volume->scrub_unsaved ? watchdog->scrub_seconds + 1 : 0;
-	if (watchdog->scrub_seconds >= SCRUB_SAVE_SECONDS)
-		rg_save_scrub(volume);
-	spin_unlock(&volume->lock);
-
-	speed = div_u64((kib - watchdog->last_kib) * HZ,
-			jiffies - watchdog->last_second);
-	WRITE_ONCE(watchdog->speed,
-		   watchdog->speed ? (2ULL * watchdog->speed + speed) / 3 :
-				     speed);
-	watchdog->last_kib = kib;
-}
-
-static void each_second(struct rg_volume *volume)
-{
-	struct rg_watchdog *watchdog = &volume->watchdog;
-
-	note_progress(volume);
-	watchdog->last_second = jiffies;
-	if (++watchdog->seconds % FORGIVE_SECONDS == 0)
-		rg_forgive_errors(volume);
-	if (volume->readonly || READ_ONCE(volume->frozen))
-		return;
-	if (!rg_running(volume)) {
-		if (time_after(jiffies, READ_ONCE(watchdog->next_revival)))
-			queue_work(watchdog->queue, &watchdog->revival);
-		return;
-	}
-	WRITE_ONCE(watchdog->next_revival, jiffies);
-	rg_forget_full(volume);
-	rg_cache_retry(volume->cache);
-	WRITE_ONCE(volume->background.starved, false);
-	if (atomic_read(&volume->unflushed) != RG_FLUSHED &&
-	    !atomic_read(&volume->cache->held_up) &&
-	    time_after(jiffies, READ_ONCE(volume->last_write) + IDLE_JIFFIES))
-		rg_flusher_ask(volume, RG_CHORE_SETTLE);
-	if (watchdog->seconds % TIDY_SECONDS == 0)
-		rg_flusher_ask(volume, RG_CHORE_TIDY);
-	rg_flusher_kick(volume);
-	rg_background_kick(volume);
+		rg_fail_legs(array, &hung, "it does not answer");
 }
 
 static void tick(struct work_struct *work)
 {
-	struct rg_volume *volume =
-		container_of(work, struct rg_volume, watchdog.tick.work);
-	struct rg_watchdog *watchdog = &volume->watchdog;
+	struct rg_array *array =
+		container_of(work, struct rg_array, watchdog.tick.work);
+	struct rg_watchdog *watchdog = &array->watchdog;
 
-	look_for_hangs(volume);
-	if (!READ_ONCE(volume->stopping)) {
-		probe_silent_legs(volume);
-		rg_cache_age(volume);
-		if (time_after_eq(jiffies, watchdog->last_second + HZ))
-			each_second(volume);
+	look_for_hangs(array);
+	if (!READ_ONCE(array->stopping)) {
+		probe_silent_legs(array);
+		array->events->tick(array);
 	}
 	queue_delayed_work(watchdog->queue, &watchdog->tick, TICK_JIFFIES);
 }
 
-static void revive(struct work_struct *work)
+int rg_watchdog_init(struct rg_array *array)
 {
-	rg_revive(container_of(work, struct rg_volume, watchdog.revival));
-}
-
-int rg_watchdog_init(struct rg_volume *volume)
-{
-	struct rg_watchdog *watchdog = &volume->watchdog;
+	struct rg_watchdog *watchdog = &array->watchdog;
 
 	INIT_DELAYED_WORK(&watchdog->tick, tick);
-	INIT_WORK(&watchdog->revival, revive);
 	watchdog->queue = rg_workqueue("watch");
 	INIT_WORK(&watchdog->probe, probe);
 	watchdog->probe_queue = rg_workqueue("probe");
 	if (!watchdog->queue || !watchdog->probe_queue)
 		return -ENOMEM;
-	return rg_io_init(&watchdog->probe_io, volume, 1);
+	return rg_io_init(&watchdog->probe_io, array, 1);
 }
 
-void rg_watchdog_exit(struct rg_volume *volume)
+void rg_watchdog_exit(struct rg_array *array)
 {
-	if (volume->watchdog.queue)
-		destroy_workqueue(volume->watchdog.queue);
-	if (volume->watchdog.probe_queue)
-		destroy_workqueue(volume->watchdog.probe_queue);
-	rg_io_exit(&volume->watchdog.probe_io);
+	if (array->watchdog.queue)
+		destroy_workqueue(array->watchdog.queue);
+	if (array->watchdog.probe_queue)
+		destroy_workqueue(array->watchdog.probe_queue);
+	rg_io_exit(&array->watchdog.probe_io);
 }
 
-void rg_watchdog_start(struct rg_volume *volume)
+void rg_watchdog_start(struct rg_array *array)
 {
-	struct rg_watchdog *watchdog = &volume->watchdog;
+	struct rg_watchdog *watchdog = &array->watchdog;
 	unsigned int leg;
 
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		volume->leg_pool[leg].pace.own.time = jiffies;
-		volume->leg_pool[leg].pace.direct.time = jiffies;
+		array->leg_pool[leg].pace.own.time = jiffies;
+		array->leg_pool[leg].pace.direct.time = jiffies;
 	}
 	watchdog->last_outage = jiffies;
-	watchdog->last_second = jiffies;
-	watchdog->next_revival = jiffies;
 	queue_delayed_work(watchdog->queue, &watchdog->tick, TICK_JIFFIES);
 }
 
-void rg_watchdog_stop(struct rg_volume *volume)
+void rg_watchdog_stop(struct rg_array *array)
 {
 	/* A probe that hangs needs the tick to end it. */
-	flush_work(&volume->watchdog.probe);
-	cancel_delayed_work_sync(&volume->watchdog.tick);
-	cancel_work_sync(&volume->watchdog.revival);
+	flush_work(&array->watchdog.probe);
+	cancel_delayed_work_sync(&array->watchdog.tick);
 }

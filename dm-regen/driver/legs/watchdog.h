@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * A tick that never waits for I/O. It fails legs that hang and starts all work
- * that is due by the clock.
+ * A tick that never waits for I/O. It fails legs that hang and passes the
+ * tick on to those above.
  */
 #ifndef RG_DRIVER_LEGS_WATCHDOG_H
 #define RG_DRIVER_LEGS_WATCHDOG_H
@@ -10,7 +10,7 @@
 
 #include "driver/legs/io.h"
 
-struct rg_volume;
+struct rg_array;
 
 struct rg_leg_pace {
 	/* The longest wait that a thread has reported since the last tick. */
@@ -27,7 +27,6 @@ struct rg_leg_pace {
 struct rg_watchdog {
 	struct workqueue_struct *queue;
 	struct delayed_work tick;
-	struct work_struct revival;
 	/* Some leg is slow to answer, so reads avoid getting stuck on it. */
 	bool slow_legs;
 	/* A suspend that does not flush is under way, and must not hang. */
@@ -41,25 +40,17 @@ struct rg_watchdog {
 	struct rg_legs probed;
 	bool probing;
 
-	/* Of background work, in KiB a second. */
-	u32 speed;
-
 	/* When too many legs were last stalled together. */
 	unsigned long last_outage;
-	u64 last_kib;
-	unsigned long last_second;
-	unsigned int seconds;
-	unsigned int scrub_seconds;
-	unsigned long next_revival;
 };
 
-int rg_watchdog_init(struct rg_volume *volume);
-void rg_watchdog_exit(struct rg_volume *volume);
-void rg_watchdog_start(struct rg_volume *volume);
-void rg_watchdog_stop(struct rg_volume *volume);
+int rg_watchdog_init(struct rg_array *array);
+void rg_watchdog_exit(struct rg_array *array);
+void rg_watchdog_start(struct rg_array *array);
+void rg_watchdog_stop(struct rg_array *array);
 
 /* Reports a wait of @waited jiffies for @leg; false if it should be given up. */
-bool rg_still_waiting(struct rg_volume *volume, unsigned int leg,
+bool rg_still_waiting(struct rg_array *array, unsigned int leg,
 		      unsigned long waited);
 
 #endif

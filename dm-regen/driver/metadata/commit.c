@@ -1,265 +1,266 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "driver/metadata/commit.h"
 
-static bool up_to_date(struct rg_volume *volume, bool must_be_active)
+static bool up_to_date(struct rg_metadata *meta, bool must_be_active)
 {
 	bool result;
 
-	spin_lock(&volume->lock);
-	result = volume->mode == RG_RUNNING &&
-		 volume->committed == volume->changes &&
-		 (volume->state.active || !must_be_active);
-	spin_unlock(&volume->lock);
+	spin_lock(&meta->array->lock);
+	result = meta->array->mode == RG_RUNNING &&
+		 meta->array->committed == meta->array->changes &&
+		 (meta->array->state.active || !must_be_active);
+	spin_unlock(&meta->array->lock);
 	return result;
 }
 
 /* Between hibernation and resume, another kernel may have run the volume. */
-static bool overtaken(struct rg_volume *volume)
+static bool overtaken(struct rg_metadata *meta)
 {
-	struct rg_store *store = volume->store;
+	struct rg_store *store = meta->store;
 	const struct rg_disk_super *disk = store->buffer;
 	struct rg_legs live;
 	unsigned int leg;
 
-	rg_live_legs(volume, &live);
+	rg_live_legs(meta->array, &live);
 	rg_for_each_leg(leg, &live) {
 		if (store->disks->read(store->disks, leg, RG_SUPER_B, 1,
 				       store->buffer) ||
-		    memcmp(disk->uuid, volume->uuid, RG_UUID_BYTES) ||
+		    memcmp(disk->uuid, meta->array->uuid, RG_UUID_BYTES) ||
 		    le64_to_cpu(disk->generation) <= store->newest_generation)
 			continue;
-		rg_break(volume, NULL,
+		rg_break(meta->array, NULL,
 			 "its legs were written while the machine slept");
 		return true;
 	}
 	return false;
 }
 
-bool rg_check_overtaken(struct rg_volume *volume)
+bool rg_check_overtaken(struct rg_metadata *meta)
 {
 	bool result;
 
-	mutex_lock(&volume->meta_lock);
-	result = rg_running(volume) && overtaken(volume);
-	mutex_unlock(&volume->meta_lock);
+	mutex_lock(&meta->lock);
+	result = rg_running(meta->array) && overtaken(meta);
+	mutex_unlock(&meta->lock);
 	return result;
 }
 
-static int commit_locked(struct rg_volume *volume)
+static int commit_locked(struct rg_metadata *meta)
 {
-	struct rg_store *store = volume->store;
+	struct rg_store *store = meta->store;
 
-	while (!up_to_date(volume, false)) {
+	lockdep_assert_held(&meta->lock);
+	while (!up_to_date(meta, false)) {
 		u64 changes;
 
-		if (!rg_running(volume) ||
-		    (READ_ONCE(volume->frozen) && overtaken(volume)))
+		if (!rg_running(meta->array) ||
+		    (READ_ONCE(meta->array->frozen) && overtaken(meta)))
 			return -EIO;
-		spin_lock(&volume->lock);
-		changes = volume->changes;
-		store->super.state = volume->state;
-		store->super.state.roster.progress = volume->saved;
-		spin_unlock(&volume->lock);
+		spin_lock(&meta->array->lock);
+		changes = meta->array->changes;
+		store->super.state = meta->array->state;
+		store->super.state.roster.progress = meta->array->saved;
+		spin_unlock(&meta->array->lock);
 
 		if (rg_store_commit(store)) {
-			rg_lose_legs(volume, &store->failed);
+			rg_lose_legs(meta->array, &store->failed);
 			continue;
 		}
-		spin_lock(&volume->lock);
-		volume->committed = changes;
-		volume->generation = store->super.generation;
-		spin_unlock(&volume->lock);
+		spin_lock(&meta->array->lock);
+		meta->array->committed = changes;
+		meta->array->generation = store->super.generation;
+		spin_unlock(&meta->array->lock);
 	}
 	return 0;
 }
 
-static int commit(struct rg_volume *volume, bool activate)
+static int commit(struct rg_metadata *meta, bool activate)
 {
 	u64 epoch;
 	int result;
 
-	if (likely(up_to_date(volume, activate)))
+	if (likely(up_to_date(meta, activate)))
 		return 0;
-	mutex_lock(&volume->meta_lock);
-	rg_store_new_epoch(volume->store, &epoch);
-	spin_lock(&volume->lock);
-	if (activate && !volume->state.active) {
-		volume->state.active = true;
-		volume->state.log_epoch = epoch;
-		volume->changes++;
-		rg_journal_reset(&volume->journal);
+	mutex_lock(&meta->lock);
+	rg_store_new_epoch(meta->store, &epoch);
+	spin_lock(&meta->array->lock);
+	if (activate && !meta->array->state.active) {
+		meta->array->state.active = true;
+		meta->array->state.log_epoch = epoch;
+		meta->array->changes++;
+		rg_journal_reset(&meta->journal);
 	}
-	spin_unlock(&volume->lock);
-	result = commit_locked(volume);
-	mutex_unlock(&volume->meta_lock);
+	spin_unlock(&meta->array->lock);
+	result = commit_locked(meta);
+	mutex_unlock(&meta->lock);
 	return result;
 }
 
-int rg_commit_supers(struct rg_volume *volume)
+int rg_commit_supers(struct rg_metadata *meta)
 {
-	return commit(volume, false);
+	return commit(meta, false);
 }
 
-int rg_activate(struct rg_volume *volume)
+int rg_activate(struct rg_metadata *meta)
 {
-	return commit(volume, true);
+	return commit(meta, true);
 }
 
-int rg_await_metadata(struct rg_volume *volume, const struct rg_legs *flush)
+int rg_await_metadata(struct rg_metadata *meta, const struct rg_legs *flush)
 {
-	if (rg_store_wait(volume->store, flush))
-		rg_lose_legs(volume, &volume->store->failed);
-	return commit_locked(volume);
+	if (rg_store_wait(meta->store, flush))
+		rg_lose_legs(meta->array, &meta->store->failed);
+	return commit_locked(meta);
 }
 
-static int save_map_locked(struct rg_volume *volume)
+static int save_map_locked(struct rg_metadata *meta)
 {
-	struct rg_store *store = volume->store;
-	u32 blocks = volume->geo->map_blocks, index;
+	struct rg_store *store = meta->store;
+	u32 blocks = meta->geo->map_blocks, index;
 	struct rg_legs live;
 
-	for (index = 0; rg_running(volume); index++) {
-		spin_lock(&volume->lock);
+	for (index = 0; rg_running(meta->array); index++) {
+		spin_lock(&meta->regions.lock);
 		index = rg_bit_next(store->map.changed, index, blocks);
 		if (index < blocks)
-			rg_map_stage(store, index, volume->meta_block);
-		live = volume->live;
-		spin_unlock(&volume->lock);
+			rg_map_stage(store, index, meta->map_block);
+		spin_unlock(&meta->regions.lock);
 		if (index == blocks)
 			break;
-		rg_map_write(store, volume->meta_block, &live);
+		rg_live_legs(meta->array, &live);
+		rg_map_write(store, meta->map_block, &live);
 	}
-	return rg_await_metadata(volume, NULL);
+	return rg_await_metadata(meta, NULL);
 }
 
-int rg_save_map(struct rg_volume *volume)
+int rg_save_map(struct rg_metadata *meta)
 {
 	int result;
 
-	mutex_lock(&volume->meta_lock);
-	result = save_map_locked(volume);
-	mutex_unlock(&volume->meta_lock);
+	mutex_lock(&meta->lock);
+	result = save_map_locked(meta);
+	mutex_unlock(&meta->lock);
 	return result;
 }
 
-int rg_scrub_metadata(struct rg_volume *volume, unsigned int leg, bool repair,
+int rg_scrub_metadata(struct rg_metadata *meta, unsigned int leg, bool repair,
 		      u32 *damaged)
 {
-	struct rg_store *store = volume->store;
+	struct rg_store *store = meta->store;
 	int result;
 
 	*damaged = 0;
-	mutex_lock(&volume->meta_lock);
-	result = commit_locked(volume);
+	mutex_lock(&meta->lock);
+	result = commit_locked(meta);
 	if (!result &&
 	    rg_member_live(&store->super.state.roster.members[leg]) &&
 	    rg_store_scrub_leg(store, leg, repair, damaged))
-		result = rg_lose_legs(volume, &store->failed) ?:
-				 commit_locked(volume)	      ?:
-								-EAGAIN;
-	mutex_unlock(&volume->meta_lock);
+		result = rg_lose_legs(meta->array, &store->failed) ?:
+				 commit_locked(meta)		   ?:
+								     -EAGAIN;
+	mutex_unlock(&meta->lock);
 	return result;
 }
 
-static int sync_locked(struct rg_volume *volume, enum rg_sync_level level)
+static int sync_locked(struct rg_metadata *meta, enum rg_sync_level level)
 {
-	bool retire = level >= RG_SYNC_RETIRE && rg_journal_pick_tail(volume);
+	bool retire = level >= RG_SYNC_RETIRE && rg_journal_pick_tail(meta);
 	struct rg_legs live;
 	int result;
 
-	if (!rg_running(volume))
+	if (!rg_running(meta->array))
 		return -EIO;
 	if (!retire && level != RG_SYNC_ALL &&
-	    !READ_ONCE(volume->regions.needs_flush))
-		return commit_locked(volume);
+	    !READ_ONCE(meta->regions.needs_flush))
+		return commit_locked(meta);
 
-	rg_regions_flush_begins(volume);
-	rg_live_legs(volume, &live);
-	result = rg_await_metadata(volume, &live);
+	rg_regions_flush_begins(meta);
+	rg_live_legs(meta->array, &live);
+	result = rg_await_metadata(meta, &live);
 	if (result)
 		return result;
-	rg_regions_flush_ended(volume);
-	result = save_map_locked(volume);
-	return !result && retire ? rg_journal_move_tail(volume) : result;
+	rg_regions_flush_ended(meta);
+	result = save_map_locked(meta);
+	return !result && retire ? rg_journal_move_tail(meta) : result;
 }
 
-int rg_sync(struct rg_volume *volume, enum rg_sync_level level)
+int rg_sync(struct rg_metadata *meta, enum rg_sync_level level)
 {
 	int result;
 
-	mutex_lock(&volume->meta_lock);
-	result = sync_locked(volume, level);
-	mutex_unlock(&volume->meta_lock);
+	mutex_lock(&meta->lock);
+	result = sync_locked(meta, level);
+	mutex_unlock(&meta->lock);
 	return result;
 }
 
-int rg_checkpoint(struct rg_volume *volume)
+int rg_checkpoint(struct rg_metadata *meta)
 {
-	rg_journal_wait(volume);
-	return rg_sync(volume, RG_SYNC_ALL);
+	rg_journal_wait(meta);
+	return rg_sync(meta, RG_SYNC_ALL);
 }
 
-int rg_save_progress(struct rg_volume *volume)
+int rg_save_progress(struct rg_metadata *meta)
 {
-	struct rg_progress *snapshot = &volume->flusher.progress;
+	struct rg_progress *snapshot = &meta->progress;
 	bool moved;
 	int result;
 	u32 view;
 
-	spin_lock(&volume->lock);
-	*snapshot = volume->state.roster.progress;
-	view = volume->view;
-	moved = memcmp(snapshot, &volume->saved, sizeof(*snapshot));
-	spin_unlock(&volume->lock);
+	spin_lock(&meta->array->lock);
+	*snapshot = meta->array->state.roster.progress;
+	view = meta->array->view;
+	moved = memcmp(snapshot, &meta->array->saved, sizeof(*snapshot));
+	spin_unlock(&meta->array->lock);
 	if (!moved)
 		return 0;
 
-	result = rg_checkpoint(volume);
-	spin_lock(&volume->lock);
-	if (!result && view == volume->view) {
-		volume->saved = *snapshot;
-		volume->changes++;
+	result = rg_checkpoint(meta);
+	spin_lock(&meta->array->lock);
+	if (!result && view == meta->array->view) {
+		meta->array->saved = *snapshot;
+		meta->array->changes++;
 	}
-	spin_unlock(&volume->lock);
-	return result ?: rg_commit_supers(volume);
+	spin_unlock(&meta->array->lock);
+	return result ?: rg_commit_supers(meta);
 }
 
-int rg_sweep(struct rg_volume *volume)
+int rg_sweep(struct rg_metadata *meta)
 {
-	u32 view = READ_ONCE(volume->view);
+	u32 view = READ_ONCE(meta->array->view);
 	int result;
 
-	if (!rg_regions_dirty(volume))
+	if (!rg_regions_dirty(meta))
 		return 0;
-	rg_journal_wait(volume);
-	mutex_lock(&volume->meta_lock);
-	result = sync_locked(volume, RG_SYNC_WRITES);
-	if (!result && view == READ_ONCE(volume->view)) {
-		rg_regions_sweep(volume);
-		result = save_map_locked(volume);
+	rg_journal_wait(meta);
+	mutex_lock(&meta->lock);
+	result = sync_locked(meta, RG_SYNC_WRITES);
+	if (!result && view == READ_ONCE(meta->array->view)) {
+		rg_regions_sweep(meta);
+		result = save_map_locked(meta);
 	}
-	mutex_unlock(&volume->meta_lock);
+	mutex_unlock(&meta->lock);
 	return result;
 }
 
-int rg_deactivate(struct rg_volume *volume)
+int rg_deactivate(struct rg_metadata *meta)
 {
-	struct rg_store *store = volume->store;
+	struct rg_store *store = meta->store;
 	int result;
 
-	mutex_lock(&volume->meta_lock);
-	result = commit_locked(volume) ?: save_map_locked(volume);
+	mutex_lock(&meta->lock);
+	result = commit_locked(meta) ?: save_map_locked(meta);
 	/* With both slots alike, the loss of one cannot bring back old bits. */
 	while (!result && rg_map_even_out(store))
-		result = rg_lose_legs(volume, &store->failed) ?:
-				 commit_locked(volume);
+		result = rg_lose_legs(meta->array, &store->failed) ?:
+				 commit_locked(meta);
 	if (!result) {
-		spin_lock(&volume->lock);
-		volume->changes += volume->state.active;
-		volume->state.active = false;
-		spin_unlock(&volume->lock);
-		result = commit_locked(volume);
+		spin_lock(&meta->array->lock);
+		meta->array->changes += meta->array->state.active;
+		meta->array->state.active = false;
+		spin_unlock(&meta->array->lock);
+		result = commit_locked(meta);
 	}
-	mutex_unlock(&volume->meta_lock);
+	mutex_unlock(&meta->lock);
 	return result;
 }

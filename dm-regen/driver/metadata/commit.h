@@ -4,21 +4,21 @@
  * state of the legs, then the map, then the log's tail.
  *
  * Every function here fails with -EIO, and only if the volume is not running.
- * They take meta_lock, and may be called with a range lock held.
+ * They take meta->lock, and may be called with a range lock held.
  */
 #ifndef RG_DRIVER_METADATA_COMMIT_H
 #define RG_DRIVER_METADATA_COMMIT_H
 
-#include "driver/volume.h"
+#include "driver/metadata/metadata.h"
 
 /* Brings the superblocks up to date with the volume's state. */
-int rg_commit_supers(struct rg_volume *volume);
+int rg_commit_supers(struct rg_metadata *meta);
 
 /* Fails the volume, and says so, if the legs are ahead of its state. */
-bool rg_check_overtaken(struct rg_volume *volume);
+bool rg_check_overtaken(struct rg_metadata *meta);
 
 /* As rg_commit_supers(), and marks the volume active. Comes before every write of data. */
-int rg_activate(struct rg_volume *volume);
+int rg_activate(struct rg_metadata *meta);
 
 enum rg_sync_level {
 	/* Finished writes outside open regions become durable. */
@@ -29,34 +29,34 @@ enum rg_sync_level {
 	RG_SYNC_ALL,
 };
 
-int rg_sync(struct rg_volume *volume, enum rg_sync_level level);
+int rg_sync(struct rg_metadata *meta, enum rg_sync_level level);
 
 /*
  * Waits for all transactions so far and retires them. Whatever is written
  * outside the log needs this before it is relied on: a replay of older records
  * would undo it. The caller has no transaction.
  */
-int rg_checkpoint(struct rg_volume *volume);
+int rg_checkpoint(struct rg_metadata *meta);
 
-int rg_save_map(struct rg_volume *volume);
+int rg_save_map(struct rg_metadata *meta);
 
 /* As rg_store_scrub_leg(). Fails with -EAGAIN too, if that costs the leg. */
-int rg_scrub_metadata(struct rg_volume *volume, unsigned int leg, bool repair,
+int rg_scrub_metadata(struct rg_metadata *meta, unsigned int leg, bool repair,
 		      u32 *damaged);
 
 /* Makes the progress of rebuilding and scrubbing durable. */
-int rg_save_progress(struct rg_volume *volume);
+int rg_save_progress(struct rg_metadata *meta);
 
 /* Clears the intent bits of regions that have been quiet since the last call. */
-int rg_sweep(struct rg_volume *volume);
+int rg_sweep(struct rg_metadata *meta);
 
 /* Marks the volume clean. Follows a checkpoint, with no writer left. */
-int rg_deactivate(struct rg_volume *volume);
+int rg_deactivate(struct rg_metadata *meta);
 
 /*
- * With meta_lock held: waits for the store's writes, flushes if asked to, and
+ * With meta->lock held: waits for the store's writes, flushes if asked to, and
  * records the failure of any leg.
  */
-int rg_await_metadata(struct rg_volume *volume, const struct rg_legs *flush);
+int rg_await_metadata(struct rg_metadata *meta, const struct rg_legs *flush);
 
 #endif

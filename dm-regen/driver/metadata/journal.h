@@ -10,15 +10,20 @@
 #include <linux/wait.h>
 
 #include "format/log.h"
+#include "driver/legs/runs.h"
 
-struct rg_volume;
-struct rg_worker;
+struct rg_metadata;
 
 struct rg_log_positions {
 	u64 leg[RG_MAX_MEMBERS];
 };
 
 struct rg_ticket {
+	/* Set by the caller. @headers has a block for each leg, in the arena. */
+	struct rg_io *io;
+	struct rg_runs *runs;
+	struct rg_disk_record *headers;
+
 	struct list_head link;
 	struct rg_transaction transaction;
 	/* The heads of all rings before this transaction took its space. */
@@ -28,8 +33,9 @@ struct rg_ticket {
 	bool logged;
 };
 
-/* Under the volume's lock. */
 struct rg_journal {
+	/* Guards all but the tail on its way, and the tickets' places. */
+	spinlock_t lock;
 	wait_queue_head_t wait;
 	/* In order of their numbers. */
 	struct list_head tickets;
@@ -44,31 +50,31 @@ struct rg_journal {
 	 */
 	u64 aborted_from;
 
-	/* Under meta_lock: the tail on its way. */
+	/* Under the metadata lock: the tail on its way. */
 	struct rg_log_positions next_tail;
 	u64 next_retired;
 };
 
 void rg_journal_init(struct rg_journal *journal);
-/* For a new epoch. Needs the lock held, and no transaction in flight. */
+/* For a new epoch. No transaction may be in flight. */
 void rg_journal_reset(struct rg_journal *journal);
 
 /* The most guarded blocks that one transaction may have on one leg. */
-u32 rg_journal_limit(const struct rg_volume *volume);
+u32 rg_journal_limit(const struct rg_metadata *meta);
 
 /*
- * Writes the worker's runs, which it has locked exclusively, and clears them.
+ * Writes the ticket's runs, whose stripes are locked exclusively, and clears them.
  * On return, every leg that missed any of it is durably failed. After -ENOSPC
  * the guarded runs are all written or none is.
  */
-int rg_journal_write(struct rg_worker *worker);
+int rg_journal_write(struct rg_metadata *meta, struct rg_ticket *ticket);
 
 /* Waits for the transactions that have begun. The caller has none. */
-void rg_journal_wait(struct rg_volume *volume);
+void rg_journal_wait(struct rg_metadata *meta);
 
-/* Under meta_lock, before a flush of all legs; true if a tail can move. */
-bool rg_journal_pick_tail(struct rg_volume *volume);
-/* Under meta_lock, once that flush, the state and the map are durable. */
-int rg_journal_move_tail(struct rg_volume *volume);
+/* Under the metadata lock, before a flush of all legs; true if a tail can move. */
+bool rg_journal_pick_tail(struct rg_metadata *meta);
+/* Under the metadata lock, once that flush, the state and the map are durable. */
+int rg_journal_move_tail(struct rg_metadata *meta);
 
 #endif

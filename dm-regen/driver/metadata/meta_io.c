@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "driver/metadata/meta_io.h"
 
 #include <linux/random.h>
 
-#include "gf/gf.h"
-#include "driver/volume.h"
+#include "driver/legs/health.h"
+#include "driver/metadata/meta_io.h"
 
 #define ARENA_BLOCKS (4 * RG_DISKS_MAX_BLOCKS)
 
@@ -22,7 +21,7 @@ static void wait_and_note(struct rg_meta_io *meta, struct rg_legs *failed)
 	rg_for_each_leg(leg, &meta->io.failed) {
 		rg_bit_set(failed->bits, leg);
 		if (meta->io.errors[leg].end == U64_MAX)
-			meta->io.volume->legs[leg]->hung = true;
+			meta->io.array->legs[leg]->hung = true;
 	}
 	rg_io_renew(&meta->io);
 	if (meta->used_blocks)
@@ -37,7 +36,7 @@ static int read_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 	struct rg_legs failed = {};
 
 	wait_and_note(meta, &meta->failed);
-	if (meta->io.volume->legs[leg]->hung)
+	if (meta->io.array->legs[leg]->hung)
 		return -ETIMEDOUT;
 	rg_io_add(&meta->io, REQ_OP_READ | REQ_META, leg, block,
 		  meta->io.arena->base, count, 0);
@@ -57,7 +56,7 @@ static void write_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 
 	if (meta->used_blocks + count > ARENA_BLOCKS)
 		wait_and_note(meta, &meta->failed);
-	if (meta->io.volume->legs[leg]->hung) {
+	if (meta->io.array->legs[leg]->hung) {
 		rg_bit_set(meta->failed.bits, leg);
 		return;
 	}
@@ -88,7 +87,7 @@ static int wait_and_flush(struct rg_disks *disks, const struct rg_legs *flush,
 	meta->full = false;
 	/* Other legs may be ahead now, and only a recovery evens that out. */
 	if (result)
-		rg_break_for_space(meta->io.volume);
+		rg_break_for_space(meta->io.array);
 	return result;
 }
 
@@ -97,7 +96,7 @@ static void random_bytes(struct rg_disks *disks, void *buffer, size_t bytes)
 	get_random_bytes(buffer, bytes);
 }
 
-int rg_meta_io_init(struct rg_meta_io *meta, struct rg_volume *volume)
+int rg_meta_io_init(struct rg_meta_io *meta, struct rg_array *array)
 {
 	meta->disks = (struct rg_disks){
 		.read = read_blocks,
@@ -105,5 +104,5 @@ int rg_meta_io_init(struct rg_meta_io *meta, struct rg_volume *volume)
 		.wait = wait_and_flush,
 		.random = random_bytes,
 	};
-	return rg_io_init(&meta->io, volume, ARENA_BLOCKS);
+	return rg_io_init(&meta->io, array, ARENA_BLOCKS);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The store's access to the legs. Used under the volume's meta_lock. */
+/* The store's access to the legs. Used under the metadata lock. */
 #ifndef RG_DRIVER_METADATA_META_IO_H
 #define RG_DRIVER_METADATA_META_IO_H
 
@@ -17,6 +17,6 @@ struct rg_meta_io {
 	atomic_t activity;
 };
 
-int rg_meta_io_init(struct rg_meta_io *meta, struct rg_volume *volume);
+int rg_meta_io_init(struct rg_meta_io *meta, struct rg_array *array);
 
 #endif

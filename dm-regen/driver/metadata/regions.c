@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "driver/legs/runs.h"
-#include "driver/volume.h"
+#include "driver/metadata/coarsen.h"
 
 #define MAX_GROUP_BLOCKS 16384
 #define MIN_GROUPS 64
@@ -25,10 +24,10 @@ static u32 choose_group_shift(const struct rg_geometry *geo)
 	return shift;
 }
 
-int rg_regions_init(struct rg_volume *volume)
+int rg_regions_init(struct rg_metadata *meta)
 {
-	const struct rg_geometry *geo = volume->geo;
-	struct rg_regions *regions = &volume->regions;
+	const struct rg_geometry *geo = meta->geo;
+	struct rg_regions *regions = &meta->regions;
 	size_t plane = (size_t)geo->map_blocks * RG_MAP_WORDS;
 	size_t stripes = RG_BIT_WORDS(BIT(geo->extents.region_shift));
 	size_t blocks = RG_BIT_WORDS(geo->map_blocks), groups;
@@ -59,31 +58,32 @@ int rg_regions_init(struct rg_volume *volume)
 	return 0;
 }
 
-void rg_regions_exit(struct rg_volume *volume)
+void rg_regions_exit(struct rg_metadata *meta)
 {
-	kvfree(volume->regions.memory);
+	kvfree(meta->regions.memory);
 }
 
-void rg_regions_reset(struct rg_volume *volume)
+bool rg_regions_reset(struct rg_metadata *meta)
 {
-	const struct rg_map *map = &volume->store->map;
-	struct rg_regions *regions = &volume->regions;
+	const struct rg_map *map = &meta->store->map;
+	struct rg_regions *regions = &meta->regions;
+	bool in_doubt = false;
 	u32 region;
 
 	memset(regions->memory, 0, regions->words * sizeof(u64));
 	memcpy(regions->written, map->written,
-	       volume->geo->map_blocks * RG_MAP_WORDS * sizeof(u64));
+	       meta->geo->map_blocks * RG_MAP_WORDS * sizeof(u64));
 	regions->nr_open = 0;
 	regions->needs_flush = false;
 	regions->resync_cursor = 0;
-	regions->resyncing = false;
-	rg_for_each_bit(region, map->intent, volume->geo->regions) {
+	rg_for_each_bit(region, map->intent, meta->geo->regions) {
 		rg_bit_set(regions->dirty, region >> regions->group_shift);
 		if (!rg_bit_test(map->written, region))
 			continue;
 		rg_bit_set(regions->doubt, region);
-		regions->resyncing = true;
+		in_doubt = true;
 	}
+	return in_doubt;
 }
 
 static struct rg_open_region *find_open(struct rg_regions *regions, u32 region)
@@ -101,24 +101,40 @@ static u32 stripe_in_region(const struct rg_geometry *geo, u64 stripe)
 	return stripe & (BIT_ULL(geo->extents.region_shift) - 1);
 }
 
-bool rg_stripe_fresh(struct rg_volume *volume, u64 stripe)
+static bool is_fresh(struct rg_metadata *meta, u64 stripe)
 {
-	u32 region = rg_region_of(volume->geo, stripe);
+	u32 region = rg_region_of(meta->geo, stripe);
 	struct rg_open_region *open;
 
-	if (rg_bit_test(volume->regions.written, region))
+	if (rg_bit_test(meta->regions.written, region))
 		return false;
-	open = find_open(&volume->regions, region);
-	return !open || !rg_bit_test(open->filled,
-				     stripe_in_region(volume->geo, stripe));
+	open = find_open(&meta->regions, region);
+	return !open ||
+	       !rg_bit_test(open->filled, stripe_in_region(meta->geo, stripe));
 }
 
-bool rg_stripe_in_doubt(struct rg_volume *volume, u64 stripe)
+struct rg_stripe_bits rg_stripe_bits(struct rg_metadata *meta, u64 stripe)
 {
-	const struct rg_regions *regions = &volume->regions;
+	struct rg_regions *regions = &meta->regions;
+	u32 region = rg_region_of(meta->geo, stripe);
+	struct rg_stripe_bits bits;
 
-	return regions->resyncing && stripe >= regions->resync_cursor &&
-	       rg_bit_test(regions->doubt, rg_region_of(volume->geo, stripe));
+	spin_lock(&regions->lock);
+	bits.fresh = is_fresh(meta, stripe);
+	bits.stale = rg_bit_test(meta->store->map.stale, region);
+	bits.in_doubt = READ_ONCE(meta->array->resyncing) &&
+			stripe >= regions->resync_cursor &&
+			rg_bit_test(regions->doubt, region);
+	spin_unlock(&regions->lock);
+	return bits;
+}
+
+void rg_regions_resynced(struct rg_metadata *meta, u64 stripe)
+{
+	lockdep_assert_held(&meta->array->lock);
+	spin_lock(&meta->regions.lock);
+	meta->regions.resync_cursor = stripe;
+	spin_unlock(&meta->regions.lock);
 }
 
 /* The first region in [from, end) that is written or open, or @end. */
@@ -132,38 +148,39 @@ static u32 next_used_region(struct rg_regions *regions, u32 from, u32 end)
 	return next;
 }
 
-u64 rg_next_used_stripe(struct rg_volume *volume, const u64 *filter, u64 from,
+u64 rg_next_used_stripe(struct rg_metadata *meta, const u64 *filter, u64 from,
 			u64 end)
 {
-	const struct rg_geometry *geo = volume->geo;
+	const struct rg_geometry *geo = meta->geo;
 	u32 last = rg_region_of(geo, end - 1) + 1;
 
-	spin_lock(&volume->lock);
+	spin_lock(&meta->regions.lock);
 	while (from < end) {
 		u32 region = rg_region_of(geo, from), next = region;
 
 		if (filter)
 			next = rg_bit_next(filter, next, last);
-		next = next_used_region(&volume->regions, next, last);
+		next = next_used_region(&meta->regions, next, last);
 		if (next != region)
 			from = rg_region_start(geo, next);
-		else if (rg_stripe_fresh(volume, from))
+		else if (is_fresh(meta, from))
 			from++;
 		else
 			break;
-		cond_resched_lock(&volume->lock);
+		cond_resched_lock(&meta->regions.lock);
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&meta->regions.lock);
 	return min(from, end);
 }
 
-u64 rg_count_used_stripes(struct rg_volume *volume, const u64 *filter, u64 from)
+u64 rg_count_used_stripes(struct rg_metadata *meta, const u64 *filter, u64 from)
 {
-	const struct rg_geometry *geo = volume->geo;
-	const struct rg_regions *regions = &volume->regions;
+	const struct rg_geometry *geo = meta->geo;
+	const struct rg_regions *regions = &meta->regions;
 	u32 first = rg_region_of(geo, from), word, i;
 	u64 count = 0, mask = ~0ULL << first % 64;
 
+	spin_lock(&meta->regions.lock);
 	for (word = first / 64; word < RG_BIT_WORDS(geo->regions); word++) {
 		count += hweight64(regions->written[word] & mask &
 				   (filter ? filter[word] : ~0ULL));
@@ -173,19 +190,20 @@ u64 rg_count_used_stripes(struct rg_volume *volume, const u64 *filter, u64 from)
 		count += regions->open[i].region >= first &&
 			 (!filter ||
 			  rg_bit_test(filter, regions->open[i].region));
+	spin_unlock(&meta->regions.lock);
 	return min(count << geo->extents.region_shift,
 		   geo->extents.stripes - from);
 }
 
-bool rg_stripe_open(struct rg_volume *volume, u64 stripe)
+bool rg_stripe_open(struct rg_metadata *meta, u64 stripe)
 {
-	const struct rg_geometry *geo = volume->geo;
-	struct rg_regions *regions = &volume->regions;
+	const struct rg_geometry *geo = meta->geo;
+	struct rg_regions *regions = &meta->regions;
 	u32 region = rg_region_of(geo, stripe);
 	struct rg_open_region *open;
 	bool ready;
 
-	spin_lock(&volume->lock);
+	spin_lock(&meta->regions.lock);
 	ready = rg_bit_test(regions->written, region) ||
 		find_open(regions, region);
 	if (!ready && regions->nr_open < RG_OPEN_REGIONS) {
@@ -197,7 +215,7 @@ bool rg_stripe_open(struct rg_volume *volume, u64 stripe)
 		       RG_BIT_WORDS(open->fresh_stripes) * sizeof(u64));
 		ready = true;
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&meta->regions.lock);
 	return ready;
 }
 
@@ -207,53 +225,53 @@ static void forget_open(struct rg_regions *regions, struct rg_open_region *open)
 	swap(*open, regions->open[regions->nr_open]);
 }
 
-int rg_stripe_filled(struct rg_volume *volume, u64 stripe)
+int rg_stripe_filled(struct rg_metadata *meta, u64 stripe)
 {
-	struct rg_regions *regions = &volume->regions;
-	u32 region = rg_region_of(volume->geo, stripe);
+	struct rg_regions *regions = &meta->regions;
+	u32 region = rg_region_of(meta->geo, stripe);
 	struct rg_open_region *open;
-	int result = rg_clear_bad(volume, stripe, stripe + 1);
+	int result = rg_clear_bad(meta, stripe, stripe + 1);
 
-	spin_lock(&volume->lock);
+	spin_lock(&meta->regions.lock);
 	open = find_open(regions, region);
-	rg_bit_set(open->filled, stripe_in_region(volume->geo, stripe));
+	rg_bit_set(open->filled, stripe_in_region(meta->geo, stripe));
 	if (!--open->fresh_stripes) {
 		rg_bit_set(regions->written, region);
 		rg_bit_set(regions->unstaged, rg_map_block_of(region));
 		regions->needs_flush = true;
 		forget_open(regions, open);
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&meta->regions.lock);
 	return result;
 }
 
-bool rg_region_is_open(struct rg_volume *volume, u64 stripe)
+bool rg_region_is_open(struct rg_metadata *meta, u64 stripe)
 {
 	bool open;
 
-	spin_lock(&volume->lock);
-	open = find_open(&volume->regions, rg_region_of(volume->geo, stripe));
-	spin_unlock(&volume->lock);
+	spin_lock(&meta->regions.lock);
+	open = find_open(&meta->regions, rg_region_of(meta->geo, stripe));
+	spin_unlock(&meta->regions.lock);
 	return open;
 }
 
-u32 rg_list_open_regions(struct rg_volume *volume, u32 *list)
+u32 rg_list_open_regions(struct rg_metadata *meta, u32 *list)
 {
 	u32 count;
 
-	spin_lock(&volume->lock);
-	for (count = 0; count < volume->regions.nr_open; count++)
-		list[count] = volume->regions.open[count].region;
-	spin_unlock(&volume->lock);
+	spin_lock(&meta->regions.lock);
+	for (count = 0; count < meta->regions.nr_open; count++)
+		list[count] = meta->regions.open[count].region;
+	spin_unlock(&meta->regions.lock);
 	return count;
 }
 
-void rg_regions_free(struct rg_volume *volume, u32 first, u32 end)
+void rg_regions_free(struct rg_metadata *meta, u32 first, u32 end)
 {
-	struct rg_regions *regions = &volume->regions;
+	struct rg_regions *regions = &meta->regions;
 	u32 region;
 
-	spin_lock(&volume->lock);
+	spin_lock(&meta->regions.lock);
 	for (region = next_used_region(regions, first, end); region < end;
 	     region = next_used_region(regions, region + 1, end)) {
 		struct rg_open_region *open = find_open(regions, region);
@@ -264,14 +282,14 @@ void rg_regions_free(struct rg_volume *volume, u32 first, u32 end)
 		rg_bit_clear(regions->doubt, region);
 		rg_bit_set(regions->unstaged, rg_map_block_of(region));
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&meta->regions.lock);
 }
 
-static void put_intent(struct rg_volume *volume, u32 group, bool set)
+static void put_intent(struct rg_metadata *meta, u32 group, bool set)
 {
-	struct rg_map *map = &volume->store->map;
-	u32 shift = volume->regions.group_shift, region = group << shift;
-	u32 end = min(region + (1U << shift), volume->geo->regions);
+	struct rg_map *map = &meta->store->map;
+	u32 shift = meta->regions.group_shift, region = group << shift;
+	u32 end = min(region + (1U << shift), meta->geo->regions);
 
 	rg_bit_set(map->changed, rg_map_block_of(region));
 	for (; region < end; region++) {
@@ -282,58 +300,57 @@ static void put_intent(struct rg_volume *volume, u32 group, bool set)
 	}
 }
 
-static u32 group_of(struct rg_volume *volume, const struct rg_run *run)
+static u32 group_of(struct rg_metadata *meta, const struct rg_run *run)
 {
-	return rg_region_of(volume->geo, run->stripe) >>
-	       volume->regions.group_shift;
+	return rg_region_of(meta->geo, run->stripe) >>
+	       meta->regions.group_shift;
 }
 
-bool rg_regions_intend(struct rg_volume *volume, const struct rg_runs *runs)
+bool rg_regions_intend(struct rg_metadata *meta, const struct rg_runs *runs)
 {
-	struct rg_regions *regions = &volume->regions;
+	struct rg_regions *regions = &meta->regions;
 	const struct rg_run *run;
 	u32 last = U32_MAX;
 	bool save = false;
 
-	spin_lock(&volume->lock);
+	spin_lock(&meta->regions.lock);
 	for (run = runs->pool; run < runs->pool + runs->count; run++) {
-		if (!run->guarded || group_of(volume, run) == last)
+		if (!run->guarded || group_of(meta, run) == last)
 			continue;
-		last = group_of(volume, run);
+		last = group_of(meta, run);
 		rg_bit_set(regions->active, last);
 		if (rg_bit_test(regions->armed, last))
 			continue;
 		rg_bit_set(regions->dirty, last);
-		put_intent(volume, last, true);
+		put_intent(meta, last, true);
 		save = true;
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&meta->regions.lock);
 	return save;
 }
 
-void rg_regions_arm(struct rg_volume *volume, const struct rg_runs *runs)
+void rg_regions_arm(struct rg_metadata *meta, const struct rg_runs *runs)
 {
 	const struct rg_run *run;
 
-	spin_lock(&volume->lock);
+	spin_lock(&meta->regions.lock);
 	for (run = runs->pool; run < runs->pool + runs->count; run++)
 		if (run->guarded)
-			rg_bit_set(volume->regions.armed,
-				   group_of(volume, run));
-	spin_unlock(&volume->lock);
+			rg_bit_set(meta->regions.armed, group_of(meta, run));
+	spin_unlock(&meta->regions.lock);
 }
 
-void rg_regions_note_writes(struct rg_volume *volume,
+void rg_regions_note_writes(struct rg_metadata *meta,
 			    const struct rg_runs *runs)
 {
-	bool logged = volume->geo->shape.consistency == RG_JOURNAL;
-	struct rg_regions *regions = &volume->regions;
+	bool logged = meta->geo->shape.consistency == RG_JOURNAL;
+	struct rg_regions *regions = &meta->regions;
 	const struct rg_run *run;
 	u64 last = U64_MAX;
 
-	spin_lock(&volume->lock);
+	spin_lock(&meta->regions.lock);
 	for (run = runs->pool; run < runs->pool + runs->count; run++) {
-		u32 region = rg_region_of(volume->geo, run->stripe);
+		u32 region = rg_region_of(meta->geo, run->stripe);
 
 		if (run->stripe == last)
 			continue;
@@ -342,100 +359,115 @@ void rg_regions_note_writes(struct rg_volume *volume,
 		rg_bit_set(regions->recent[regions->now], region);
 		rg_bit_set(regions->recent_blocks[regions->now],
 			   rg_map_block_of(region));
-		if (volume->needs_stale)
-			rg_map_set_stale(&volume->store->map, region);
+		if (READ_ONCE(meta->array->needs_stale))
+			rg_map_set_stale(&meta->store->map, region);
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&meta->regions.lock);
 }
 
-void rg_stripe_missed(struct rg_volume *volume, u64 stripe)
+void rg_stripe_missed(struct rg_metadata *meta, u64 stripe)
 {
-	spin_lock(&volume->lock);
-	if (volume->needs_stale)
-		rg_map_set_stale(&volume->store->map,
-				 rg_region_of(volume->geo, stripe));
-	spin_unlock(&volume->lock);
+	spin_lock(&meta->regions.lock);
+	if (READ_ONCE(meta->array->needs_stale))
+		rg_map_set_stale(&meta->store->map,
+				 rg_region_of(meta->geo, stripe));
+	spin_unlock(&meta->regions.lock);
 }
 
-void rg_regions_leg_left(struct rg_volume *volume)
+void rg_regions_leg_left(struct rg_metadata *meta)
 {
-	struct rg_regions *regions = &volume->regions;
-	struct rg_map *map = &volume->store->map;
+	struct rg_regions *regions = &meta->regions;
+	struct rg_map *map = &meta->store->map;
 	u32 age, index, word;
 
+	spin_lock(&regions->lock);
 	for (age = 0; age < 2; age++) {
 		rg_for_each_bit(index, regions->recent_blocks[age],
-				volume->geo->map_blocks) {
+				meta->geo->map_blocks) {
 			for (word = index * RG_MAP_WORDS;
 			     word < (index + 1) * RG_MAP_WORDS; word++)
 				map->stale[word] |= regions->recent[age][word];
 			rg_bit_set(map->changed, index);
 		}
 	}
+	spin_unlock(&regions->lock);
 }
 
-void rg_regions_flush_begins(struct rg_volume *volume)
+void rg_regions_clear_stale(struct rg_metadata *meta)
 {
-	struct rg_regions *regions = &volume->regions;
-	struct rg_map *map = &volume->store->map;
+	struct rg_map *map = &meta->store->map;
 	u32 index;
 
-	spin_lock(&volume->lock);
+	for (index = 0; index < meta->geo->map_blocks; index++) {
+		spin_lock(&meta->regions.lock);
+		if (!READ_ONCE(meta->array->needs_stale))
+			rg_map_clear_block(map, map->stale, index);
+		spin_unlock(&meta->regions.lock);
+	}
+}
+
+void rg_regions_flush_begins(struct rg_metadata *meta)
+{
+	struct rg_regions *regions = &meta->regions;
+	struct rg_map *map = &meta->store->map;
+	u32 index;
+
+	spin_lock(&meta->regions.lock);
 	regions->now = !regions->now;
 	regions->needs_flush = false;
-	rg_for_each_bit(index, regions->unstaged, volume->geo->map_blocks) {
+	rg_for_each_bit(index, regions->unstaged, meta->geo->map_blocks) {
 		memcpy(map->written + index * RG_MAP_WORDS,
 		       regions->written + index * RG_MAP_WORDS,
 		       RG_MAP_WORDS * sizeof(u64));
 		rg_bit_clear(regions->unstaged, index);
 		rg_bit_set(map->changed, index);
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&meta->regions.lock);
 }
 
-void rg_regions_flush_ended(struct rg_volume *volume)
+void rg_regions_flush_ended(struct rg_metadata *meta)
 {
-	struct rg_regions *regions = &volume->regions;
+	struct rg_regions *regions = &meta->regions;
 	u32 before = !regions->now, index;
 
-	spin_lock(&volume->lock);
+	spin_lock(&meta->regions.lock);
 	rg_for_each_bit(index, regions->recent_blocks[before],
-			volume->geo->map_blocks) {
+			meta->geo->map_blocks) {
 		memset(regions->recent[before] + index * RG_MAP_WORDS, 0,
 		       RG_MAP_WORDS * sizeof(u64));
 		rg_bit_clear(regions->recent_blocks[before], index);
 	}
-	spin_unlock(&volume->lock);
+	spin_unlock(&meta->regions.lock);
 }
 
-void rg_regions_sweep(struct rg_volume *volume)
+void rg_regions_sweep(struct rg_metadata *meta)
 {
-	struct rg_regions *regions = &volume->regions;
+	struct rg_regions *regions = &meta->regions;
 	u32 group, end = regions->groups;
 
-	spin_lock(&volume->lock);
-	if (regions->resyncing)
-		end = rg_region_of(volume->geo, regions->resync_cursor) >>
+	spin_lock(&meta->regions.lock);
+	if (READ_ONCE(meta->array->resyncing))
+		end = rg_region_of(meta->geo, regions->resync_cursor) >>
 		      regions->group_shift;
 	rg_for_each_bit(group, regions->dirty, end) {
 		if (rg_bit_test(regions->active, group))
 			continue;
 		rg_bit_clear(regions->dirty, group);
 		rg_bit_clear(regions->armed, group);
-		put_intent(volume, group, false);
+		put_intent(meta, group, false);
 	}
 	memset(regions->active, 0, RG_BIT_WORDS(regions->groups) * sizeof(u64));
-	spin_unlock(&volume->lock);
+	spin_unlock(&meta->regions.lock);
 }
 
-bool rg_regions_dirty(struct rg_volume *volume)
+bool rg_regions_dirty(struct rg_metadata *meta)
 {
-	const struct rg_regions *regions = &volume->regions;
+	const struct rg_regions *regions = &meta->regions;
 	bool dirty;
 
-	spin_lock(&volume->lock);
+	spin_lock(&meta->regions.lock);
 	dirty = rg_bit_next(regions->dirty, 0, regions->groups) <
 		regions->groups;
-	spin_unlock(&volume->lock);
+	spin_unlock(&meta->regions.lock);
 	return dirty;
 }

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The region map of a running volume. All of it is under the volume's lock;
- * functions that expect it held say so.
+ * The region map of a running volume.
  *
  * A region is open from its first write until all its stripes have contents.
  * Only then is it marked written, and only after a flush does that bit go to
@@ -14,11 +13,13 @@
 #ifndef RG_DRIVER_METADATA_REGIONS_H
 #define RG_DRIVER_METADATA_REGIONS_H
 
+#include <linux/spinlock.h>
+
 #include "format/geometry.h"
 
 #define RG_OPEN_REGIONS 256
 
-struct rg_volume;
+struct rg_metadata;
 struct rg_runs;
 
 struct rg_open_region {
@@ -29,6 +30,8 @@ struct rg_open_region {
 };
 
 struct rg_regions {
+	/* Guards all of this, and the bits of the store's map. */
+	spinlock_t lock;
 	/* One bit a region. The store's map follows this at each flush. */
 	u64 *written;
 	/* Written since the last flush began, and before it. */
@@ -37,7 +40,6 @@ struct rg_regions {
 	/* Found in flight after a crash; those below the cursor are resynced. */
 	u64 *doubt;
 	u64 resync_cursor;
-	bool resyncing;
 
 	/* One bit a map block, to find the bits above quickly. */
 	u64 *unstaged;
@@ -63,60 +65,77 @@ struct rg_regions {
 	size_t words;
 };
 
-int rg_regions_init(struct rg_volume *volume);
-void rg_regions_exit(struct rg_volume *volume);
-/* Starts over from the store's map, while nothing else runs. */
-void rg_regions_reset(struct rg_volume *volume);
+int rg_regions_init(struct rg_metadata *meta);
+void rg_regions_exit(struct rg_metadata *meta);
+/*
+ * Starts over from the store's map, while nothing else runs. True if there are
+ * regions in doubt.
+ */
+bool rg_regions_reset(struct rg_metadata *meta);
 
-/* These need the lock held. */
-bool rg_stripe_fresh(struct rg_volume *volume, u64 stripe);
-bool rg_stripe_in_doubt(struct rg_volume *volume, u64 stripe);
-void rg_regions_leg_left(struct rg_volume *volume);
+struct rg_stripe_bits {
+	bool fresh;
+	bool stale;
+	bool in_doubt;
+};
+
+struct rg_stripe_bits rg_stripe_bits(struct rg_metadata *meta, u64 stripe);
+
+/* The cursor moves only under the array's lock too, so either will do to read. */
+void rg_regions_resynced(struct rg_metadata *meta, u64 stripe);
+
+/*
+ * Whatever a leg has not flushed may be lost with its cache. Call this after the
+ * array's needs_stale is set: a write then sees that, or is seen here.
+ */
+void rg_regions_leg_left(struct rg_metadata *meta);
+/* Unless some leg is behind again. */
+void rg_regions_clear_stale(struct rg_metadata *meta);
 
 /*
  * The first stripe in [from, end) that is not fresh and whose region is in
  * @filter, if given; or @end.
  */
-u64 rg_next_used_stripe(struct rg_volume *volume, const u64 *filter, u64 from,
+u64 rg_next_used_stripe(struct rg_metadata *meta, const u64 *filter, u64 from,
 			u64 end);
 
-/* With the lock held: counts such stripes, from @from to the volume's end. */
-u64 rg_count_used_stripes(struct rg_volume *volume, const u64 *filter,
+/* Counts such stripes, from @from to the volume's end. */
+u64 rg_count_used_stripes(struct rg_metadata *meta, const u64 *filter,
 			  u64 from);
 
 /*
  * A fresh stripe is opened, written in full and then declared filled, all under
  * one exclusive range lock. Opening fails if too many regions are open.
  */
-bool rg_stripe_open(struct rg_volume *volume, u64 stripe);
+bool rg_stripe_open(struct rg_metadata *meta, u64 stripe);
 /* Fails if bad ranges from an earlier life of the stripe cannot be cleared. */
-int rg_stripe_filled(struct rg_volume *volume, u64 stripe);
-bool rg_region_is_open(struct rg_volume *volume, u64 stripe);
+int rg_stripe_filled(struct rg_metadata *meta, u64 stripe);
+bool rg_region_is_open(struct rg_metadata *meta, u64 stripe);
 /* Copies the numbers of the open regions to @list and counts them. */
-u32 rg_list_open_regions(struct rg_volume *volume, u32 *list);
+u32 rg_list_open_regions(struct rg_metadata *meta, u32 *list);
 
 /* Has the legs that are away catch up on @stripe when they return. */
-void rg_stripe_missed(struct rg_volume *volume, u64 stripe);
+void rg_stripe_missed(struct rg_metadata *meta, u64 stripe);
 
 /* Under an exclusive range lock. */
-void rg_regions_free(struct rg_volume *volume, u32 first, u32 end);
+void rg_regions_free(struct rg_metadata *meta, u32 first, u32 end);
 
 /* Before writing @runs in bitmap mode. If true, save the map and arm them. */
-bool rg_regions_intend(struct rg_volume *volume, const struct rg_runs *runs);
-void rg_regions_arm(struct rg_volume *volume, const struct rg_runs *runs);
+bool rg_regions_intend(struct rg_metadata *meta, const struct rg_runs *runs);
+void rg_regions_arm(struct rg_metadata *meta, const struct rg_runs *runs);
 /* After writing @runs, and after failing the legs that erred. */
-void rg_regions_note_writes(struct rg_volume *volume,
+void rg_regions_note_writes(struct rg_metadata *meta,
 			    const struct rg_runs *runs);
 
-/* Around a flush of all legs, under meta_lock. */
-void rg_regions_flush_begins(struct rg_volume *volume);
-void rg_regions_flush_ended(struct rg_volume *volume);
+/* Around a flush of all legs, under the metadata lock. */
+void rg_regions_flush_begins(struct rg_metadata *meta);
+void rg_regions_flush_ended(struct rg_metadata *meta);
 
 /*
  * Clears the intent bits of groups that nobody has written since the last
  * sweep. Writes from before that must have been flushed.
  */
-void rg_regions_sweep(struct rg_volume *volume);
-bool rg_regions_dirty(struct rg_volume *volume);
+void rg_regions_sweep(struct rg_metadata *meta);
+bool rg_regions_dirty(struct rg_metadata *meta);
 
 #endif

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "driver/stripe/worker.h"
 
-static void empty(struct rg_worker *worker)
+void rg_batch_empty(struct rg_worker *worker)
 {
 	struct rg_batch *batch = &worker->batch;
 
@@ -12,12 +12,6 @@ static void empty(struct rg_worker *worker)
 	batch->nr_runs = 0;
 	batch->temp_blocks = 0;
 	rg_worker_reset(worker);
-}
-
-void rg_batch_begin(struct rg_worker *worker, const struct rg_batch_ops *steps)
-{
-	worker->batch.steps = steps;
-	empty(worker);
 }
 
 /* What an op takes from the batch, whatever its length and for each slice. */
@@ -35,7 +29,7 @@ struct needs {
 static void assess(struct rg_worker *worker, const struct rg_op *op,
 		   struct needs *needs)
 {
-	const struct rg_code *code = worker->volume->code;
+	const struct rg_code *code = worker->stripes->code;
 	const struct rg_plan *plan = op->plan;
 	u32 copies = (op->site.place.nr_homes - code->columns) * code->rows, i;
 
@@ -54,7 +48,7 @@ static void assess(struct rg_worker *worker, const struct rg_op *op,
 		.slice_pointers = plan->nr_given,
 		.slice_runs = plan->nr_given ? plan->nr_given + copies : 0,
 		.logged = plan->nr_given && !op->site.fresh &&
-			  worker->volume->geo->shape.consistency == RG_JOURNAL,
+			  worker->stripes->geo->shape.consistency == RG_JOURNAL,
 	};
 	for (i = 0; needs->logged && i < plan->nr_given; i++)
 		needs->symbols[plan->given[i] / code->rows]++;
@@ -94,7 +88,7 @@ static u32 slices_that_fit(struct rg_worker *worker, const struct rg_op *op,
 		if (batch->load[home->leg].extents + symbols >
 		    RG_RECORD_EXTENTS)
 			return 0;
-		slices = limit(slices, rg_journal_limit(worker->volume),
+		slices = limit(slices, rg_journal_limit(worker->meta),
 			       batch->load[home->leg].blocks, symbols);
 	}
 	return slices;
@@ -103,11 +97,10 @@ static u32 slices_that_fit(struct rg_worker *worker, const struct rg_op *op,
 static void add_read(struct rg_worker *worker, const struct rg_op *op,
 		     u32 symbol, u32 index)
 {
-	u32 rows = worker->volume->code->rows;
+	u32 rows = worker->code->rows;
 
 	rg_read_home(worker, &op->site.place.homes[symbol / rows],
-		     symbol % rows * worker->volume->geo->symbol_blocks +
-			     op->first,
+		     symbol % rows * worker->geo->symbol_blocks + op->first,
 		     rg_op_buffer(op, index), op->slices);
 }
 
@@ -135,7 +128,7 @@ static void admit(struct rg_worker *worker, struct rg_op *op,
 		batch->steps->gather(worker, op);
 	for (i = 0; op->plan && i < op->plan->nr_read; i++)
 		add_read(worker, op, op->plan->read[i], i);
-	for (i = 0; !op->plan && i < worker->volume->code->symbols; i++)
+	for (i = 0; !op->plan && i < worker->code->symbols; i++)
 		if (!rg_bit_test(batch->unavailable.bits, i))
 			add_read(worker, op, i, i);
 }
@@ -149,7 +142,7 @@ static int try_add(struct rg_worker *worker, struct rg_op *op)
 	int result;
 
 	memset(&batch->unavailable, 0, sizeof(batch->unavailable));
-	rg_symbols_add_columns(&batch->unavailable, worker->volume->code,
+	rg_symbols_add_columns(&batch->unavailable, worker->code,
 			       op->site.place.lost);
 	result = batch->steps->plan(worker, op, &batch->unavailable);
 	if (result == RG_NOTHING_TO_DO)
@@ -187,7 +180,7 @@ int rg_batch_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
 			op->owner = owner;
 			op->first = first;
 			op->slices = slices;
-			result = rg_locate(worker->volume, stripe, &op->site) ?:
+			result = rg_locate(worker->meta, stripe, &op->site) ?:
 					 try_add(worker, op);
 		}
 		planner_full = result == -ENOSPC;
@@ -198,7 +191,7 @@ int rg_batch_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
 			result = rg_batch_run(worker);
 		} else {
 			rg_io_wait(&worker->io);
-			empty(worker);
+			rg_batch_empty(worker);
 		}
 		if (result)
 			return result;
@@ -210,8 +203,8 @@ int rg_batch_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
 
 static bool reads_failed(struct rg_worker *worker, const struct rg_op *op)
 {
-	const struct rg_geometry *geo = worker->volume->geo;
-	u32 rows = worker->volume->code->rows, i;
+	const struct rg_geometry *geo = worker->geo;
+	u32 rows = worker->code->rows, i;
 
 	for (i = 0; op->plan && i < op->plan->nr_read; i++) {
 		u32 symbol = op->plan->read[i];
@@ -283,6 +276,6 @@ int rg_batch_run(struct rg_worker *worker)
 		     slice++)
 			result = batch->steps->recover(worker, op,
 						       op->first + slice);
-	empty(worker);
+	rg_batch_empty(worker);
 	return result;
 }

@@ -10,7 +10,7 @@
 #define RG_DRIVER_STRIPE_BATCH_H
 
 #include "code/plan.h"
-#include "driver/legs/health.h"
+#include "driver/metadata/site.h"
 
 #define RG_BATCH_OPS 96
 #define RG_BATCH_POINTERS 2048
@@ -65,9 +65,12 @@ struct rg_batch {
 	struct rg_op ops[RG_BATCH_OPS];
 };
 
-void rg_batch_begin(struct rg_worker *worker, const struct rg_batch_ops *steps);
+void rg_batch_empty(struct rg_worker *worker);
 
-/* May run the batch to make room. After an error the batch is empty. */
+/*
+ * Needs batch.steps set, and the same for all ops. May run the batch to make
+ * room. After an error the batch is empty.
+ */
 int rg_batch_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
 		 void *owner);
 int rg_batch_run(struct rg_worker *worker);

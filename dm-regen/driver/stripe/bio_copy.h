@@ -1,9 +1,50 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Copies whole blocks between a caller's bio and our own memory. */
+/* Where a caller's bio lies, and copies between it and our own memory. */
 #ifndef RG_DRIVER_STRIPE_BIO_COPY_H
 #define RG_DRIVER_STRIPE_BIO_COPY_H
 
 #include <linux/bio.h>
+
+#include "format/geometry.h"
+
+static inline u64 rg_bio_block(const struct bio *bio)
+{
+	return bio->bi_iter.bi_sector / RG_BLOCK_SECTORS;
+}
+
+static inline u32 rg_bio_blocks(const struct bio *bio)
+{
+	return bio->bi_iter.bi_size >> RG_BLOCK_SHIFT;
+}
+
+/* The stripe that holds @block of the volume, and the offset within it. */
+static inline u64 rg_stripe_of(const struct rg_geometry *geo, u64 block,
+			       u32 *offset)
+{
+	return div_u64_rem(block, geo->stripe_blocks, offset);
+}
+
+/* The part of a bio that lies in one stripe, in blocks from the stripe's start. */
+struct rg_bio_part {
+	u32 start;
+	u32 end;
+	/* Of @start, from the start of the bio. */
+	u32 position;
+};
+
+static inline struct rg_bio_part rg_bio_part(const struct rg_geometry *geo,
+					     const struct bio *bio, u64 stripe)
+{
+	u64 base = stripe * geo->stripe_blocks;
+	u64 first = rg_bio_block(bio), start = max(first, base);
+
+	return (struct rg_bio_part){
+		.start = start - base,
+		.end = min_t(u64, first + rg_bio_blocks(bio) - base,
+			     geo->stripe_blocks),
+		.position = start - first,
+	};
+}
 
 /* Each moves @iter past the blocks. NULL @data stands for zeros. */
 void rg_copy_from_bio(u8 *data, struct bio *bio, struct bvec_iter *iter,

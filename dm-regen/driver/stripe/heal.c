@@ -8,6 +8,7 @@
  * clear no mark that they have not seen.
  */
 #include "format/layout.h"
+#include "driver/metadata/coarsen.h"
 #include "driver/metadata/commit.h"
 #include "driver/stripe/unit.h"
 
@@ -27,20 +28,19 @@ static int mark(struct rg_worker *worker, u32 unit, enum rg_bad_kind kind)
 {
 	struct rg_bad_range range = range_of(worker, unit, kind);
 
-	return rg_mark_bad(worker->volume, &range);
+	return rg_mark_bad(worker->array, &range);
 }
 
 static int unmark(struct rg_worker *worker, u32 unit, enum rg_bad_kind seen)
 {
 	struct rg_bad_range range = range_of(worker, unit, seen);
 
-	return rg_unmark_bad(worker->volume, &range);
+	return rg_unmark_bad(worker->array, &range);
 }
 
 static bool make_room(struct rg_worker *worker)
 {
-	return rg_coarsen_bad(worker->volume,
-			      worker->recovery.site.place.stripe);
+	return rg_coarsen_bad(worker->meta, worker->recovery.site.place.stripe);
 }
 
 void rg_recover_clear_suspicion(struct rg_worker *worker)
@@ -84,7 +84,7 @@ static void list_suspicion(struct rg_worker *worker)
 static void list_wrong(struct rg_worker *worker, u32 unit)
 {
 	struct rg_recovery *recovery = &worker->recovery;
-	bool crowded = READ_ONCE(worker->volume->state.bad.count) >=
+	bool crowded = READ_ONCE(worker->array->state.bad.count) >=
 		       MOST_FROM_CHECKS;
 
 	if ((crowded && !rg_bit_test(recovery->invalid.bits, unit)) ||
@@ -118,20 +118,19 @@ void rg_recover_note(struct rg_worker *worker)
 }
 
 /* With the lock held: moves @cell on to its spare space, if it has any. */
-static bool follow_spare(struct rg_volume *volume, struct rg_cell *cell)
+static bool follow_spare(struct rg_worker *worker, struct rg_cell *cell)
 {
-	u8 spare = volume->state.roster.members[cell->leg].spare;
+	u8 spare = worker->array->state.roster.members[cell->leg].spare;
 
 	if (spare == RG_NO_SPARE)
 		return false;
-	cell->leg = rg_layout_spare_leg(volume->geo, cell->block, spare);
+	cell->leg = rg_layout_spare_leg(worker->geo, cell->block, spare);
 	return true;
 }
 
 static struct rg_cell cell_of(struct rg_worker *worker, u32 unit)
 {
-	return rg_layout_cell(worker->volume->geo,
-			      worker->recovery.site.place.stripe,
+	return rg_layout_cell(worker->geo, worker->recovery.site.place.stripe,
 			      column_of(worker, unit));
 }
 
@@ -139,18 +138,17 @@ static struct rg_cell cell_of(struct rg_worker *worker, u32 unit)
 static bool invalid_while_away(struct rg_worker *worker, u32 unit)
 {
 	struct rg_bad_range range = range_of(worker, unit, RG_INVALID);
-	struct rg_volume *volume = worker->volume;
-	unsigned int intact = rg_find_intact_leg(volume, &range);
+	unsigned int intact = rg_find_intact_leg(worker->array, &range);
 	struct rg_cell cell = cell_of(worker, unit);
 	bool found = false;
 
-	spin_lock(&volume->lock);
+	spin_lock(&worker->array->lock);
 	do
 		found |= cell.leg != intact &&
-			 volume->state.roster.members[cell.leg].state ==
+			 worker->array->state.roster.members[cell.leg].state ==
 				 RG_AWAY;
-	while (follow_spare(volume, &cell));
-	spin_unlock(&volume->lock);
+	while (follow_spare(worker, &cell));
+	spin_unlock(&worker->array->lock);
 	return found;
 }
 
@@ -168,10 +166,10 @@ static int secure(struct rg_worker *worker, const struct rg_symbols *units)
 			continue;
 		any = true;
 		if (invalid_while_away(worker, unit))
-			rg_stripe_missed(worker->volume,
+			rg_stripe_missed(worker->meta,
 					 recovery->site.place.stripe);
 	}
-	return any ? rg_checkpoint(worker->volume) : 0;
+	return any ? rg_checkpoint(worker->meta) : 0;
 }
 
 /* Takes the marks off units that have just been rewritten. */
@@ -193,7 +191,7 @@ static int clear_marks(struct rg_worker *worker, const struct rg_symbols *units,
 			continue;
 		/* Spare space may have given it a home that we did not write. */
 		if (invalid && !worker->range.exclusive &&
-		    recovery->view != READ_ONCE(worker->volume->view))
+		    recovery->view != READ_ONCE(worker->array->view))
 			continue;
 		while (unmark(worker, unit,
 			      invalid ? RG_INVALID : RG_UNREADABLE) &&
@@ -234,7 +232,7 @@ static bool was_written(struct rg_worker *worker, u32 unit)
 			continue;
 		written = false;
 		if (!rg_bit_test(recovery->marked.bits, unit))
-			rg_count_errors(worker->volume, home->leg, 0, 1);
+			rg_count_errors(worker->array, home->leg, 0, 1);
 	}
 	return written;
 }
@@ -245,7 +243,7 @@ static int rewrite(struct rg_worker *worker, struct rg_symbols *units)
 	u32 unit;
 
 	/* A leg is skipped only once the superblocks say that it is away. */
-	if (rg_commit_supers(worker->volume))
+	if (rg_commit_supers(worker->meta))
 		return -EIO;
 	for_each_unit(unit, worker, units)
 	{
@@ -269,7 +267,7 @@ int rg_recover_heal(struct rg_worker *worker)
 
 	for_each_unit(unit, worker, &recovery->slice.known)
 	{
-		if (worker->volume->readonly || !has_home(worker, unit) ||
+		if (worker->array->readonly || !has_home(worker, unit) ||
 		    !(is_unsound(worker, unit) ||
 		      rg_bit_test(recovery->unreadable.bits, unit)))
 			continue;
@@ -313,22 +311,21 @@ int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 		rg_recover_write(worker, unit, RG_OVERWRITE);
 		rg_bit_set(written.bits, unit);
 	}
-	return rg_journal_write(worker) ?: clear_marks(worker, &written, true);
+	return rg_write_guarded(worker) ?: clear_marks(worker, &written, true);
 }
 
 /* The leg that would have the unit if it came back, or RG_NO_LEG. */
 static unsigned int absent_holder(struct rg_worker *worker, u32 unit)
 {
-	struct rg_volume *volume = worker->volume;
-	const struct rg_member *members = volume->state.roster.members;
+	const struct rg_member *members = worker->array->state.roster.members;
 	struct rg_cell cell = cell_of(worker, unit);
 	bool away;
 
-	spin_lock(&volume->lock);
-	while (members[cell.leg].spared && follow_spare(volume, &cell))
+	spin_lock(&worker->array->lock);
+	while (members[cell.leg].spared && follow_spare(worker, &cell))
 		;
 	away = members[cell.leg].state == RG_AWAY;
-	spin_unlock(&volume->lock);
+	spin_unlock(&worker->array->lock);
 	return away ? cell.leg : RG_NO_LEG;
 }
 
@@ -341,7 +338,7 @@ static unsigned int intact_leg(struct rg_worker *worker, u32 unit)
 	unsigned int leg;
 
 	if (kind_of(worker, unit, RG_NO_LEG) == RG_INVALID)
-		leg = rg_find_intact_leg(worker->volume, &range);
+		leg = rg_find_intact_leg(worker->array, &range);
 	else if (is_lost(worker, unit))
 		leg = absent_holder(worker, unit);
 	else
@@ -364,7 +361,7 @@ int rg_recover_skip_build(struct rg_worker *worker, u32 unit, bool may_coarsen)
 		range.intact_leg = leg;
 	}
 	do
-		result = rg_mark_bad(worker->volume, &range);
+		result = rg_mark_bad(worker->array, &range);
 	while (result && may_coarsen && make_room(worker));
 	if (worker->recovery.suspicion != RG_GOOD)
 		list_suspicion(worker);

@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "driver/stripe/mbr.h"
+/*
+ * Stripes of the shift-XOR code, which are read and written whole. A bad sector
+ * costs its column. The last decoded stripes are kept, so that a sequential
+ * reader decodes each once.
+ */
 
 #include "code/shift_xor.h"
 #include "driver/stripe/bio_copy.h"
+#include "driver/stripe/build.h"
 #include "driver/stripe/recover.h"
-#include "driver/data/write.h"
 
 #define DECODED_BLOCKS 2048
 #define MOST_DECODED 16
@@ -22,24 +26,20 @@ struct rg_decoded {
 	struct decoded_stripe entries[MOST_DECODED];
 };
 
-/* The data, with a block to spare for each sequence, and the coded stripe. */
-u32 rg_mbr_blocks(const struct rg_volume *volume)
+static int init_mbr(struct rg_stripes *stripes)
 {
-	const struct rg_geometry *geo = volume->geo;
-
-	return geo->stripe_blocks + volume->code->data_symbols +
-	       (geo->columns + 1) * geo->column_blocks;
-}
-
-int rg_decoded_init(struct rg_volume *volume)
-{
-	u32 blocks = volume->geo->stripe_blocks;
+	const struct rg_geometry *geo = stripes->geo;
+	u32 blocks = geo->stripe_blocks;
 	struct rg_decoded *decoded;
 
-	if (volume->code->linear)
-		return 0;
+	stripes->unit_rows = 1;
+	stripes->unit_blocks = geo->column_blocks;
+	stripes->worker_buffers = stripes->code->symbols;
+	/* The data, a block to spare for each sequence, and the coded stripe. */
+	stripes->worker_blocks = blocks + stripes->code->data_symbols +
+				 (geo->columns + 1) * geo->column_blocks;
 	decoded = kzalloc(sizeof(*decoded), GFP_KERNEL);
-	volume->decoded = decoded;
+	stripes->decoded = decoded;
 	while (decoded && decoded->count < clamp_t(u32, DECODED_BLOCKS / blocks,
 						   1, MOST_DECODED)) {
 		struct decoded_stripe *entry =
@@ -54,31 +54,31 @@ int rg_decoded_init(struct rg_volume *volume)
 	return decoded ? 0 : -ENOMEM;
 }
 
-void rg_decoded_exit(struct rg_volume *volume)
+static void exit_mbr(struct rg_stripes *stripes)
 {
-	struct rg_decoded *decoded = volume->decoded;
+	struct rg_decoded *decoded = stripes->decoded;
 
 	while (decoded && decoded->count)
 		kvfree(decoded->entries[--decoded->count].data);
 	kfree(decoded);
 }
 
-static struct decoded_stripe *entry_for(struct rg_volume *volume, u64 stripe)
+static struct decoded_stripe *entry_for(struct rg_stripes *stripes, u64 stripe)
 {
 	u32 index;
 
-	div_u64_rem(stripe, volume->decoded->count, &index);
-	return &volume->decoded->entries[index];
+	div_u64_rem(stripe, stripes->decoded->count, &index);
+	return &stripes->decoded->entries[index];
 }
 
-void rg_decoded_forget(struct rg_volume *volume, u64 start, u64 end)
+static void forget(struct rg_stripes *stripes, u64 start, u64 end)
 {
 	u64 stripe;
 
-	for (stripe = start; volume->decoded && stripe < end &&
-			     stripe - start < volume->decoded->count;
+	for (stripe = start;
+	     stripe < end && stripe - start < stripes->decoded->count;
 	     stripe++) {
-		struct decoded_stripe *entry = entry_for(volume, stripe);
+		struct decoded_stripe *entry = entry_for(stripes, stripe);
 
 		mutex_lock(&entry->lock);
 		if (entry->stripe >= start && entry->stripe < end)
@@ -89,12 +89,12 @@ void rg_decoded_forget(struct rg_volume *volume, u64 start, u64 end)
 
 static size_t sequence_bytes(const struct rg_worker *worker)
 {
-	return rg_bytes(worker->volume->geo->shape.chunk_blocks);
+	return rg_bytes(worker->geo->shape.chunk_blocks);
 }
 
 static u32 all_columns(const struct rg_worker *worker)
 {
-	return BIT_ULL(worker->volume->geo->columns) - 1;
+	return BIT_ULL(worker->geo->columns) - 1;
 }
 
 #define for_each_column(column, left, mask)                             \
@@ -103,8 +103,8 @@ static u32 all_columns(const struct rg_worker *worker)
 
 static void fetch(struct rg_worker *worker, u32 columns)
 {
-	const struct rg_geometry *geo = worker->volume->geo;
-	const struct rg_code *code = worker->volume->code;
+	const struct rg_geometry *geo = worker->geo;
+	const struct rg_code *code = worker->code;
 	u32 i;
 
 	for (i = 0; i < code->data_symbols; i++) {
@@ -128,7 +128,7 @@ static void fetch(struct rg_worker *worker, u32 columns)
  */
 static bool load_quickly(struct rg_worker *worker)
 {
-	const struct rg_code *code = worker->volume->code;
+	const struct rg_code *code = worker->code;
 	u32 columns = rg_shift_xor_choose(code, ~worker->site.place.lost);
 
 	if (worker->site.has_bad_blocks || !columns)
@@ -157,16 +157,16 @@ static int load_carefully(struct rg_worker *worker, u64 stripe)
 
 static void encode(struct rg_worker *worker, u32 column, u8 *packets)
 {
-	rg_shift_xor_encode(worker->volume->code, worker->buffers,
+	rg_shift_xor_encode(worker->code, worker->buffers,
 			    sequence_bytes(worker), column, packets,
-			    rg_bytes(worker->volume->geo->symbol_blocks));
+			    rg_bytes(worker->geo->symbol_blocks));
 	cond_resched();
 }
 
 static void add_columns(struct rg_worker *worker, u32 mask,
 			enum rg_write_kind kind)
 {
-	u32 blocks = worker->volume->geo->column_blocks, column, left;
+	u32 blocks = worker->geo->column_blocks, column, left;
 
 	for_each_column(column, left, mask) {
 		u8 *packets = rg_worker_take(worker, blocks);
@@ -177,38 +177,38 @@ static void add_columns(struct rg_worker *worker, u32 mask,
 	}
 }
 
-int rg_mbr_read(struct rg_worker *worker, u64 stripe, u32 offset, u32 count,
-		struct bio *bio, u32 position)
+static int read_stripe(struct rg_worker *worker, u64 stripe, struct bio *bio)
 {
-	struct rg_volume *volume = worker->volume;
-	struct decoded_stripe *entry = entry_for(volume, stripe);
+	struct rg_bio_part part = rg_bio_part(worker->geo, bio, stripe);
+	u32 count = part.end - part.start;
+	struct decoded_stripe *entry = entry_for(worker->stripes, stripe);
 	size_t bytes = sequence_bytes(worker);
-	int result = rg_locate(volume, stripe, &worker->site);
+	int result = rg_locate(worker->meta, stripe, &worker->site);
 	u32 i;
 
 	if (result || worker->site.fresh) {
-		rg_fill_bio(bio, position, NULL, count);
+		rg_fill_bio(bio, part.position, NULL, count);
 		return result;
 	}
 	mutex_lock(&entry->lock);
 	if (entry->stripe != stripe) {
 		if (!load_quickly(worker))
 			result = load_carefully(worker, stripe);
-		for (i = 0; !result && i < volume->code->data_symbols; i++)
+		for (i = 0; !result && i < worker->code->data_symbols; i++)
 			memcpy(entry->data + i * bytes, worker->buffers[i],
 			       bytes);
 		if (!result)
 			entry->stripe = stripe;
 	}
 	if (!result)
-		rg_fill_bio(bio, position, entry->data + rg_bytes(offset),
-			    count);
+		rg_fill_bio(bio, part.position,
+			    entry->data + rg_bytes(part.start), count);
 	mutex_unlock(&entry->lock);
 
 	if (result != -ENODATA)
 		return result;
-	if (rg_cache_read(volume, NULL, rg_bio_block(bio) + position, count) <
-	    count)
+	if (!worker->is_cached(worker, rg_bio_block(bio) + part.position,
+			       count))
 		bio->bi_status = BLK_STS_IOERR;
 	return 0;
 }
@@ -217,25 +217,25 @@ static u8 *lay_out_sequences(struct rg_worker *worker, u8 *data)
 {
 	u32 i;
 
-	for (i = 0; i < worker->volume->code->data_symbols; i++)
+	for (i = 0; i < worker->code->data_symbols; i++)
 		worker->buffers[i] = data + i * sequence_bytes(worker);
 	return data;
 }
 
 static int commit(struct rg_worker *worker)
 {
-	int result = rg_journal_write(worker);
+	int result = rg_write_guarded(worker);
 
 	rg_worker_reset(worker);
 	return result;
 }
 
-static void merge(struct rg_worker *worker, const struct rg_stripe *stripe)
+static void merge(struct rg_worker *worker, struct rg_update *update)
 {
-	u32 chunk = worker->volume->geo->shape.chunk_blocks;
+	u32 chunk = worker->geo->shape.chunk_blocks;
 	const struct rg_block *block;
 
-	for (block = stripe->taken.first; block; block = block->next)
+	for (block = update->blocks; block; block = block->next)
 		memcpy(worker->buffers[block->offset / chunk] +
 			       rg_bytes(block->offset % chunk),
 		       block->data, RG_BLOCK_SIZE);
@@ -250,46 +250,50 @@ static void encode_units(struct rg_worker *worker, u32 mask)
 	worker->recovery.slice.known.bits[0] |= mask;
 }
 
-static int write_carefully(struct rg_worker *worker,
-			   const struct rg_stripe *stripe, bool partial)
+static int write_carefully(struct rg_worker *worker, struct rg_update *update,
+			   bool partial)
 {
 	struct rg_recovery *recovery = &worker->recovery;
-	struct rg_volume *volume = worker->volume;
 	struct rg_symbols units;
-	int result = partial ? load_carefully(worker, stripe->number) :
-			       rg_recover_begin(worker, stripe->number, 0);
+	int result = partial ? load_carefully(worker, update->stripe) :
+			       rg_recover_begin(worker, update->stripe, 0);
 
 	if (result == -ENODATA) {
-		rg_lose_write(volume, stripe->number);
+		update->lost = true;
 		return 0;
 	}
 	if (result)
 		return result;
 	lay_out_sequences(worker, recovery->slice.scratch);
-	merge(worker, stripe);
+	merge(worker, update);
 	encode_units(worker, all_columns(worker));
 	result = rg_recover_store(worker, &recovery->slice.known);
 	if (result)
 		return result;
 	rg_recover_clear_suspicion(worker);
 	rg_recover_unavailable(worker, &units);
-	if (!rg_shift_xor_choose(volume->code, ~units.bits[0]))
-		rg_lose_write(volume, stripe->number);
+	if (!rg_shift_xor_choose(worker->code, ~units.bits[0]))
+		update->lost = true;
 	return 0;
 }
 
-static int write_stripe(struct rg_worker *worker,
-			const struct rg_stripe *stripe)
+/* How many fit into one transaction, and into the arena. */
+static u32 stripes_together(struct rg_worker *worker)
 {
-	struct rg_volume *volume = worker->volume;
-	u32 blocks = volume->geo->stripe_blocks;
-	bool partial = stripe->taken.count < blocks;
+	return min(rg_journal_limit(worker->meta) / worker->geo->column_blocks,
+		   worker->blocks / worker->stripes->worker_blocks);
+}
+
+static int write_stripe(struct rg_worker *worker, struct rg_update *update)
+{
+	u32 blocks = worker->geo->stripe_blocks;
+	bool partial = update->count < blocks;
 	struct rg_site *site = &worker->site;
-	int result = rg_locate(volume, stripe->number, site);
+	int result = rg_locate(worker->meta, update->stripe, site);
 
 	if (result)
 		return result;
-	rg_decoded_forget(volume, stripe->number, stripe->number + 1);
+	forget(worker->stripes, update->stripe, update->stripe + 1);
 	if (site->fresh || !(partial || site->has_bad_blocks)) {
 		u8 *data = rg_worker_take(worker, blocks);
 
@@ -301,48 +305,40 @@ static int write_stripe(struct rg_worker *worker,
 		if (result)
 			return result;
 		if (!load_quickly(worker)) {
-			result = write_carefully(worker, stripe, partial);
+			result = write_carefully(worker, update, partial);
 			rg_worker_reset(worker);
 			return result;
 		}
 	}
-	merge(worker, stripe);
+	merge(worker, update);
 	add_columns(worker, all_columns(worker) & ~site->place.lost,
 		    site->fresh ? RG_UNGUARDED : RG_OVERWRITE);
-	return 0;
+	return ++worker->pending_stripes < stripes_together(worker) ?
+		       0 :
+		       commit(worker);
 }
 
-int rg_mbr_write(struct rg_worker *worker)
+static int build_stripe(struct rg_worker *worker, u64 stripe)
 {
-	struct rg_volume *volume = worker->volume;
-	u32 together = rg_journal_limit(volume) / volume->geo->column_blocks, i;
-	int result = 0;
-
-	together = min(together, worker->blocks / rg_mbr_blocks(volume));
-	rg_worker_reset(worker);
-	for (i = 0; !result && i < worker->writeback.count; i++) {
-		result = write_stripe(worker, worker->writeback.stripes[i]);
-		if (!result && (i + 1) % together == 0)
-			result = commit(worker);
-	}
-	return result ?: commit(worker);
-}
-
-int rg_mbr_rebuild(struct rg_worker *worker, u64 stripe)
-{
-	if (rg_locate(worker->volume, stripe, &worker->site))
+	if (rg_locate(worker->meta, stripe, &worker->site))
 		return -EIO;
 	if (!load_quickly(worker))
-		return -ENODATA;
+		return rg_build_carefully(worker, stripe, 0);
 	add_columns(worker, worker->site.place.unbuilt, RG_BUILD);
-	return 0;
+	return rg_commit_build(worker);
+}
+
+/* There is no quicker way to tell than the careful one. */
+static int verify_stripe(struct rg_worker *worker, u64 stripe)
+{
+	return worker->examine(worker, stripe, 0);
 }
 
 /* Decodes the sequences from some of the @usable columns, if they suffice. */
 static bool decode(struct rg_worker *worker, u32 usable)
 {
-	const struct rg_geometry *geo = worker->volume->geo;
-	const struct rg_code *code = worker->volume->code;
+	const struct rg_geometry *geo = worker->geo;
+	const struct rg_code *code = worker->code;
 	u32 columns = rg_shift_xor_choose(code, usable), i;
 
 	if (!columns)
@@ -367,8 +363,7 @@ static bool decode(struct rg_worker *worker, u32 usable)
 static u32 dissenters(struct rg_worker *worker)
 {
 	const struct rg_slice *slice = &worker->recovery.slice;
-	u8 *packets =
-		slice->scratch + rg_bytes(worker->volume->geo->stripe_blocks);
+	u8 *packets = slice->scratch + rg_bytes(worker->geo->stripe_blocks);
 	u32 differing = 0, column, left;
 
 	for_each_column(column, left, known_columns(worker)) {
@@ -380,7 +375,7 @@ static u32 dissenters(struct rg_worker *worker)
 	return differing;
 }
 
-void rg_mbr_check(struct rg_worker *worker)
+static void check_stripe(struct rg_worker *worker)
 {
 	u32 known = known_columns(worker), culprits = 0, column, left;
 	struct rg_recovery *recovery = &worker->recovery;
@@ -402,13 +397,26 @@ void rg_mbr_check(struct rg_worker *worker)
 	encode_units(worker, culprits);
 }
 
-void rg_mbr_complete(struct rg_worker *worker, bool confirmed)
+static void complete_stripe(struct rg_worker *worker, bool confirmed)
 {
 	u32 known = known_columns(worker);
 
-	if (confirmed && hweight32(known) <= worker->volume->code->spec.k)
+	if (confirmed && hweight32(known) <= worker->code->spec.k)
 		return;
 	worker->recovery.decoded = decode(worker, known);
 	if (worker->recovery.decoded)
 		encode_units(worker, all_columns(worker) & ~known);
 }
+
+const struct rg_stripe_ops rg_mbr_ops = {
+	.init = init_mbr,
+	.exit = exit_mbr,
+	.read = read_stripe,
+	.write = write_stripe,
+	.build = build_stripe,
+	.verify = verify_stripe,
+	.finish = commit,
+	.forget = forget,
+	.check = check_stripe,
+	.complete = complete_stripe,
+};

@@ -5,6 +5,9 @@
 
 void rg_range_locks_init(struct rg_range_locks *locks)
 {
+	static struct lock_class_key key;
+
+	lockdep_init_map(&locks->dep_map, "regen_range", &key, 0);
 	init_waitqueue_head(&locks->wait);
 	INIT_LIST_HEAD(&locks->queue);
 }
@@ -70,6 +73,7 @@ void rg_range_queue(struct rg_range_locks *locks, struct rg_range *range,
 
 void rg_range_wait(struct rg_range_locks *locks, struct rg_range *range)
 {
+	lock_map_acquire(&locks->dep_map);
 	/* Pairs with try_grant(). */
 	wait_event_idle(locks->wait, smp_load_acquire(&range->granted));
 }
@@ -87,5 +91,6 @@ void rg_range_unlock(struct rg_range_locks *locks, struct rg_range *range)
 	if (wake)
 		wake_up_all_locked(&locks->wait);
 	spin_unlock_irq(&locks->wait.lock);
+	lock_map_release(&locks->dep_map);
 	range->nr_spans = 0;
 }

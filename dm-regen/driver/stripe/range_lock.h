@@ -17,6 +17,8 @@ struct rg_range_locks {
 	/* Its lock guards the queue. */
 	wait_queue_head_t wait;
 	struct list_head queue;
+	/* All ranges count as one lock, which a thread holds once at most. */
+	struct lockdep_map dep_map;
 };
 
 struct rg_span {

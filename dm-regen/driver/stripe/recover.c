@@ -1,23 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Finds out what a slice holds. heal.c acts on that. */
 #include "driver/stripe/unit.h"
-#include "driver/stripe/mbr.h"
 
 int rg_recover_begin(struct rg_worker *worker, u64 stripe, u32 index)
 {
 	struct rg_recovery *recovery = &worker->recovery;
-	struct rg_volume *volume = worker->volume;
-	const struct rg_code *code = volume->code;
+	const struct rg_code *code = worker->code;
 	u32 unit;
 
 	rg_worker_reset(worker);
 	memset(recovery, 0, offsetof(struct rg_recovery, checksums));
-	recovery->view = READ_ONCE(volume->view);
-	if (rg_locate(volume, stripe, &recovery->site))
+	recovery->view = READ_ONCE(worker->array->view);
+	if (rg_locate(worker->meta, stripe, &recovery->site))
 		return -EIO;
 	recovery->index = index;
-	recovery->rows = code->linear ? code->rows : 1;
-	recovery->blocks = code->linear ? 1 : volume->geo->column_blocks;
+	recovery->rows = worker->stripes->unit_rows;
+	recovery->blocks = worker->stripes->unit_blocks;
 	recovery->units = code->columns * recovery->rows;
 	recovery->slice.bytes = rg_bytes(recovery->blocks);
 	recovery->slice.stride = recovery->slice.bytes;
@@ -49,7 +47,7 @@ static void read_unit(struct rg_worker *worker, u32 unit,
 static bool is_outdated(const struct rg_worker *worker)
 {
 	return worker->io.tainted ||
-	       worker->recovery.view != READ_ONCE(worker->volume->view);
+	       worker->recovery.view != READ_ONCE(worker->array->view);
 }
 
 /* Tries each home on its own. */
@@ -66,7 +64,7 @@ static void read_again(struct rg_worker *worker, u32 unit)
 		rg_bit_set(recovery->unreadable.bits, unit);
 		if (!rg_bit_test(recovery->marked.bits, unit) &&
 		    !is_outdated(worker))
-			rg_count_errors(worker->volume, home->leg, 1, 0);
+			rg_count_errors(worker->array, home->leg, 1, 0);
 	}
 	rg_bit_clear(recovery->slice.known.bits, unit);
 }
@@ -103,62 +101,16 @@ static void load(struct rg_worker *worker)
 	for_each_unit(unit, worker, &doubtful) read_again(worker, unit);
 }
 
-static u32 checksum(struct rg_worker *worker, u32 unit)
-{
-	return rg_crc32c(RG_CRC_SEED, rg_unit_buffer(worker, unit),
-			 worker->recovery.slice.bytes);
-}
-
-static void check_linear(struct rg_worker *worker)
-{
-	struct rg_recovery *recovery = &worker->recovery;
-	struct rg_symbols blamed = {};
-	u32 unit;
-
-	for_each_unit(unit, worker, &recovery->slice.known)
-		recovery->checksums[unit] = checksum(worker, unit);
-	recovery->verdict = rg_slice_check(worker->planner, &recovery->slice,
-					   &recovery->culprit);
-	if (recovery->verdict != RG_LOCATED)
-		return;
-	for_each_unit(unit, worker, &recovery->slice.known)
-	{
-		if (column_of(worker, unit) != recovery->culprit)
-			continue;
-		rg_bit_set(blamed.bits, unit);
-		if (recovery->checksums[unit] != checksum(worker, unit))
-			rg_bit_set(recovery->wrong.bits, unit);
-	}
-	if (rg_bit_next(recovery->wrong.bits, 0, recovery->units) ==
-	    recovery->units)
-		recovery->wrong = blamed;
-}
-
 static void check(struct rg_worker *worker)
 {
 	struct rg_recovery *recovery = &worker->recovery;
 
-	if (worker->volume->code->linear)
-		check_linear(worker);
-	else
-		rg_mbr_check(worker);
+	worker->stripes->ops->check(worker);
 	if (recovery->verdict == RG_AMBIGUOUS)
 		recovery->suspicion = RG_SUSPECT;
 	else if (recovery->verdict == RG_LOCATED ||
 		 (recovery->all_read && recovery->suspicion == RG_SUSPECT))
 		recovery->suspicion = RG_GOOD;
-}
-
-static void decode(struct rg_worker *worker, bool confirmed)
-{
-	struct rg_slice *slice = &worker->recovery.slice;
-
-	if (!worker->volume->code->linear)
-		rg_mbr_complete(worker, confirmed);
-	else if (confirmed)
-		rg_slice_complete_confirmed(worker->planner, slice);
-	else
-		rg_slice_complete(worker->planner, slice);
 }
 
 int rg_recover_inspect(struct rg_worker *worker, u64 stripe, u32 index)
@@ -182,8 +134,9 @@ int rg_recover_inspect(struct rg_worker *worker, u64 stripe, u32 index)
 				     recovery->suspicion == RG_SUSPECT;
 	/* Decoding from units that contradict one another would be a guess. */
 	if (recovery->verdict != RG_AMBIGUOUS)
-		decode(worker, recovery->site.doubted ||
-				       recovery->suspicion == RG_SUSPECT);
+		worker->stripes->ops->complete(
+			worker, recovery->site.doubted ||
+					recovery->suspicion == RG_SUSPECT);
 	return 0;
 }
 
@@ -205,11 +158,11 @@ void rg_recover_unavailable(struct rg_worker *worker, struct rg_symbols *units)
 
 	memset(units, 0, sizeof(*units));
 	/* After this, rg_coarsen_bad() sees all that we have marked. */
-	mutex_lock(&worker->volume->health_lock);
+	mutex_lock(&worker->array->health_lock);
 	for (unit = 0; unit < recovery->units; unit++)
 		if (!next_source(worker, unit, NULL) ||
 		    (rg_bit_test(recovery->unreadable.bits, unit) &&
 		     !rg_recovered(worker, unit)))
 			rg_bit_set(units->bits, unit);
-	mutex_unlock(&worker->volume->health_lock);
+	mutex_unlock(&worker->array->health_lock);
 }

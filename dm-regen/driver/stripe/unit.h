@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Where the units of worker->recovery lie. Private to recover.c and heal.c. */
+/* Where the units of worker->recovery lie. Private to this folder. */
 #ifndef RG_DRIVER_STRIPE_UNIT_H
 #define RG_DRIVER_STRIPE_UNIT_H
 
@@ -16,8 +16,7 @@ static inline u32 column_of(const struct rg_worker *worker, u32 unit)
 /* Within the column. */
 static inline u32 offset_of(const struct rg_worker *worker, u32 unit)
 {
-	return unit % worker->recovery.rows *
-		       worker->volume->geo->symbol_blocks +
+	return unit % worker->recovery.rows * worker->geo->symbol_blocks +
 	       worker->recovery.index;
 }
 
@@ -31,7 +30,7 @@ static inline struct rg_bad_range range_of(const struct rg_worker *worker,
 {
 	return (struct rg_bad_range){
 		.start = worker->recovery.site.place.stripe *
-				 worker->volume->geo->column_blocks +
+				 worker->geo->column_blocks +
 			 offset_of(worker, unit),
 		.blocks = worker->recovery.blocks,
 		.column = column_of(worker, unit),
@@ -44,7 +43,7 @@ static inline enum rg_bad_kind kind_of(const struct rg_worker *worker, u32 unit,
 {
 	struct rg_bad_range range = range_of(worker, unit, RG_GOOD);
 
-	return rg_find_bad(worker->volume, &range, leg);
+	return rg_find_bad(worker->array, &range, leg);
 }
 
 /* The next home after @home, or the first, that holds the unit; or NULL. */

@@ -2,34 +2,29 @@
 #include "driver/stripe/worker.h"
 
 #include "driver/metadata/commit.h"
-#include "driver/stripe/mbr.h"
 
-struct workqueue_struct *rg_workqueue(const char *name)
+struct rg_worker *rg_worker_create(struct rg_stripes *stripes, u32 blocks,
+				   void *owner, size_t private_bytes)
 {
-	return alloc_workqueue("regen-%s", WQ_UNBOUND | WQ_MEM_RECLAIM, 0,
-			       name);
-}
-
-struct rg_worker *rg_worker_create(struct rg_volume *volume, u32 blocks)
-{
-	const struct rg_code *code = volume->code;
-	struct rg_worker *worker = kvzalloc(sizeof(*worker), GFP_KERNEL);
-	u32 buffers = code->symbols;
+	struct rg_worker *worker =
+		kvzalloc(sizeof(*worker) + private_bytes, GFP_KERNEL);
 
 	if (!worker)
 		return NULL;
-	worker->volume = volume;
-	if (code->linear) {
-		buffers = max(buffers, rg_plan_max_buffers(code));
-		worker->blocks = max(blocks, code->symbols + buffers);
-		worker->planner = rg_planner_create(code);
-	} else {
-		worker->blocks = max(blocks, rg_mbr_blocks(volume));
-	}
-	worker->buffers = kvcalloc(buffers, sizeof(u8 *), GFP_KERNEL);
-	if (!worker->buffers || (code->linear && !worker->planner) ||
-	    rg_io_init(&worker->io, volume,
-		       worker->blocks + volume->geo->shape.legs + 1)) {
+	worker->stripes = stripes;
+	worker->array = stripes->array;
+	worker->meta = stripes->meta;
+	worker->geo = stripes->geo;
+	worker->code = stripes->code;
+	worker->owner = owner;
+	worker->blocks = max(blocks, stripes->worker_blocks);
+	if (worker->code->linear)
+		worker->planner = rg_planner_create(worker->code);
+	worker->buffers =
+		kvcalloc(stripes->worker_buffers, sizeof(u8 *), GFP_KERNEL);
+	if (!worker->buffers || (worker->code->linear && !worker->planner) ||
+	    rg_io_init(&worker->io, worker->array,
+		       worker->blocks + worker->geo->shape.legs + 1)) {
 		rg_worker_destroy(worker);
 		return NULL;
 	}
@@ -47,10 +42,15 @@ void rg_worker_destroy(struct rg_worker *worker)
 	kvfree(worker);
 }
 
+void rg_worker_begin(struct rg_worker *worker)
+{
+	rg_batch_empty(worker);
+}
+
 void rg_read_home(struct rg_worker *worker, const struct rg_home *home,
 		  u32 offset, u8 *data, u32 count)
 {
-	const struct rg_overlay *overlay = &worker->volume->store->overlay;
+	const struct rg_overlay *overlay = &worker->meta->store->overlay;
 	u64 block = home->block + offset;
 	u32 i;
 
@@ -79,7 +79,7 @@ bool rg_await_reads(struct rg_worker *worker)
 bool rg_home_failed(const struct rg_worker *worker, const struct rg_home *home,
 		    u32 offset, u32 count)
 {
-	if (worker->volume->store->overlay.count)
+	if (worker->meta->store->overlay.count)
 		return rg_bit_test(worker->io.failed.bits, home->leg);
 	return rg_io_failed(&worker->io, home->leg, home->block + offset,
 			    count);
@@ -105,8 +105,16 @@ void rg_write_column(struct rg_worker *worker, const struct rg_place *place,
 			run.block = home->block + offset;
 			rg_runs_add(&worker->runs, home->leg, &run);
 		}
-		i = max(i + 1, worker->volume->geo->columns);
+		i = max(i + 1, worker->geo->columns);
 	} while (i < place->nr_homes);
+}
+
+int rg_write_guarded(struct rg_worker *worker)
+{
+	worker->ticket.io = &worker->io;
+	worker->ticket.runs = &worker->runs;
+	worker->ticket.headers = rg_worker_headers(worker);
+	return rg_journal_write(worker->meta, &worker->ticket);
 }
 
 bool rg_write_directly(struct rg_worker *worker, blk_opf_t flags)
@@ -116,14 +124,14 @@ bool rg_write_directly(struct rg_worker *worker, blk_opf_t flags)
 	bool written;
 	u32 i;
 
-	rg_live_legs(worker->volume, &live);
+	rg_live_legs(worker->array, &live);
 	rg_runs_start(runs, &worker->io, REQ_OP_WRITE | flags, &live);
 	written = rg_io_wait(&worker->io);
 	/* Nobody knows what becomes of a write that was given up. */
 	if (worker->io.tainted) {
 		for (i = 0; i < runs->count; i++)
-			rg_stripe_missed(worker->volume, runs->pool[i].stripe);
-		rg_save_map(worker->volume);
+			rg_stripe_missed(worker->meta, runs->pool[i].stripe);
+		rg_save_map(worker->meta);
 	}
 	rg_runs_clear(&worker->runs);
 	return written;

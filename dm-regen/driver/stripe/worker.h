@@ -8,8 +8,7 @@
 
 #include "code/slice.h"
 #include "driver/stripe/batch.h"
-#include "driver/legs/runs.h"
-#include "driver/volume.h"
+#include "driver/stripe/stripes.h"
 
 #define RG_ARENA_BLOCKS 512
 
@@ -48,7 +47,22 @@ struct rg_recovery {
 };
 
 struct rg_worker {
-	struct rg_volume *volume;
+	struct rg_stripes *stripes;
+	/* As in @stripes. */
+	struct rg_array *array;
+	struct rg_metadata *meta;
+	const struct rg_geometry *geo;
+	const struct rg_code *code;
+
+	/* The subsystem that uses it, and what that sets for the operations. */
+	void *owner;
+	/* read(): whether blocks that cannot be decoded are of no concern. */
+	bool (*is_cached)(struct rg_worker *worker, u64 block, u32 count);
+	/* verify() */
+	int (*examine)(struct rg_worker *worker, u64 stripe, u32 slice);
+	/* build(): a full list of bad ranges may be made coarser. */
+	bool may_coarsen;
+
 	struct rg_planner *planner;
 	struct rg_range range;
 	struct rg_io io;
@@ -61,23 +75,30 @@ struct rg_worker {
 	struct rg_ticket ticket;
 	struct rg_batch batch;
 	struct rg_recovery recovery;
-	struct rg_writeback writeback;
+	/* Shift-XOR stripes whose runs have yet to be written. */
+	u32 pending_stripes;
 	struct rg_site site;
 	struct rg_symbols symbols;
 	/* Room for the buffers of any plan, or the sequences of a stripe. */
 	u8 **buffers;
 	struct rg_block *by_slice[RG_MAX_CHUNK_BLOCKS];
 	u16 given_index[RG_MAX_SYMBOLS];
-	u32 open_regions[RG_OPEN_REGIONS];
-	/* What a scrub has found in the current window. */
-	struct rg_scrub tally;
+	/* The owner's. */
+	u64 private[];
 };
 
 /* The arena is made larger than @blocks if the code needs it. */
-struct rg_worker *rg_worker_create(struct rg_volume *volume, u32 blocks);
+struct rg_worker *rg_worker_create(struct rg_stripes *stripes, u32 blocks,
+				   void *owner, size_t private_bytes);
 void rg_worker_destroy(struct rg_worker *worker);
 
-struct workqueue_struct *rg_workqueue(const char *name);
+/* Comes before the stripe operations; see stripes.h. */
+void rg_worker_begin(struct rg_worker *worker);
+
+static inline void *rg_worker_private(struct rg_worker *worker)
+{
+	return worker->private;
+}
 
 /* A block for each leg. The first also serves as scratch between writes. */
 static inline void *rg_worker_headers(struct rg_worker *worker)
@@ -99,6 +120,7 @@ static inline u8 *rg_worker_take(struct rg_worker *worker, u32 blocks)
 static inline void rg_worker_reset(struct rg_worker *worker)
 {
 	worker->used_blocks = 0;
+	worker->pending_stripes = 0;
 	rg_runs_clear(&worker->runs);
 	rg_io_renew(&worker->io);
 }
@@ -124,6 +146,9 @@ enum rg_write_kind {
 void rg_write_column(struct rg_worker *worker, const struct rg_place *place,
 		     u32 column, u32 offset, const u8 *data, u32 count,
 		     enum rg_write_kind kind);
+
+/* Writes the runs as one transaction; see rg_journal_write(). */
+int rg_write_guarded(struct rg_worker *worker);
 
 /*
  * Writes the runs outside any transaction. True if all went well. If the arena

@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/clock.h"
+
+#include "driver/lifecycle.h"
+
+#define TIDY_SECONDS 5
+#define SCRUB_SAVE_SECONDS 30
+#define FORGIVE_SECONDS 3600
+
+/* A check writes nothing else, so its place is saved only now and then. */
+static void save_scrub_in_time(struct rg_volume *volume)
+{
+	struct rg_clock *clock = &volume->clock;
+
+	spin_lock(&volume->array.lock);
+	clock->scrub_seconds =
+		volume->array.scrub_unsaved ? clock->scrub_seconds + 1 : 0;
+	if (clock->scrub_seconds >= SCRUB_SAVE_SECONDS)
+		rg_save_scrub(&volume->array);
+	spin_unlock(&volume->array.lock);
+}
+
+static void each_second(struct rg_volume *volume)
+{
+	struct rg_clock *clock = &volume->clock;
+
+	save_scrub_in_time(volume);
+	rg_background_measure(&volume->background,
+			      jiffies - clock->last_second);
+	clock->last_second = jiffies;
+	if (++clock->seconds % FORGIVE_SECONDS == 0)
+		rg_forgive_errors(&volume->array);
+	if (volume->array.readonly || READ_ONCE(volume->array.frozen))
+		return;
+	if (!rg_running(&volume->array)) {
+		if (time_after(jiffies, READ_ONCE(clock->next_revival)))
+			queue_work(volume->array.watchdog.queue,
+				   &clock->revival);
+		return;
+	}
+	WRITE_ONCE(clock->next_revival, jiffies);
+	rg_forget_full(&volume->array);
+	rg_datapath_each_second(&volume->path);
+	rg_background_retry(&volume->background);
+	if (clock->seconds % TIDY_SECONDS == 0)
+		rg_flusher_ask(&volume->path, RG_CHORE_TIDY);
+}
+
+void rg_clock_tick(struct rg_volume *volume)
+{
+	rg_cache_age(&volume->path);
+	if (time_after_eq(jiffies, volume->clock.last_second + HZ))
+		each_second(volume);
+}
+
+static void revive(struct work_struct *work)
+{
+	rg_revive(container_of(work, struct rg_volume, clock.revival));
+}
+
+void rg_clock_init(struct rg_clock *clock)
+{
+	INIT_WORK(&clock->revival, revive);
+}
+
+void rg_clock_start(struct rg_clock *clock)
+{
+	clock->last_second = jiffies;
+	clock->next_revival = jiffies;
+}

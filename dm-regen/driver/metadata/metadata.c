@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/metadata/metadata.h"
+
+int rg_metadata_init(struct rg_metadata *meta, struct rg_array *array,
+		     void (*log_filling)(struct rg_metadata *meta))
+{
+	meta->array = array;
+	meta->log_filling = log_filling;
+	mutex_init(&meta->lock);
+	spin_lock_init(&meta->regions.lock);
+	rg_journal_init(&meta->journal);
+	meta->store = rg_store_create(&meta->io.disks);
+	meta->map_block = kzalloc(sizeof(*meta->map_block), GFP_KERNEL);
+	if (!meta->store || !meta->map_block)
+		return -ENOMEM;
+	return rg_meta_io_init(&meta->io, array);
+}
+
+int rg_metadata_load(struct rg_metadata *meta)
+{
+	struct rg_array *array = meta->array;
+	struct rg_store *store = meta->store;
+
+	meta->geo = &store->geo;
+	meta->code = store->code;
+	array->geo = &store->geo;
+	array->planner = store->planner;
+	array->state = store->super.state;
+	memcpy(array->uuid, store->super.uuid, RG_UUID_BYTES);
+	return rg_regions_init(meta);
+}
+
+void rg_metadata_run(struct rg_metadata *meta)
+{
+	const struct rg_super *super = &meta->store->super;
+	struct rg_array *array = meta->array;
+	struct rg_roster *roster = &array->state.roster;
+	bool in_doubt = rg_regions_reset(meta);
+	unsigned int leg;
+
+	lockdep_assert_held(&meta->lock);
+	rg_journal_reset(&meta->journal);
+	spin_lock(&array->lock);
+	array->state = super->state;
+	array->saved = roster->progress;
+	array->committed = array->changes;
+	array->generation = super->generation;
+	WRITE_ONCE(array->resyncing, in_doubt);
+	memcpy(array->uuid, super->uuid, RG_UUID_BYTES);
+	if (!array->readonly) {
+		array->changes += rg_roster_assign_spares(roster, meta->geo);
+		/* A resync looks at one home of each column; others may differ. */
+		for (leg = 0; in_doubt && leg < RG_MAX_MEMBERS; leg++) {
+			array->changes += !!roster->progress.cursor[leg];
+			roster->progress.cursor[leg] = 0;
+		}
+	}
+	WRITE_ONCE(array->mode, RG_RUNNING);
+	rg_view_changed(array);
+	spin_unlock(&array->lock);
+}
+
+void rg_metadata_exit(struct rg_metadata *meta)
+{
+	rg_regions_exit(meta);
+	rg_store_destroy(meta->store);
+	rg_io_exit(&meta->io.io);
+	kfree(meta->map_block);
+}

@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include "driver/probe.h"
+
+#include <linux/sched/mm.h>
+
+#define LOAD_ATTEMPTS 8
+
+static void offer_leg(struct rg_volume *volume, unsigned int index)
+{
+	struct rg_offered_leg *offer = &volume->request.legs[index];
+	const struct rg_leg *leg = volume->array.legs[index];
+
+	*offer = (struct rg_offered_leg){ .name = leg->name };
+	if (!leg->dev || leg->banned || leg->retired)
+		return;
+	if (rg_leg_unwritable(&volume->array, leg))
+		rg_log(DMWARN_LIMIT, &volume->array,
+		       "%s is read-only, and is left out", leg->name);
+	/* A write that it still holds could land on top of a newer one. */
+	else if (rg_io_has_orphans(leg->dev->bdev))
+		rg_log(DMWARN_LIMIT, &volume->array,
+		       "%s still holds I/O from before it failed, and stays out",
+		       leg->name);
+	else
+		offer->blocks =
+			div_u64(bdev_nr_sectors(leg->dev->bdev), RG_BLOCK_SECTORS) ?:
+				!!bdev_nr_sectors(leg->dev->bdev);
+}
+
+static void swap_understudy(struct rg_volume *volume)
+{
+	u32 slot = volume->request.understudy_slot;
+
+	volume->array.legs[RG_UNDERSTUDY]->retired = false;
+	swap(volume->array.legs[slot], volume->array.legs[RG_UNDERSTUDY]);
+}
+
+/* The replacement that the table names may have taken over since. */
+static bool probe_as_replaced(struct rg_volume *volume)
+{
+	u32 slot = volume->request.understudy_slot;
+	struct rg_store *store = volume->meta.store;
+	struct rg_error ignored;
+
+	if (!volume->request.legs[RG_UNDERSTUDY].blocks)
+		return false;
+	swap_understudy(volume);
+	volume->array.legs[RG_UNDERSTUDY]->retired = true;
+	offer_leg(volume, slot);
+	offer_leg(volume, RG_UNDERSTUDY);
+	if (!rg_store_probe(store, &volume->request, &ignored) &&
+	    store->labels[slot].kind == RG_LABEL_MEMBER)
+		return true;
+	swap_understudy(volume);
+	return false;
+}
+
+static int probe_again(struct rg_volume *volume, struct rg_error *error)
+{
+	unsigned int leg;
+	int result;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		offer_leg(volume, leg);
+	result = rg_store_probe(volume->meta.store, &volume->request, error);
+	return result && !probe_as_replaced(volume) ? result : 0;
+}
+
+int rg_probe(struct rg_volume *volume, struct rg_error *error)
+{
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		volume->array.legs[leg]->hung = false;
+	return probe_again(volume, error);
+}
+
+static bool holds(const struct rg_volume *volume,
+		  const struct block_device *bdev)
+{
+	unsigned int leg;
+
+	for (leg = 0; volume && leg < RG_MAX_MEMBERS; leg++)
+		if (volume->array.leg_pool[leg].dev &&
+		    volume->array.leg_pool[leg].dev->bdev == bdev)
+			return true;
+	return false;
+}
+
+/*
+ * All of device-mapper claims devices under one name, so the block layer keeps
+ * out everyone but other mapped devices. Those show in the count of locks,
+ * which a whole disk gets twice.
+ */
+static int check_unshared(struct rg_volume *volume,
+			  struct rg_volume *predecessor, struct rg_error *error)
+{
+	const struct rg_leg *leg;
+
+	for (leg = volume->array.leg_pool;
+	     leg < volume->array.leg_pool + RG_MAX_MEMBERS; leg++)
+		if (leg->dev && !holds(predecessor, leg->dev->bdev) &&
+		    READ_ONCE(leg->dev->bdev->bd_holders) >
+			    (bdev_is_partition(leg->dev->bdev) ? 1 : 2))
+			return rg_refuse(
+				error, -EBUSY,
+				"%s is in use by another mapped device",
+				leg->name);
+	return 0;
+}
+
+static bool will_stop_cleanly(struct rg_volume *volume)
+{
+	return rg_running(&volume->array) && !volume->array.readonly &&
+	       (!READ_ONCE(volume->array.resyncing) ||
+		READ_ONCE(volume->array.state.forced));
+}
+
+/* Returns a number that changes whenever the predecessor writes metadata. */
+static int consult_predecessor(struct rg_volume *volume)
+{
+	struct rg_volume *predecessor;
+	int activity;
+
+	mutex_lock(&rg_volumes_lock);
+	predecessor = rg_find_predecessor(volume);
+	volume->request.running = predecessor && will_stop_cleanly(predecessor);
+	activity = predecessor ? atomic_read(&predecessor->meta.io.activity) :
+				 0;
+	mutex_unlock(&rg_volumes_lock);
+	return activity;
+}
+
+/*
+ * The predecessor runs on, since a disk that hangs here must not hold it up. If
+ * its superblocks change while we read them leg by leg, a refusal proves
+ * nothing. Whatever is accepted is probed once more at resume.
+ */
+int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error)
+{
+	unsigned int flags, attempts = LOAD_ATTEMPTS;
+	int result, activity;
+
+	mutex_lock(&rg_volumes_lock);
+	result = check_unshared(volume, rg_find_predecessor(volume), error);
+	mutex_unlock(&rg_volumes_lock);
+	if (result)
+		return result;
+
+	flags = memalloc_noio_save();
+	do {
+		activity = consult_predecessor(volume);
+		result = probe_again(volume, error);
+	} while (result && --attempts &&
+		 activity != consult_predecessor(volume));
+	volume->request.running = false;
+	memalloc_noio_restore(flags);
+	return result;
+}

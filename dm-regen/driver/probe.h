@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Offers a table's devices to the store, which reads them and decides. */
+#ifndef RG_DRIVER_PROBE_H
+#define RG_DRIVER_PROBE_H
+
+#include "driver/volume.h"
+
+/* With the metadata lock held. */
+int rg_probe(struct rg_volume *volume, struct rg_error *error);
+
+/* The same for a new table, whose predecessor may be running. */
+int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error);
+
+#endif

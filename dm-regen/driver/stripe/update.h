@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* New contents for some blocks of one stripe. */
+#ifndef RG_DRIVER_STRIPE_UPDATE_H
+#define RG_DRIVER_STRIPE_UPDATE_H
+
+#include <linux/types.h>
+
+struct rg_block {
+	struct rg_block *next;
+	/* For the stripe operations' own use. */
+	struct rg_block *next_in_slice;
+	u8 *data;
+	/* Within the stripe. */
+	u32 offset;
+
+	/* The write cache's own. */
+	bool taken;
+	/* Which side of the running drain it came on. */
+	u8 epoch;
+	u64 number;
+	struct hlist_node hash;
+};
+
+struct rg_update {
+	u64 stripe;
+	/* A list of @count, in any order. */
+	struct rg_block *blocks;
+	u32 count;
+	/* The stripe has no contents yet: all its other blocks become zeros. */
+	bool fresh;
+	/* Set if the stripe is so damaged that some block cannot be stored. */
+	bool lost;
+};
+
+#endif
