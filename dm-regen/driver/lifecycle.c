@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only
+#include "driver/lifecycle.h"
 
 #include <linux/dm-ioctl.h>
 #include <linux/sched/mm.h>
 
-#include "driver/lifecycle.h"
 #include "driver/probe.h"
 
 #define REVIVAL_BACKOFF (15 * HZ)
@@ -28,17 +28,6 @@ static void withdraw(struct rg_volume *volume, const struct rg_legs *legs)
 		volume->request.legs[leg].blocks = 0;
 }
 
-/* After a probe: cached writes belong to one volume. */
-static int check_heir(struct rg_volume *volume, struct rg_error *error)
-{
-	if (rg_cache_count(volume->path.cache) &&
-	    memcmp(volume->array.uuid, volume->meta.store->super.uuid,
-		   RG_UUID_BYTES))
-		return rg_refuse(error, -EINVAL,
-				 "the legs now hold another volume");
-	return 0;
-}
-
 /* After a probe. */
 static int start(struct rg_volume *volume, struct rg_error *error)
 {
@@ -47,6 +36,9 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 	int result;
 
 	for (;;) {
+		result = rg_check_probed(volume, error);
+		if (result)
+			break;
 		result = volume->array.readonly ?
 				 rg_store_inspect(store, request, error) :
 				 rg_store_start(store, request, error);
@@ -79,8 +71,11 @@ static void inherit(struct rg_volume *volume)
 
 	mutex_lock(&rg_volumes_lock);
 	old = rg_find_predecessor(volume);
-	if (old && !memcmp(old->array.uuid, volume->array.uuid, RG_UUID_BYTES))
+	if (old &&
+	    !memcmp(old->array.uuid, volume->array.uuid, RG_UUID_BYTES)) {
 		rg_datapath_inherit(&volume->path, &old->path);
+		volume->array.generation = old->array.generation;
+	}
 	if (old) {
 		background->paused = old->background.paused;
 		background->list_was_full = old->background.list_was_full;
@@ -104,9 +99,7 @@ static int open_volume(struct rg_volume *volume, struct rg_error *error)
 	if (!volume->was_live)
 		inherit(volume);
 	mutex_lock(&volume->meta.lock);
-	result = rg_probe(volume, error)	   ?:
-			 check_heir(volume, error) ?:
-						     start(volume, error);
+	result = rg_probe(volume, error) ?: start(volume, error);
 	mutex_unlock(&volume->meta.lock);
 	memalloc_noio_restore(flags);
 	WRITE_ONCE(volume->started, !result);
@@ -203,8 +196,8 @@ static int try_revival(struct rg_volume *volume, struct rg_error *error)
 	}
 	if (result || !legs_have_settled(volume))
 		return result ?: -EAGAIN;
-	result = check_heir(volume, error) ?: start(volume, error);
-	if (result)
+	result = start(volume, error);
+	if (result && result != -ESTALE)
 		WRITE_ONCE(volume->clock.next_revival,
 			   jiffies + REVIVAL_BACKOFF);
 	return result;

@@ -3,6 +3,8 @@
 
 #include <linux/sched/mm.h>
 
+#include "driver/metadata/commit.h"
+
 #define LOAD_ATTEMPTS 8
 
 static void offer_leg(struct rg_volume *volume, unsigned int index)
@@ -75,6 +77,66 @@ int rg_probe(struct rg_volume *volume, struct rg_error *error)
 	return probe_again(volume, error);
 }
 
+/* The generation and the UUID that the volume is known to have reached. */
+struct history {
+	u64 generation;
+	u8 uuid[RG_UUID_BYTES];
+};
+
+static void recall(struct history *history, struct rg_array *array)
+{
+	spin_lock(&array->lock);
+	history->generation = array->generation;
+	memcpy(history->uuid, array->uuid, RG_UUID_BYTES);
+	spin_unlock(&array->lock);
+}
+
+/*
+ * If a code survives the loss of half its legs, those that were failed long ago
+ * are enough to start it as it was then.
+ */
+static int check_newest(struct rg_volume *volume, const struct history *history,
+			struct rg_error *error)
+{
+	const struct rg_store *store = volume->meta.store;
+	unsigned int index;
+
+	if (volume->request.force || store->unformatted)
+		return 0;
+	if (!memcmp(history->uuid, store->super.uuid, RG_UUID_BYTES) &&
+	    store->super.generation < history->generation)
+		return rg_refuse(
+			error, -ESTALE,
+			"the legs that answer are out of date: the volume has run on without them");
+	for (index = 0; !volume->request.running && index < RG_MAX_LEGS;
+	     index++) {
+		const struct rg_leg *leg = volume->array.legs[index];
+
+		if (rg_leg_unwritable(&volume->array, leg) &&
+		    !rg_io_has_orphans(leg->dev->bdev) &&
+		    rg_peek_generation(&volume->meta, index,
+				       store->super.uuid) >
+			    store->newest_generation)
+			return rg_refuse(
+				error, -ESTALE,
+				"%s is read-only, and the other legs are out of date",
+				leg->name);
+	}
+	return 0;
+}
+
+int rg_check_probed(struct rg_volume *volume, struct rg_error *error)
+{
+	struct history history;
+
+	recall(&history, &volume->array);
+	if (rg_cache_count(volume->path.cache) &&
+	    memcmp(history.uuid, volume->meta.store->super.uuid, RG_UUID_BYTES))
+		return rg_refuse(error, -EINVAL,
+				 "the legs now hold another volume");
+	return check_newest(volume, &history, error);
+}
+
 static bool holds(const struct rg_volume *volume,
 		  const struct block_device *bdev)
 {
@@ -89,7 +151,7 @@ static bool holds(const struct rg_volume *volume,
 
 /*
  * All of device-mapper claims devices under one name, so the block layer keeps
- * out everyone but other mapped devices. Those show in the count of locks,
+ * out everyone but other mapped devices. Those show in the count of claims,
  * which a whole disk gets twice.
  */
 static int check_unshared(struct rg_volume *volume,
@@ -117,7 +179,8 @@ static bool will_stop_cleanly(struct rg_volume *volume)
 }
 
 /* Returns a number that changes whenever the predecessor writes metadata. */
-static int consult_predecessor(struct rg_volume *volume)
+static int consult_predecessor(struct rg_volume *volume,
+			       struct history *history)
 {
 	struct rg_volume *predecessor;
 	int activity;
@@ -127,6 +190,8 @@ static int consult_predecessor(struct rg_volume *volume)
 	volume->request.running = predecessor && will_stop_cleanly(predecessor);
 	activity = predecessor ? atomic_read(&predecessor->meta.io.activity) :
 				 0;
+	if (predecessor)
+		recall(history, &predecessor->array);
 	mutex_unlock(&rg_volumes_lock);
 	return activity;
 }
@@ -139,6 +204,7 @@ static int consult_predecessor(struct rg_volume *volume)
 int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error)
 {
 	unsigned int flags, attempts = LOAD_ATTEMPTS;
+	struct history history = {};
 	int result, activity;
 
 	mutex_lock(&rg_volumes_lock);
@@ -149,10 +215,11 @@ int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error)
 
 	flags = memalloc_noio_save();
 	do {
-		activity = consult_predecessor(volume);
-		result = probe_again(volume, error);
+		activity = consult_predecessor(volume, &history);
+		result = probe_again(volume, error) ?:
+				 check_newest(volume, &history, error);
 	} while (result && --attempts &&
-		 activity != consult_predecessor(volume));
+		 activity != consult_predecessor(volume, &history));
 	volume->request.running = false;
 	memalloc_noio_restore(flags);
 	return result;

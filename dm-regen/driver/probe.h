@@ -8,7 +8,10 @@
 /* With the metadata lock held. */
 int rg_probe(struct rg_volume *volume, struct rg_error *error);
 
-/* The same for a new table, whose predecessor may be running. */
+/* Before a start: refuses legs that contradict what the volume remembers. */
+int rg_check_probed(struct rg_volume *volume, struct rg_error *error);
+
+/* Both of these, for a new table, whose predecessor may be running. */
 int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error);
 
 #endif

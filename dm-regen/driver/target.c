@@ -166,7 +166,8 @@ static int regen_iterate_devices(struct dm_target *ti,
 
 static void regen_io_hints(struct dm_target *ti, struct queue_limits *limits)
 {
-	const struct rg_geometry *geo = ((struct rg_volume *)ti->private)->meta.geo;
+	const struct rg_geometry *geo =
+		((struct rg_volume *)ti->private)->meta.geo;
 	unsigned int longest =
 		round_down(UINT_MAX >> SECTOR_SHIFT, RG_BLOCK_SECTORS);
 

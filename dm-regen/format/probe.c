@@ -476,7 +476,9 @@ static int admit_member(struct probe *probe, unsigned int leg)
 		return 0;
 	}
 	if (rg_bit_test(store->committed_live.bits, leg)) {
-		if (newest >= store->super.generation)
+		/* A running volume may have moved on since we read this leg. */
+		if (newest >= store->super.generation ||
+		    probe->request->running)
 			return 0;
 		/* An old image of the leg: nobody knows what it lacks. */
 		take_out(store, leg, true);

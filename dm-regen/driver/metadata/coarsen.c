@@ -69,6 +69,10 @@ bool rg_coarsen_bad(struct rg_metadata *meta, u64 busy_stripe)
 		joined = can_do_without(meta, &gap, busy_stripe) &&
 			 !rg_mark_bad(meta->array, &gap);
 	mutex_unlock(&meta->array->health_lock);
+	if (joined)
+		rg_log(DMWARN_LIMIT, meta->array,
+		       "the list of bad ranges is full: %u sound blocks are listed too, and are decoded until they can be cleared",
+		       gap.blocks);
 	return joined;
 }
 

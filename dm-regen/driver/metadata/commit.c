@@ -13,20 +13,29 @@ static bool up_to_date(struct rg_metadata *meta, bool must_be_active)
 	return result;
 }
 
-/* Between hibernation and resume, another kernel may have run the volume. */
-static bool overtaken(struct rg_metadata *meta)
+u64 rg_peek_generation(struct rg_metadata *meta, unsigned int leg,
+		       const u8 *uuid)
 {
 	struct rg_store *store = meta->store;
 	const struct rg_disk_super *disk = store->buffer;
+
+	if (store->disks->read(store->disks, leg, RG_SUPER_B, 1,
+			       store->buffer) ||
+	    memcmp(disk->uuid, uuid, RG_UUID_BYTES))
+		return 0;
+	return le64_to_cpu(disk->generation);
+}
+
+/* Between hibernation and resume, another kernel may have run the volume. */
+static bool overtaken(struct rg_metadata *meta)
+{
 	struct rg_legs live;
 	unsigned int leg;
 
 	rg_live_legs(meta->array, &live);
 	rg_for_each_leg(leg, &live) {
-		if (store->disks->read(store->disks, leg, RG_SUPER_B, 1,
-				       store->buffer) ||
-		    memcmp(disk->uuid, meta->array->uuid, RG_UUID_BYTES) ||
-		    le64_to_cpu(disk->generation) <= store->newest_generation)
+		if (rg_peek_generation(meta, leg, meta->array->uuid) <=
+		    meta->store->newest_generation)
 			continue;
 		rg_break(meta->array, NULL,
 			 "its legs were written while the machine slept");

@@ -14,6 +14,13 @@
 /* Brings the superblocks up to date with the volume's state. */
 int rg_commit_supers(struct rg_metadata *meta);
 
+/*
+ * With meta->lock held: the generation that @leg claims for the volume @uuid, or
+ * 0. It is not verified, so it may only be a reason to hold back.
+ */
+u64 rg_peek_generation(struct rg_metadata *meta, unsigned int leg,
+		       const u8 *uuid);
+
 /* Fails the volume, and says so, if the legs are ahead of its state. */
 bool rg_check_overtaken(struct rg_metadata *meta);
 

@@ -70,6 +70,13 @@ void mutex_lock(struct mutex *mutex);
 bool mutex_trylock(struct mutex *mutex);
 void mutex_unlock(struct mutex *mutex);
 
+struct lock_class_key {
+};
+struct lockdep_map {
+};
+#define lockdep_init_map(map, name, key, subclass) ((void)(key))
+#define lock_map_acquire(map) ((void)(map))
+#define lock_map_release(map) ((void)(map))
 #define lockdep_is_held(pointer) ((pointer)->lock.owner == sim_current)
 #define lockdep_assert(condition) WARN_ON(!(condition))
 #define lockdep_assert_held(pointer) WARN_ON(!lockdep_is_held(pointer))
