@@ -6,8 +6,8 @@ SIM ?= $(BUILD)/sim
 SIM_FLAGS ?= $(SANITIZE)
 
 # Kbuild is read by a make of its own, which keeps its variables from ours.
-sim-kbuild = $(shell $(MAKE) -s --no-print-directory -f Kbuild src=. \
-	srctree=tests/sim/kernel --eval 'show: ; @echo $$($1)' show MAKEFLAGS=)
+sim-kbuild = $(shell MAKEFLAGS= $(MAKE) -s --no-print-directory -f Kbuild src=. \
+	srctree=tests/sim/kernel --eval 'show: ; @echo $$($1)' show)
 SIM_OBJECTS := $(call sim-kbuild,dm-regen-y)
 SIM_KBUILD_FLAGS = $(call sim-kbuild,ccflags-y)
 
@@ -44,12 +44,17 @@ $(SIM)/driver.so: $(SIM_DRIVER:%=$(SIM)/%) Kbuild
 $(SIM)/sim: $(SIM_SOURCES:%.c=$(SIM)/%.o) $(SIM_ARITHMETIC:%=$(BUILD)/obj/%) $(LIB)
 	$(LINK) $(SIM_FLAGS) -rdynamic -ldl
 
-.PHONY: sim sim-build
+.PHONY: sim sim-build coverage
 
 sim-build: $(SIM)/sim $(SIM)/driver.so
 
 sim: sim-build ## run the driver in the simulator; SEED=1 RUNS=100 DETAIL=0..3
 	@$(SIM)/sim --seed '$(or $(SEED),1)' --runs '$(or $(RUNS),100)' \
 		--detail '$(or $(DETAIL),0)' $(SIM)/driver.so
+
+coverage: ## show which of the driver's lines the simulator runs; RUNS=1000
+	@$(MAKE) -s sim-build SIM=$(BUILD)/coverage SIM_FLAGS= \
+		SIM_DRIVER_FLAGS='--coverage -O0'
+	@tests/sim/coverage $(BUILD)/coverage '$(or $(SEED),1)' '$(or $(RUNS),1000)'
 
 -include $(shell find $(SIM) -name '*.d' 2>/dev/null)

@@ -108,7 +108,10 @@ int bioset_init(struct bio_set *set, unsigned int reserve,
 {
 	if (memory_denies(GFP_KERNEL))
 		return -ENOMEM;
-	*set = (struct bio_set){ .ready = true, .front_pad = front_pad };
+	*set = (struct bio_set){ .ready = true,
+				 .has_rescuer = flags & BIOSET_NEED_RESCUER,
+				 .front_pad = front_pad,
+				 .reserve = reserve };
 	return 0;
 }
 
@@ -119,14 +122,33 @@ void bioset_exit(struct bio_set *set)
 	set->ready = false;
 }
 
+static void rescue(void *bio)
+{
+	submit_bio(bio);
+}
+
+/* Bios that wait for our caller to return would never refill the reserve. */
+static void rescue_deferred(const struct bio_set *set)
+{
+	struct bio *bio;
+
+	while (set->has_rescuer && sim_current->deferred_bios &&
+	       (bio = bio_list_pop(sim_current->deferred_bios)))
+		sim_spawn("rescuer", rescue, bio);
+}
+
 struct bio *bio_alloc_bioset(struct block_device *bdev, unsigned short vectors,
 			     blk_opf_t op, gfp_t gfp, struct bio_set *set)
 {
 	struct bio *bio;
 	u8 *memory;
 
-	if (memory_denies(gfp) && !(gfp & __GFP_DIRECT_RECLAIM))
-		return NULL;
+	while (memory_denies(gfp) && set->in_use >= set->reserve) {
+		if (!(gfp & __GFP_DIRECT_RECLAIM))
+			return NULL;
+		rescue_deferred(set);
+		sim_wait(&set->freed, SECOND);
+	}
 	WARN_ON(!set->ready || vectors > BIO_MAX_VECS);
 	memory = kernel_alloc(set->front_pad + sizeof(*bio) +
 			      vectors * sizeof(struct bio_vec));
@@ -157,6 +179,7 @@ void bio_put(struct bio *bio)
 {
 	WARN_ON(bio->in_flight);
 	bio->bi_pool->in_use--;
+	sim_wake(&bio->bi_pool->freed);
 	kfree((u8 *)bio - bio->bi_pool->front_pad);
 }
 

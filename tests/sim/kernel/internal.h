@@ -13,6 +13,8 @@
 void *kernel_alloc(size_t bytes);
 /* May sleep, and decides whether the allocation fails. */
 bool memory_denies(gfp_t gfp);
+/* No allocation at all succeeds. */
+bool memory_exhausted(void);
 size_t memory_in_use(void);
 
 /* The disk called /dev/dNUMBER or 8:NUMBER, or NULL. */

@@ -21,13 +21,18 @@ void machine_exit_module(void);
 void machine_announce_reboot(void);
 void machine_announce_hibernation(bool over);
 
-/* One allocation in @odds fails, or none for 0. */
+/*
+ * One allocation in @odds fails, or none for 0. With 1 no thread can be started
+ * either, and only what was set aside in advance is left.
+ */
 void machine_starve(unsigned int odds);
 
 /* These do what dmsetup does, and return 0 or a negative errno. */
 int mapper_load(uint64_t sectors, const char *table, bool readonly);
 void mapper_clear(void);
 void mapper_suspend(bool noflush);
+/* A suspend that a signal interrupts. */
+void mapper_begin_suspend_and_undo(uint64_t duration);
 int mapper_resume(void);
 void mapper_remove(void);
 int mapper_message(const char *text, char *reply, size_t size);

@@ -212,6 +212,18 @@ void mapper_suspend(bool noflush)
 	device.may_write = false;
 }
 
+void mapper_begin_suspend_and_undo(uint64_t duration)
+{
+	if (type->presuspend)
+		type->presuspend(&device.live->target);
+	device.blocked = true;
+	sim_sleep(duration);
+	if (type->presuspend_undo)
+		type->presuspend_undo(&device.live->target);
+	device.blocked = false;
+	sim_wake(&device.changed);
+}
+
 int mapper_resume(void)
 {
 	struct dm_table *old = NULL;

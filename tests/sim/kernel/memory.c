@@ -44,6 +44,11 @@ bool memory_denies(gfp_t gfp)
 	return failure_odds && one_in(failure_odds);
 }
 
+bool memory_exhausted(void)
+{
+	return failure_odds == 1;
+}
+
 size_t memory_in_use(void)
 {
 	return nr_allocations;

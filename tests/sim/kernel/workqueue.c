@@ -4,6 +4,8 @@
 
 struct workqueue_struct {
 	char name[32];
+	bool has_rescuer;
+	unsigned int running;
 };
 
 struct sim_job {
@@ -14,7 +16,7 @@ struct sim_job {
 	u64 number;
 };
 
-static struct workqueue_struct system_queue = { "events" };
+static struct workqueue_struct system_queue = { .name = "events" };
 static struct list_head jobs;
 static struct sim_waiters job_ended;
 static u64 nr_jobs;
@@ -22,20 +24,23 @@ static u64 nr_jobs;
 void workqueue_reset(void)
 {
 	INIT_LIST_HEAD(&jobs);
+	system_queue.running = 0;
 	job_ended = (struct sim_waiters){};
 }
 
 struct workqueue_struct *alloc_workqueue(const char *format, unsigned int flags,
 					 int max_active, ...)
 {
-	struct workqueue_struct *queue = kmalloc(sizeof(*queue), GFP_KERNEL);
+	struct workqueue_struct *queue = kzalloc(sizeof(*queue), GFP_KERNEL);
 	va_list arguments;
 
 	/* No limit is simulated, so none may be relied on. */
 	WARN_ON(max_active);
+	if (!queue)
+		return NULL;
+	queue->has_rescuer = flags & WQ_MEM_RECLAIM;
 	va_start(arguments, max_active);
-	if (queue)
-		vsnprintf(queue->name, sizeof(queue->name), format, arguments);
+	vsnprintf(queue->name, sizeof(queue->name), format, arguments);
 	va_end(arguments);
 	return queue;
 }
@@ -61,15 +66,23 @@ static bool await_jobs(const void *owner, u64 last)
 	return waited;
 }
 
+static bool has_thread(const struct workqueue_struct *queue)
+{
+	return !memory_exhausted() || (queue->has_rescuer && !queue->running);
+}
+
 static void run_job(void *argument)
 {
 	struct sim_job *job = argument;
 
-	while (job->work && has_job(job->work, job->number - 1))
-		sim_wait(&job_ended, FOREVER);
+	while (job->work &&
+	       (has_job(job->work, job->number - 1) || !has_thread(job->queue)))
+		sim_wait(&job_ended, memory_exhausted() ? SECOND : FOREVER);
 	if (job->work) {
 		job->work->pending = NULL;
+		job->queue->running++;
 		job->work->func(job->work);
+		job->queue->running--;
 	}
 	list_del(&job->link);
 	kfree(job);
@@ -134,6 +147,7 @@ static bool cancel(struct work_struct *work)
 	if (pending)
 		work->pending->work = NULL;
 	work->pending = NULL;
+	sim_wake(&job_ended);
 	work->cancellers++;
 	await_jobs(work, U64_MAX);
 	work->cancellers--;

@@ -183,15 +183,20 @@ static bool survives(struct rg_legs lost)
 	return rg_survives_legs(&shape.geo, shape.planner, &lost);
 }
 
+static void begin_outage(void)
+{
+	if (!outage)
+		show(SHOW_EVENTS, "  model: the volume may fail");
+	outage = true;
+	resync_due = uses_bitmap();
+}
+
 static void review_all(void)
 {
 	struct slice *slice;
 
-	if (!outage && !survives(impaired)) {
-		show(SHOW_EVENTS, "  model: the volume may fail");
-		outage = true;
-		resync_due = uses_bitmap();
-	}
+	if (!survives(impaired))
+		begin_outage();
 	for_each_slice(slice) review(slice);
 }
 
@@ -202,6 +207,12 @@ void redundancy_impair(unsigned int slot, enum impairment impairment)
 	if (impairment == LEG_WIPED)
 		rg_bit_set(wiped.bits, slot);
 	flaky |= impairment == LEG_FLAKY;
+	review_all();
+}
+
+void redundancy_no_space(void)
+{
+	begin_outage();
 	review_all();
 }
 

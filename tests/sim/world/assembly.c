@@ -118,8 +118,9 @@ void assembly_review_replacement(void)
 	assembly.replacement = NULL;
 }
 
-void assembly_note_end(u64 since, bool orderly)
+void assembly_note_end(bool orderly)
 {
+	u64 since = tick();
 	bool clean = orderly && !volume_may_fail(since) &&
 		     !writes_may_be_lost(since);
 
@@ -139,7 +140,7 @@ void assembly_stop(void)
 	/* Users whose requests have ended may not have heard of it yet. */
 	workload_stop();
 	if (assembly.running)
-		assembly_note_end(tick(), true);
+		assembly_note_end(true);
 }
 
 static bool try_table(void)

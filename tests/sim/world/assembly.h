@@ -35,7 +35,7 @@ void assembly_start(void);
 void assembly_stop(void);
 void assembly_suspend(u64 duration);
 /* Tells the model that the volume has gone, and whether it could flush. */
-void assembly_note_end(u64 since, bool orderly);
+void assembly_note_end(bool orderly);
 
 /* Moves the replacement into its slot if the superblocks say so. */
 void assembly_review_replacement(void);

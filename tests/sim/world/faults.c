@@ -4,6 +4,7 @@
 #include "core/chance.h"
 #include "core/history.h"
 #include "kernel/machine.h"
+#include "model/contents.h"
 #include "world/assembly.h"
 #include "world/status.h"
 
@@ -181,6 +182,20 @@ void fault_many_legs(void)
 			afflict(slot, onset, at_once);
 }
 
+void fault_no_space(void)
+{
+	struct disk *disk = assembly.legs[chance_below(shape.asked.legs)];
+	u64 duration = chance_scale(10 * MILLISECOND, 20 * SECOND);
+
+	if (disk_ailment(disk))
+		return;
+	note("fault: d%u is thin and full for %.3f s", disk->number,
+	     (double)duration / SECOND);
+	outcome->faults++;
+	redundancy_no_space();
+	disk_afflict(disk, FULL, duration);
+}
+
 static struct rg_cell locate(struct slice_address address, u32 symbol)
 {
 	struct rg_cell cell = rg_layout_cell(&shape.geo,
@@ -344,8 +359,6 @@ void fault_metadata(void)
 /* A crash may have torn the other superblock, or left a record just here. */
 static bool recovery_needs(const struct metadata_flaw *flaw)
 {
-	if (!disk_unreadable(flaw->disk, flaw->block))
-		return false;
 	if (flaw->area != LOG)
 		return flaw->area == SUPERBLOCK;
 	return flaw->block == shape.geo.log_start ||
@@ -375,6 +388,8 @@ bool faults_in_metadata(void)
 
 void faults_mend_metadata(void)
 {
+	if (volume_may_fail(tick()))
+		faults_note_crash();
 	if (nr_metadata_flaws)
 		note("the bad metadata blocks can be read again");
 	while (nr_metadata_flaws) {

@@ -12,6 +12,7 @@ bool faults_choose_slot(unsigned int *slot);
 
 void fault_leg(void);
 void fault_many_legs(void);
+void fault_no_space(void);
 /* Returns the stripe that it has hit. */
 u32 fault_sectors(void);
 void fault_rash(void);

@@ -157,7 +157,14 @@ void operator_restart(void)
 
 void operator_suspend(void)
 {
-	assembly_suspend(chance_scale(MICROSECOND, 2 * SECOND));
+	u64 duration = chance_scale(MICROSECOND, 2 * SECOND);
+
+	if (one_in(4)) {
+		note("suspend, interrupted");
+		mapper_begin_suspend_and_undo(duration);
+	} else {
+		assembly_suspend(duration);
+	}
 }
 
 void operator_inspect(void)

@@ -15,7 +15,6 @@
 
 static unsigned int steps_left;
 static bool finished, orderly;
-static u64 reboot_began;
 static struct sim_timer deadline;
 
 static void pause_a_while(void)
@@ -54,12 +53,33 @@ static void rot(void)
 		scrub();
 }
 
+/* Only giving up on a leg needs memory. */
+static void work_without_memory(void)
+{
+	if (any_leg_is_impaired() || volume_may_fail(tick()))
+		return;
+	note("fault: there is no memory at all");
+	outcome->faults++;
+	machine_starve(1);
+	workload_start();
+	workload_read_all();
+	workload_flush();
+	workload_stop();
+	note("there is memory again");
+	machine_starve(0);
+}
+
 static void reboot(void)
 {
 	note("reboot");
 	workload_stop();
-	reboot_began = tick();
 	machine_announce_reboot();
+	/* File systems are synced later on, and need not flush. */
+	if (one_in(2)) {
+		workload_start();
+		pause_a_while();
+		workload_stop();
+	}
 	orderly = true;
 	sim_halt();
 }
@@ -101,7 +121,9 @@ static struct step {
 	{ fault_rash, 2, 8 },
 	{ fault_metadata, 4, 3 },
 	{ rot, 4, 4 },
+	{ fault_no_space, 3, 6 },
 	{ fault_memory, 2, 4 },
+	{ work_without_memory, 1, 4 },
 	{ fault_power, 6, 2 },
 	{ reboot, 1, 4 },
 	{ hibernate, 1, 4 },
@@ -208,9 +230,14 @@ static void come_back_up(void)
 
 static void boot(void *unused)
 {
+	int result;
+
 	deadline.fire = give_up;
 	sim_timer_start(&deadline, STEP_TIME);
-	if (machine_init_module())
+	machine_starve(one_in(8) ? 3 : 0);
+	result = machine_init_module();
+	machine_starve(0);
+	if (result && machine_init_module())
 		fail("the module does not load");
 	status_watch();
 	if (shape.nr_windows)
@@ -235,7 +262,7 @@ static void lose_power(void)
 	for (disk = disks; disk < disks + nr_disks; disk++)
 		disk_cut_power(disk);
 	faults_spare_power();
-	assembly_note_end(orderly ? reboot_began : tick(), orderly);
+	assembly_note_end(orderly);
 	assembly.readonly = false;
 	assembly.force = false;
 	assembly.starved = false;

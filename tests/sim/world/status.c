@@ -6,6 +6,7 @@
 #include "model/contents.h"
 #include "model/redundancy.h"
 #include "world/assembly.h"
+#include "world/faults.h"
 
 /* The driver gives up on a leg after a few thousand. */
 #define MANY_READ_ERRORS 1000
@@ -23,11 +24,14 @@ static void check(const struct status *status, u64 since)
 {
 	unsigned int slot;
 
-	if (volume_may_fail(since))
-		return;
-	if (status->failed)
+	if (status->failed && !volume_may_fail(since))
 		fail("needless outage: the volume has failed, with legs %s",
 		     status->health);
+	if (status->failed)
+		return;
+	/* It may have recovered as from a crash. */
+	if (volume_may_fail(since))
+		faults_note_crash();
 	for (slot = 0; status->health[slot]; slot++) {
 		if (status->health[slot] == 'A' || leg_is_impaired(slot))
 			continue;

@@ -3,11 +3,13 @@
 #define SIM_LINUX_BIO_H
 
 #include <linux/blk_types.h>
+#include <linux/sched.h>
 
 struct bio_set {
-	bool ready;
+	bool ready, has_rescuer;
 	unsigned int front_pad;
-	unsigned int in_use;
+	unsigned int reserve, in_use;
+	struct sim_waiters freed;
 };
 
 #define BIOSET_NEED_BVECS 1

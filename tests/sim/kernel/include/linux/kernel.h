@@ -76,13 +76,12 @@ typedef __s64 s64;
 
 #define SIM_PASTE(a, b) a##b
 #define SIM_UNIQUE(name, number) SIM_PASTE(name, number)
-#define SIM_PICK(a, op, b, n)                                      \
-	({                                                         \
-		__auto_type SIM_UNIQUE(a_, n) = (a) + 0;           \
-		__auto_type SIM_UNIQUE(b_, n) = (b) + 0;           \
-		SIM_UNIQUE(a_, n)                                  \
-			op SIM_UNIQUE(b_, n) ? SIM_UNIQUE(a_, n) : \
-					       SIM_UNIQUE(b_, n);  \
+#define SIM_PICK(a, op, b, n)                                                 \
+	({                                                                    \
+		__auto_type SIM_UNIQUE(a_, n) = (a) + 0;                      \
+		__auto_type SIM_UNIQUE(b_, n) = (b) + 0;                      \
+		SIM_UNIQUE(a_, n)                                             \
+		op SIM_UNIQUE(b_, n) ? SIM_UNIQUE(a_, n) : SIM_UNIQUE(b_, n); \
 	})
 #define min(a, b) SIM_PICK(a, <, b, __COUNTER__)
 #define max(a, b) SIM_PICK(a, >, b, __COUNTER__)
