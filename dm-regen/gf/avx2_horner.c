@@ -9,6 +9,7 @@
 #ifdef RG_X86
 
 #define VECTOR_BYTES 32
+#define VECTOR_REGISTERS 16
 #define VECTOR_FUNCTION __attribute__((__target__("avx2")))
 #include "gf/vector.h"
 #include "gf/zigzag.h"
@@ -27,7 +28,11 @@ struct pass {
 	unsigned int rows;
 	const u8 *inputs[HELD];
 	u64 planes[RG_SWEEP_ROWS];
-	const u8 *const *own;
+	bool closed;
+	unsigned int nr_own[RG_SWEEP_ROWS];
+	const u8 *own[RG_SWEEP_ROWS][RG_SWEEP_LAYERS];
+	/* A lane of each row's products, for which no registers are left. */
+	u8 products[RG_SWEEP_ROWS][RG_GF_LANE];
 	u8 *const *dst;
 };
 
@@ -66,12 +71,31 @@ evaluate(vec *sum, vec (*held)[LANE_VECTORS], u64 planes, const int count)
 	}
 }
 
-static RG_INLINE VECTOR_FUNCTION void
-run_lanes(const struct pass *pass, size_t at, size_t to, const int count)
+static RG_INLINE VECTOR_FUNCTION void add_lane(vec *sum, const u8 *lane)
+{
+	int i;
+
+	RG_UNROLLED
+	for (i = 0; i < LANE_VECTORS; i++)
+		sum[i] ^= load(lane + i * VECTOR_BYTES);
+}
+
+static RG_INLINE VECTOR_FUNCTION void store_lane(u8 *lane, const vec *sum)
+{
+	int i;
+
+	RG_UNROLLED
+	for (i = 0; i < LANE_VECTORS; i++)
+		store(lane + i * VECTOR_BYTES, sum[i]);
+}
+
+static RG_INLINE VECTOR_FUNCTION void run_lanes(struct pass *pass, size_t at,
+						size_t to, const int count)
 {
 	const unsigned int rows = pass->rows;
 	const u8 *inputs[HELD] RG_UNCLEARED;
-	unsigned int row;
+	const bool closed = pass->closed;
+	unsigned int row, other;
 	int t, i;
 
 	RG_UNROLLED
@@ -87,24 +111,23 @@ run_lanes(const struct pass *pass, size_t at, size_t to, const int count)
 				held[t][i] = settled(load(inputs[t] + at +
 							  i * VECTOR_BYTES));
 		}
-		for (row = 0; row < rows; row++) {
-			const u8 *own = pass->own[row];
-			u8 *dst = pass->dst[row] + at;
+		for (row = rows; row--;) {
 			vec sum[LANE_VECTORS] = { 0 };
 
 			evaluate(sum, held, pass->planes[row], count);
-			RG_UNROLLED
-			for (i = 0; own && i < LANE_VECTORS; i++)
-				sum[i] ^= load(own + at + i * VECTOR_BYTES);
-			RG_UNROLLED
-			for (i = 0; i < LANE_VECTORS; i++)
-				store(dst + i * VECTOR_BYTES, sum[i]);
+			if (closed && row)
+				store_lane(pass->products[row], sum);
+			else if (closed)
+				for (other = 1; other < rows; other++)
+					add_lane(sum, pass->products[other]);
+			for (other = 0; other < pass->nr_own[row]; other++)
+				add_lane(sum, pass->own[row][other] + at);
+			store_lane(pass->dst[row] + at, sum);
 		}
 	}
 }
 
-static VECTOR_FUNCTION void run_pass(const struct pass *pass, size_t from,
-				     size_t to)
+static VECTOR_FUNCTION void run_pass(struct pass *pass, size_t from, size_t to)
 {
 	int count;
 
@@ -122,7 +145,8 @@ static u64 planes_of(const struct rg_gf_sweep *sweep, unsigned int row,
 	unsigned int t, bit;
 
 	for (t = 0; t < count; t++) {
-		u8 coef = first + t < sweep->nr_inputs ?
+		u8 coef = first + t < sweep->nr_inputs &&
+					  row >= sweep->nr_plain ?
 				  rg_sweep_coef(sweep, first + t, row) :
 				  1;
 
@@ -135,13 +159,27 @@ static u64 planes_of(const struct rg_gf_sweep *sweep, unsigned int row,
 	return spread | BIT_ULL(bit * HELD);
 }
 
+static void list_own(struct pass *pass, const struct rg_gf_sweep *sweep)
+{
+	unsigned int row, layer;
+
+	for (row = 0; row < pass->rows; row++) {
+		pass->nr_own[row] = 0;
+		for (layer = 0; layer < sweep->nr_layers; layer++)
+			if (sweep->own[layer][row])
+				pass->own[row][pass->nr_own[row]++] =
+					sweep->own[layer][row];
+	}
+}
+
 static void run_sweep(const struct rg_gf_sweep *sweep, size_t from, size_t to)
 {
 	unsigned int terms = sweep->nr_inputs + !!sweep->common, first = 0, i;
 	struct pass pass RG_UNCLEARED;
 
 	pass.rows = rg_sweep_rows(sweep);
-	pass.own = sweep->own;
+	pass.closed = sweep->closed;
+	list_own(&pass, sweep);
 	pass.dst = sweep->dst;
 	do {
 		pass.count = min_t(u32, terms - first, HELD);
@@ -152,7 +190,10 @@ static void run_sweep(const struct rg_gf_sweep *sweep, size_t from, size_t to)
 		for (i = 0; i < pass.rows; i++)
 			pass.planes[i] = planes_of(sweep, i, first, pass.count);
 		run_pass(&pass, from, to);
-		pass.own = (const u8 *const *)sweep->dst;
+		for (i = 0; i < pass.rows; i++) {
+			pass.nr_own[i] = 1;
+			pass.own[i][0] = sweep->dst[i];
+		}
 		first += HELD;
 	} while (first < terms);
 }

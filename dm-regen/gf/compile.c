@@ -4,6 +4,9 @@
  * multiply only the leader's inputs and need no result that is still to come. A
  * buffer is never assigned after it has been read, so nothing else can keep a
  * sum from moving up.
+ *
+ * The results of a Reed-Solomon word add up to the plain sum of its inputs. Such
+ * a group is closed: its leader needs no products.
  */
 #include "gf/bits.h"
 #include "gf/kernel.h"
@@ -17,7 +20,9 @@ struct group {
 	const struct rg_gf_sum *leader;
 	unsigned int rows;
 	u16 dst[RG_SWEEP_ROWS];
-	u16 own[RG_SWEEP_ROWS];
+	/* The terms that a row adds as they are, and that no other takes. */
+	u8 nr_own[RG_SWEEP_ROWS];
+	u16 own[RG_SWEEP_ROWS][RG_SWEEP_LAYERS];
 	/* What each follower multiplies each of the leader's terms by. */
 	u8 coefs[RG_SWEEP_ROWS - 1][MAX_FUSED_TERMS];
 };
@@ -89,8 +94,7 @@ static bool absorbs(const struct rg_gf_sum *leader, const struct rg_gf_sum *sum)
 static bool try_join(struct group *group, const struct rg_gf_sum *sum)
 {
 	u8 *coefs = group->coefs[group->rows - 1];
-	unsigned int t, matches = 0;
-	u16 own = RG_NO_BUFFER;
+	unsigned int t, matches = 0, own = 0;
 
 	memset(coefs, 0, group->leader->nr_terms);
 	for (t = 0; t < sum->nr_terms; t++) {
@@ -100,8 +104,8 @@ static bool try_join(struct group *group, const struct rg_gf_sum *sum)
 		if (match >= 0) {
 			coefs[match] ^= term->coef;
 			matches++;
-		} else if (term->coef == 1 && own == RG_NO_BUFFER) {
-			own = term->buffer;
+		} else if (term->coef == 1 && own < RG_SWEEP_LAYERS) {
+			group->own[group->rows][own++] = term->buffer;
 		} else {
 			return false;
 		}
@@ -111,7 +115,7 @@ static bool try_join(struct group *group, const struct rg_gf_sum *sum)
 			    2 * matches < group->leader->nr_terms)
 		return false;
 	group->dst[group->rows] = sum->dst;
-	group->own[group->rows++] = own;
+	group->nr_own[group->rows++] = own;
 	return true;
 }
 
@@ -165,7 +169,7 @@ static noinline void gather(struct group *group, struct batch *batch)
 	group->leader = leader;
 	group->rows = 1;
 	group->dst[0] = leader->dst;
-	group->own[0] = RG_NO_BUFFER;
+	group->nr_own[0] = 0;
 	if (leader->nr_terms > MAX_FUSED_TERMS)
 		return;
 	recruit(group, batch, false);
@@ -173,23 +177,58 @@ static noinline void gather(struct group *group, struct batch *batch)
 		recruit(group, batch, true);
 }
 
-/*
- * A term, other than @taken, that the leader adds as it is and that every
- * follower multiplies by @coef; or -1.
- */
-static int find_unscaled(const struct group *group, u8 coef, int taken)
+/* Whether the leader adds @term as it is, and each follower times @coef. */
+static bool is_unscaled(const struct group *group, unsigned int term, u8 coef)
 {
 	unsigned int row;
-	int t;
+
+	for (row = 0; row < group->rows; row++)
+		if (coef_of(group, row, term) != (row ? coef : 1))
+			return false;
+	return true;
+}
+
+static bool can_close(const struct group *group)
+{
+	unsigned int t, row;
 
 	for (t = 0; t < group->leader->nr_terms; t++) {
+		u8 total = 0;
+
 		for (row = 0; row < group->rows; row++)
-			if (coef_of(group, row, t) != (row ? coef : 1))
-				break;
-		if (row == group->rows && t != taken)
-			return t;
+			total ^= coef_of(group, row, t);
+		if (total != 1)
+			return false;
 	}
+	return !is_plain(group->leader);
+}
+
+/* A term that every row adds as it is, or -1. */
+static int find_common(const struct group *group)
+{
+	int t;
+
+	for (t = 0; t < group->leader->nr_terms; t++)
+		if (is_unscaled(group, t, 1))
+			return t;
 	return -1;
+}
+
+/* The leader's own terms are all that could be, up to the one returned. */
+static int choose_own(struct group *group, int common)
+{
+	int t;
+
+	/* Kernels are laid out for rows that have no own input. */
+	if (group->rows == 1 && is_plain(group->leader))
+		return 0;
+	for (t = 0;
+	     t < group->leader->nr_terms && group->nr_own[0] < RG_SWEEP_LAYERS;
+	     t++)
+		if (t != common && is_unscaled(group, t, 0))
+			group->own[0][group->nr_own[0]++] =
+				group->leader->terms[t].buffer;
+	return t;
 }
 
 /* Completes @step, whose inputs are the leader's @terms. */
@@ -202,10 +241,15 @@ static void emit_step(struct rg_gf_step *step, const struct group *group,
 
 	for (i = 0; i < step->nr_inputs; i++)
 		*word++ = group->leader->terms[terms[i]].buffer;
+	step->nr_layers = 1;
 	for (row = 0; row < group->rows; row++) {
 		*word++ = group->dst[row];
-		*word++ = group->own[row];
+		step->nr_layers = max(step->nr_layers, group->nr_own[row]);
 	}
+	for (i = 0; i < step->nr_layers; i++)
+		for (row = 0; row < group->rows; row++)
+			*word++ = i < group->nr_own[row] ? group->own[row][i] :
+							   RG_NO_BUFFER;
 	coefs = (u8 *)word;
 	for (i = 0; i < step->nr_inputs; i++)
 		for (row = step->nr_plain; row < group->rows; row++)
@@ -215,21 +259,27 @@ static void emit_step(struct rg_gf_step *step, const struct group *group,
 	step->bytes = coefs + count - (u8 *)step;
 }
 
+/* Makes the next step add to the results of the last. */
+static void accumulate(struct group *group)
+{
+	unsigned int row;
+
+	for (row = 0; row < group->rows; row++) {
+		group->own[row][0] = group->dst[row];
+		group->nr_own[row] = 1;
+	}
+}
+
 /* Appends steps at @end, and returns the new end. */
 static u8 *emit_group(struct rg_gf_program *program, u8 *end,
 		      struct group *group)
 {
 	const struct rg_gf_sum *leader = group->leader;
-	int common = find_unscaled(group, 1, -1);
-	int own = find_unscaled(group, 0, common);
-	bool plain = is_plain(leader);
+	bool closed = can_close(group), plain = closed || is_plain(leader);
+	int common = closed ? -1 : find_common(group);
+	int own_end = choose_own(group, common);
 	int t = 0;
 
-	/* Kernels are laid out for rows that have no own input. */
-	if (plain && group->rows == 1)
-		own = -1;
-	if (own >= 0)
-		group->own[0] = leader->terms[own].buffer;
 	do {
 		struct rg_gf_step *step = (void *)end;
 		u16 terms[RG_SWEEP_INPUTS] = { 0 };
@@ -237,11 +287,13 @@ static u8 *emit_group(struct rg_gf_program *program, u8 *end,
 		step->nr_inputs = 0;
 		step->nr_plain = plain;
 		step->nr_scaled = group->rows - plain;
+		step->closed = closed;
 		step->common = RG_NO_BUFFER;
 		if (!t && common >= 0)
 			step->common = leader->terms[common].buffer;
 		for (; t < leader->nr_terms; t++) {
-			if (t == common || t == own)
+			if (t == common ||
+			    (t < own_end && is_unscaled(group, t, 0)))
 				continue;
 			if (step->nr_inputs == RG_SWEEP_INPUTS)
 				break;
@@ -250,21 +302,22 @@ static u8 *emit_group(struct rg_gf_program *program, u8 *end,
 		emit_step(step, group, terms);
 		end += step->bytes;
 		program->nr_steps++;
-		memcpy(group->own, group->dst, sizeof(group->own));
+		accumulate(group);
 	} while (t < leader->nr_terms);
 	return end;
 }
 
 /*
  * A group takes a step for every RG_SWEEP_INPUTS of its leader's terms, and one
- * more. Of a step, 7 bytes are header and padding, 4 go to each row, 2 to each
- * input and 1 to each coefficient. A follower has at least half as many terms
- * as its leader, or else two terms and a leader of two steps at most. So no sum
- * takes more than 11 bytes and 5 for each term.
+ * more. Of a step, 9 bytes are header and padding, 4 go to each row, 2 to each
+ * input and 1 to each coefficient; the first may take 14 more for each row's
+ * layers. A follower has at least half as many terms as its leader, or else two
+ * terms and a leader of two steps at most. So no sum takes more than 27 bytes
+ * and 5 for each term.
  */
 size_t rg_gf_program_bound(unsigned int nr_sums, size_t nr_terms)
 {
-	return ALIGN(sizeof(struct rg_gf_program) + 11 * (size_t)nr_sums +
+	return ALIGN(sizeof(struct rg_gf_program) + 27 * (size_t)nr_sums +
 			     5 * nr_terms,
 		     8);
 }

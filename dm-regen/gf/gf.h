@@ -58,6 +58,15 @@ size_t rg_gf_program_bound(unsigned int nr_sums, size_t nr_terms);
 size_t rg_gf_compile(struct rg_gf_program *program,
 		     const struct rg_gf_sum *sums, unsigned int nr_sums);
 
+/* What a program computes for each byte of a buffer. */
+struct rg_gf_work {
+	u32 xors;
+	u32 multiplications;
+};
+
+/* Does not count the products with 0 and 1, which a kernel may form anyway. */
+struct rg_gf_work rg_gf_program_work(const struct rg_gf_program *program);
+
 /* Input buffers may alias one another and are never written. */
 void rg_gf_run(const struct rg_gf_program *program, u8 *const *buffers,
 	       size_t bytes);

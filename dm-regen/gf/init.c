@@ -121,14 +121,28 @@ static void run_check(struct trial *trial, const struct rg_gf_kernel *kernel)
 	rg_gf_shift_solve(&trial->system);
 }
 
-/* Returns a kernel that differs from the portable one on these rows, if any. */
-static const struct rg_gf_kernel *
-check_rows(struct trial *trial, unsigned int first, unsigned int end)
+/* Rows that add up to the plain sum of their inputs, with two of their own. */
+static void compile_closed_rows(struct trial *trial, unsigned int rows)
+{
+	const unsigned int shared = INPUTS - 2;
+	unsigned int row, t;
+
+	compile_rows(trial, 0, rows, shared);
+	for (row = 1; row < rows; row++)
+		for (t = 0; t < shared; t++)
+			trial->terms[0][t].coef ^= trial->terms[row][t].coef;
+	for (t = shared; t < INPUTS; t++)
+		trial->terms[rows - 1][t] = (struct rg_gf_term){ t, 1 };
+	trial->sums[rows - 1].nr_terms = INPUTS;
+	rg_gf_compile((void *)trial->program, trial->sums, rows);
+}
+
+/* Returns a kernel that differs from the portable one on the program, if any. */
+static const struct rg_gf_kernel *check_program(struct trial *trial)
 {
 	const struct rg_gf_kernel *kernel;
 	unsigned int k, b;
 
-	compile_rows(trial, first, end, INPUTS);
 	run_check(trial, &rg_gf_portable);
 	for (b = 0; b < BUFFERS; b++)
 		memcpy(trial->expected[b], trial->memory[b], CHECK_BYTES);
@@ -142,7 +156,7 @@ check_rows(struct trial *trial, unsigned int first, unsigned int end)
 	return NULL;
 }
 
-/* Steps of every shape, with and without a plain row. */
+/* Steps of every shape, with and without a plain row, and closed. */
 static int check_kernels(struct trial *trial, struct rg_error *error)
 {
 	const struct rg_gf_kernel *wrong = NULL;
@@ -155,8 +169,14 @@ static int check_kernels(struct trial *trial, struct rg_error *error)
 		trial->system.slopes[u] = trial->system.count - u;
 	}
 	for (first = 0; first < 2; first++)
-		for (rows = 1; rows <= RG_SWEEP_ROWS && !wrong; rows++)
-			wrong = check_rows(trial, first, first + rows);
+		for (rows = 1; rows <= RG_SWEEP_ROWS && !wrong; rows++) {
+			compile_rows(trial, first, first + rows, INPUTS);
+			wrong = check_program(trial);
+		}
+	for (rows = 2; rows <= RG_SWEEP_ROWS && !wrong; rows++) {
+		compile_closed_rows(trial, rows);
+		wrong = check_program(trial);
+	}
 	if (wrong)
 		return rg_refuse(
 			error, -EIO,

@@ -79,7 +79,9 @@ static inline void rg_section_sweep(struct rg_section *section,
 				    const struct rg_gf_sweep *sweep,
 				    size_t from, size_t end)
 {
-	size_t to, terms = (sweep->nr_inputs + 2) * rg_sweep_rows(sweep);
+	size_t terms = (sweep->nr_inputs + sweep->nr_layers + 1) *
+		       rg_sweep_rows(sweep);
+	size_t to;
 
 	for (; from < end; from = to) {
 		to = min_t(size_t, from + RG_BLOCK_BYTES, end);

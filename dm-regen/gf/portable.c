@@ -26,7 +26,7 @@ static RG_INLINE void store(u8 *to, vec word)
 #include "gf/zigzag.h"
 
 /* Every bit of every coefficient, common and own, and the doublings. */
-#define MAX_ACTIONS (8 * RG_SWEEP_INPUTS + 2 + 7)
+#define MAX_ACTIONS (8 * RG_SWEEP_INPUTS + 1 + RG_SWEEP_LAYERS + 7)
 
 static RG_INLINE u64 times_two(u64 word)
 {
@@ -71,9 +71,9 @@ static void sweep_row(const struct rg_gf_sweep *sweep, unsigned int row,
 		      size_t from, size_t to)
 {
 	const u8 *actions[MAX_ACTIONS] RG_UNCLEARED;
-	unsigned int bit = row < sweep->nr_plain ? 1 : 0x80, t, count = 0;
+	unsigned int bit, t, count = 0;
 
-	for (; bit; bit >>= 1) {
+	for (bit = 0x80; bit; bit >>= 1) {
 		if (count)
 			actions[count++] = NULL;
 		for (t = 0; t < sweep->nr_inputs; t++)
@@ -82,8 +82,9 @@ static void sweep_row(const struct rg_gf_sweep *sweep, unsigned int row,
 	}
 	if (sweep->common)
 		actions[count++] = sweep->common;
-	if (sweep->own[row])
-		actions[count++] = sweep->own[row];
+	for (t = 0; t < sweep->nr_layers; t++)
+		if (sweep->own[t][row])
+			actions[count++] = sweep->own[t][row];
 	if (count)
 		evaluate(sweep->dst[row], actions, actions + count, from, to);
 	else

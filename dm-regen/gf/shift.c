@@ -28,11 +28,13 @@ void rg_gf_shift_sum(u8 *dst, size_t dst_bytes,
 
 	sweep.nr_plain = 1;
 	sweep.nr_scaled = 0;
+	sweep.nr_layers = 1;
+	sweep.closed = false;
 	sweep.common = NULL;
 	for (at = 0; at < (long)dst_bytes; at = end) {
 		end = next_edge(terms, count, length, at, dst_bytes);
 		sweep.nr_inputs = 0;
-		sweep.own[0] = NULL;
+		sweep.own[0][0] = NULL;
 		sweep.dst[0] = dst + at;
 		for (t = 0; t < count; t++) {
 			/* Wraps round to beyond the length if negative. */
@@ -43,10 +45,10 @@ void rg_gf_shift_sum(u8 *dst, size_t dst_bytes,
 			if (sweep.nr_inputs == RG_SWEEP_INPUTS) {
 				rg_section_sweep(&section, &sweep, 0, end - at);
 				sweep.nr_inputs = 0;
-				sweep.own[0] = sweep.dst[0];
+				sweep.own[0][0] = sweep.dst[0];
 			}
 			if (!t)
-				sweep.own[0] = terms[t].sequence + offset;
+				sweep.own[0][0] = terms[t].sequence + offset;
 			else
 				sweep.inputs[sweep.nr_inputs++] =
 					terms[t].sequence + offset;

@@ -21,6 +21,16 @@
 #define TILE_WIDTH(rows) \
 	(FITS(rows, 8) ? 8 : FITS(rows, 4) ? 4 : FITS(rows, 2) ? 2 : 1)
 
+/* With one factor to hold, operands can pass one at a time: see stream_input(). */
+#define STREAMS(scaled) (FRUGAL && (scaled) == 1)
+#define STREAMED_WIDTH 4
+
+/*
+ * Buffers are aligned alike, so more than eight of them overflow a set of the
+ * first-level cache, and lose the lines that the CPU fetches far ahead.
+ */
+#define PREFETCH_BYTES 128
+
 /*
  * With load instructions of its own, each input has a stride that the CPU can
  * prefetch by, and a pointer that stays in a register. The address sanitizer
@@ -40,6 +50,28 @@ static RG_INLINE VECTOR_FUNCTION void add_tile(vec *sum, const u8 *bytes,
 	RG_UNROLLED
 	for (i = 0; i < width; i++)
 		sum[i] ^= load(bytes + i * VECTOR_BYTES);
+}
+
+/* add_input() for one scaled row. */
+static RG_INLINE VECTOR_FUNCTION void
+stream_input(vec (*sums)[MAX_WIDTH], const u8 *bytes, const factor_key *key,
+	     const int plain, const int width)
+{
+	struct factor factor = factor_of(key);
+	int i;
+
+	RG_UNROLLED
+	for (i = 0; i < width; i++) {
+		vec value = load(bytes + i * VECTOR_BYTES);
+
+		if (i * VECTOR_BYTES % RG_GF_LANE == 0)
+			__builtin_prefetch(bytes + i * VECTOR_BYTES +
+					   PREFETCH_BYTES);
+		if (plain)
+			sums[0][i] = settled(sums[0][i] ^ value);
+		sums[plain][i] =
+			add_product(sums[plain][i], operand_of(value), factor);
+	}
 }
 
 /* Adds one input to every row. @keys are for the scaled rows' coefficients. */
@@ -65,8 +97,20 @@ add_input(vec (*sums)[MAX_WIDTH], const u8 *bytes, const factor_key *keys,
 
 		RG_UNROLLED
 		for (i = 0; i < width; i++)
-			sum[i] =
-				settled(sum[i] ^ multiply(operands[i], factor));
+			sum[i] = add_product(sum[i], operands[i], factor);
+	}
+}
+
+static RG_INLINE VECTOR_FUNCTION void
+close_tile(vec (*sums)[MAX_WIDTH], const int rows, const int width)
+{
+	int r, i;
+
+	RG_UNROLLED
+	for (r = 1; r < rows; r++) {
+		RG_UNROLLED
+		for (i = 0; i < width; i++)
+			sums[0][i] ^= sums[r][i];
 	}
 }
 
@@ -86,6 +130,8 @@ sweep_tiles(const struct rg_gf_sweep *sweep, size_t at, size_t to,
 	u8 *dst[RG_SWEEP_ROWS] RG_UNCLEARED;
 	const u8 *common = sweep->common;
 	const int count = sweep->nr_inputs, rows = plain + scaled;
+	const int layers = sweep->nr_layers;
+	const bool closed = plain && scaled && sweep->closed;
 	int t, r, i;
 
 	RG_UNROLLED
@@ -98,7 +144,7 @@ sweep_tiles(const struct rg_gf_sweep *sweep, size_t at, size_t to,
 	}
 	RG_UNROLLED
 	for (r = 0; r < rows; r++) {
-		own[r] = sweep->own[r];
+		own[r] = sweep->own[0][r];
 		dst[r] = sweep->dst[r];
 	}
 
@@ -123,13 +169,26 @@ sweep_tiles(const struct rg_gf_sweep *sweep, size_t at, size_t to,
 		for (t = 0; t < RG_SWEEP_INPUTS; t++) {
 			if (unlikely(t == count))
 				break;
-			add_input(sums, inputs[t] + at, keys[t], plain, scaled,
-				  width);
+			if (STREAMS(scaled))
+				stream_input(sums, inputs[t] + at, keys[t],
+					     plain, width);
+			else
+				add_input(sums, inputs[t] + at, keys[t], plain,
+					  scaled, width);
 		}
+		if (closed)
+			close_tile(sums, rows, width);
 		RG_UNROLLED
 		for (r = 0; r < rows; r++)
 			if (unlikely(own[r]))
 				add_tile(sums[r], own[r] + at, width);
+		for (t = 1; unlikely(t < layers); t++) {
+			RG_UNROLLED
+			for (r = 0; r < rows; r++)
+				if (sweep->own[t][r])
+					add_tile(sums[r], sweep->own[t][r] + at,
+						 width);
+		}
 		RG_UNROLLED
 		for (r = 0; r < rows; r++) {
 			RG_UNROLLED
@@ -153,19 +212,20 @@ static VECTOR_FUNCTION void sweep_rest(const struct rg_gf_sweep *sweep,
 
 			if (sweep->common)
 				sum = load(sweep->common + at);
-			if (sweep->own[r])
-				sum ^= load(sweep->own[r] + at);
+			for (t = 0; t < sweep->nr_layers; t++)
+				if (sweep->own[t][r])
+					sum ^= load(sweep->own[t][r] + at);
 			for (t = 0; t < sweep->nr_inputs; t++) {
 				vec value = load(sweep->inputs[t] + at);
 				factor_key key;
 
-				if (r >= sweep->nr_plain) {
-					key = key_of(
-						rg_sweep_coef(sweep, t, r));
-					value = multiply(operand_of(value),
-							 factor_of(&key));
+				if (r < sweep->nr_plain && !sweep->closed) {
+					sum ^= value;
+					continue;
 				}
-				sum ^= value;
+				key = key_of(rg_sweep_coef(sweep, t, r));
+				sum = add_product(sum, operand_of(value),
+						  factor_of(&key));
 			}
 			store(sweep->dst[r] + at, sum);
 		}
@@ -179,12 +239,14 @@ static VECTOR_FUNCTION void sweep_rest(const struct rg_gf_sweep *sweep,
 	action(0, 5) action(0, 6)
 /* clang-format on */
 
-#define DEFINE_SHAPE(plain, scaled)                                      \
-	static noinline VECTOR_FUNCTION size_t sweep_##plain##_##scaled( \
-		const struct rg_gf_sweep *sweep, size_t at, size_t to)   \
-	{                                                                \
-		return sweep_tiles(sweep, at, to, plain, scaled,         \
-				   TILE_WIDTH((plain) + (scaled)));      \
+#define DEFINE_SHAPE(plain, scaled)                                         \
+	static noinline VECTOR_FUNCTION size_t sweep_##plain##_##scaled(    \
+		const struct rg_gf_sweep *sweep, size_t at, size_t to)      \
+	{                                                                   \
+		return sweep_tiles(sweep, at, to, plain, scaled,            \
+				   STREAMS(scaled) ?                        \
+					   STREAMED_WIDTH :                 \
+					   TILE_WIDTH((plain) + (scaled))); \
 	}
 
 FOR_EACH_SHAPE(DEFINE_SHAPE)

@@ -47,6 +47,7 @@ static RG_INLINE VECTOR_FUNCTION vec settled(vec sum)
 #define CHEAP_PRODUCTS true
 #define OPERAND_REGISTERS 1
 #define SPARE_REGISTERS 2
+#define FRUGAL false
 
 struct operand {
 	vec bytes;
@@ -77,21 +78,24 @@ static RG_INLINE VECTOR_FUNCTION struct factor factor_of(const factor_key *key)
 	return (struct factor){ matrix };
 }
 
-static RG_INLINE VECTOR_FUNCTION vec multiply(struct operand x, struct factor c)
+static RG_INLINE VECTOR_FUNCTION vec add_product(vec sum, struct operand x,
+						 struct factor c)
 {
 	vec product;
 
 	__asm__("vgf2p8affineqb $0, %2, %1, %0"
 		: "=v"(product)
 		: "v"(x.bytes), "v"(c.matrix));
-	return product;
+	return settled(sum ^ product);
 }
 
 #else /* Each nibble looks up its product in a table of 16 bytes. */
 
 #define CHEAP_PRODUCTS false
 #define OPERAND_REGISTERS 2
-#define SPARE_REGISTERS 5
+/* With 16 registers, a tile is as wide as its use of them is sparing. */
+#define FRUGAL (VECTOR_REGISTERS == 16)
+#define SPARE_REGISTERS (FRUGAL ? 4 : 5)
 
 struct operand {
 	vec low, high;
@@ -150,9 +154,13 @@ static RG_INLINE VECTOR_FUNCTION struct factor factor_of(const factor_key *key)
 	return (struct factor){ load_table(*key), load_table(*key + 1) };
 }
 
-static RG_INLINE VECTOR_FUNCTION vec multiply(struct operand x, struct factor c)
+static RG_INLINE VECTOR_FUNCTION vec add_product(vec sum, struct operand x,
+						 struct factor c)
 {
-	return look_up(c.low, x.low) ^ look_up(c.high, x.high);
+	sum ^= look_up(c.low, x.low);
+	if (FRUGAL)
+		sum = settled(sum);
+	return settled(sum ^ look_up(c.high, x.high));
 }
 
 #endif /* VECTOR_GFNI */

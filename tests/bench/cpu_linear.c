@@ -129,7 +129,7 @@ static struct our_job our_repair(struct workload *load, unsigned int column)
 	return bind_plan(load, plan);
 }
 
-/* The first parity takes the place of data leg @lost. */
+/* The first parity takes the place of a @lost data leg; a parity is encoded. */
 static void peer_repair(const struct workload *load, struct peer_job *job,
 			const struct peer_job *encoding, unsigned int lost)
 {
@@ -139,9 +139,13 @@ static void peer_repair(const struct workload *load, struct peer_job *job,
 	job->nr_in = k;
 	job->nr_out = 1;
 	memcpy(job->columns, encoding->columns, k);
-	job->columns[lost] = encoding->columns[k];
 	job->columns[k] = encoding->columns[lost];
-	load->isal->gen_cauchy1_matrix(matrix, k + 1, k);
+	load->isal->gen_cauchy1_matrix(matrix, load->code->columns, k);
+	if (lost >= k) {
+		bind_matrix(load, job, matrix + lost * k);
+		return;
+	}
+	job->columns[lost] = encoding->columns[k];
 	memcpy(matrix + lost * k, matrix + k * k, k);
 	if (load->isal->invert_matrix(matrix, inverse, k))
 		die("ISA-L cannot repair leg %u", lost);
@@ -194,7 +198,9 @@ void prepare_linear(struct workload *load)
 		return;
 
 	free(load->ours[0].buffers);
-	load->nr_jobs = code->spec.k;
+	/* The papers' codes promise a cheap repair of the data legs only. */
+	load->nr_jobs = code->spec.family == RG_HUB ? code->columns :
+						      code->spec.k;
 	load->job_bytes = code->rows * load->symbol_bytes;
 	for (job = 0; job < load->nr_jobs; job++) {
 		load->ours[job] = our_repair(load, encoding.columns[job]);

@@ -227,6 +227,61 @@ TEST(rows_of_a_dense_matrix_share_one_step)
 	free(program);
 }
 
+/* A Reed-Solomon word, whose rows have up to @own further inputs each. */
+static void make_closed_sums(struct sums *sums, unsigned int shared,
+			     unsigned int rows, unsigned int own)
+{
+	unsigned int s, t, next = shared;
+
+	sums->nr_inputs = shared + rows * own;
+	sums->count = rows;
+	for (t = 0; t < shared; t++)
+		sums->terms[0][t] = (struct rg_gf_term){ t, 1 };
+	for (s = 0; s < rows; s++) {
+		unsigned int terms = shared + test_below(own + 1);
+
+		for (t = 0; s && t < shared; t++) {
+			u8 coef = 2 + test_below(254);
+
+			sums->terms[s][t] = (struct rg_gf_term){ t, coef };
+			sums->terms[0][t].coef ^= coef;
+		}
+		for (t = shared; t < terms; t++)
+			sums->terms[s][t] = (struct rg_gf_term){ next++, 1 };
+		sums->list[s] = (struct rg_gf_sum){ sums->nr_inputs + s, terms,
+						    sums->terms[s] };
+	}
+}
+
+TEST(closed_programs_match_the_definition)
+{
+	static struct sums sums;
+	unsigned int k, round;
+
+	for_each_kernel(k)
+	{
+		for (round = 0; round < 300; round++) {
+			make_closed_sums(&sums, 1 + test_below(30),
+					 2 + test_below(RG_SWEEP_ROWS),
+					 test_below(RG_SWEEP_LAYERS + 3));
+			check_sums(&sums, (1 + test_below(12)) * RG_GF_LANE);
+		}
+	}
+}
+
+TEST(a_word_takes_one_step_and_no_products_for_one_row)
+{
+	static struct sums sums;
+	struct rg_gf_program *program;
+
+	make_closed_sums(&sums, RG_SWEEP_INPUTS, 4, RG_SWEEP_LAYERS);
+	program = compile(&sums);
+	CHECK_EQ(program->nr_steps, 1);
+	CHECK_EQ(rg_gf_program_work(program).multiplications,
+		 3 * RG_SWEEP_INPUTS);
+	free(program);
+}
+
 TEST(crc_matches_the_standard_at_any_length_and_alignment)
 {
 	u32 crc = RG_CRC_SEED;

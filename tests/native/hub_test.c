@@ -289,6 +289,9 @@ TEST(plans_cost_what_the_construction_says)
 		CHECK_ROUNDS_TO(worst_reads, 0.01);
 		CHECK_ROUNDS_TO(runs, 0.1);
 		CHECK_ROUNDS_TO(writes, 0.01);
+		/* Which slot goes without products decides how many are by 1. */
+		CHECK_ROUNDS_TO(multiplications,
+				expected[i].m < 4 ? 0.01 : 0.07);
 		stripe_close(&stripe);
 	}
 }

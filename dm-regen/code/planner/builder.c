@@ -89,6 +89,11 @@ unsigned int rg_builder_keep(struct rg_plan_builder *builder)
 	return builder->next_temporary++;
 }
 
+unsigned int rg_builder_temporaries_left(const struct rg_plan_builder *builder)
+{
+	return builder->nr_values - builder->next_temporary;
+}
+
 static void start_live(struct rg_plan_builder *builder,
 		       const struct rg_symbols *wanted)
 {
@@ -230,6 +235,7 @@ size_t rg_builder_finish(struct rg_plan_builder *builder,
 			 const struct rg_symbols *given, struct rg_plan *plan)
 {
 	struct rg_gf_program *program;
+	struct rg_gf_work work;
 	unsigned int i, j;
 	size_t bytes;
 
@@ -246,11 +252,12 @@ size_t rg_builder_finish(struct rg_plan_builder *builder,
 		for (j = 0; j < sum->nr_terms; j++)
 			terms[j].buffer =
 				builder->buffer_of_value[terms[j].buffer];
-		plan->xors += sum->nr_terms ? sum->nr_terms - 1 : 0;
-		plan->multiplications += multiplications(sum);
 	}
 	program = (struct rg_gf_program *)((u8 *)plan + bytes);
 	plan->program = program;
 	bytes += rg_gf_compile(program, builder->sums, builder->nr_sums);
+	work = rg_gf_program_work(program);
+	plan->xors = work.xors;
+	plan->multiplications = work.multiplications;
 	return ALIGN(bytes, 8);
 }

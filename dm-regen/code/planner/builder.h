@@ -54,6 +54,7 @@ void rg_builder_add(struct rg_plan_builder *builder, unsigned int value,
 void rg_builder_assign(struct rg_plan_builder *builder, unsigned int value);
 /* Assigns it to a temporary and returns that. There is one per symbol. */
 unsigned int rg_builder_keep(struct rg_plan_builder *builder);
+unsigned int rg_builder_temporaries_left(const struct rg_plan_builder *builder);
 
 /*
  * Drops the sums that the values of @wanted do not need. Returns a cost that

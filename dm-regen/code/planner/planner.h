@@ -32,6 +32,12 @@ struct rg_update {
 	struct rg_symbols in_hand;
 	/* For each changed symbol, a temporary with old plus new, or 0. */
 	u16 delta[RG_MAX_SYMBOLS];
+	/*
+	 * For the first of two coupled parities: one of their checks, and a
+	 * temporary with the sum of its other members, or 0.
+	 */
+	u16 half_check[RG_MAX_SYMBOLS];
+	u16 half_sum[RG_MAX_SYMBOLS];
 };
 
 struct rg_memo;

@@ -193,14 +193,14 @@ static const struct rg_check *find_shortcut(const struct request *request,
 	return best;
 }
 
-static void gather_check(const struct request *request, unsigned int parity,
-			 const struct rg_check *check)
+/* Gathers @scale times the members of @check that are in hand. */
+static void gather_check(const struct request *request,
+			 const struct rg_check *check, u8 scale)
 {
-	u8 scale = rg_gf_inv(check->coef[parity]);
 	unsigned int symbol;
 
 	rg_for_each_bit(symbol, check->members.bits, request->code->symbols)
-		if (symbol != parity)
+		if (rg_bit_test(request->state->in_hand.bits, symbol))
 			rg_builder_add(&request->planner->builder,
 				       current_value(request, symbol),
 				       rg_gf_mul(scale, check->coef[symbol]));
@@ -245,11 +245,87 @@ static void build_parity(const struct request *request, unsigned int parity)
 
 	/* A weight of two is a copy, which beats any delta and saves a read. */
 	if (shortcut && (!by_delta || shortcut->weight == 2))
-		gather_check(request, parity, shortcut);
+		gather_check(request, shortcut,
+			     rg_gf_inv(shortcut->coef[parity]));
 	else
 		gather_data(request, parity, by_delta);
 	rg_builder_assign(builder, rg_new_value(builder, parity));
 	rg_bit_set(request->state->in_hand.bits, parity);
+}
+
+/* Whether all that @check lacks is a @pair of parities that are to be encoded. */
+static bool lacks_a_pair(const struct request *request,
+			 const struct rg_check *check, unsigned int pair[2])
+{
+	const struct rg_update *state = request->state;
+	unsigned int missing = 0, symbol;
+
+	rg_for_each_bit(symbol, check->members.bits, request->code->symbols) {
+		if (rg_bit_test(state->in_hand.bits, symbol))
+			continue;
+		if (missing == 2 ||
+		    !rg_bit_test(state->affected.bits, symbol) ||
+		    rg_bit_test(state->by_delta.bits, symbol))
+			return false;
+		pair[missing++] = symbol;
+	}
+	return missing == 2;
+}
+
+/* Solves @check and the one that was kept, if they determine @x and @y. */
+static void build_pair(const struct request *request,
+		       const struct rg_check *check, unsigned int x,
+		       unsigned int y)
+{
+	struct rg_plan_builder *builder = &request->planner->builder;
+	struct rg_update *state = request->state;
+	const u8 *kept = request->code->checks[state->half_check[x]].coef;
+	u8 per_x = rg_gf_inv(kept[x]), ratio = rg_gf_mul(check->coef[x], per_x);
+	u8 of_y = check->coef[y] ^ rg_gf_mul(ratio, kept[y]);
+
+	if (!kept[y] || !of_y)
+		return;
+	gather_check(request, check, 1);
+	rg_builder_add(builder, state->half_sum[x], ratio);
+	rg_builder_add(builder, rg_builder_keep(builder), rg_gf_inv(of_y));
+	rg_builder_assign(builder, rg_new_value(builder, y));
+
+	rg_builder_add(builder, state->half_sum[x], per_x);
+	rg_builder_add(builder, rg_new_value(builder, y),
+		       rg_gf_mul(kept[y], per_x));
+	rg_builder_assign(builder, rg_new_value(builder, x));
+	rg_bit_set(state->in_hand.bits, x);
+	rg_bit_set(state->in_hand.bits, y);
+}
+
+/*
+ * Two short checks may hold the same two parities, each of which is twice as
+ * long in the generator. Each check is summed in its turn, so that those with
+ * the same inputs stay neighbours.
+ */
+static void build_coupled_parities(const struct request *request)
+{
+	struct rg_plan_builder *builder = &request->planner->builder;
+	const struct rg_code *code = request->code;
+	struct rg_update *state = request->state;
+	unsigned int index = code->symbols - code->data_symbols, pair[2];
+
+	memset(state->half_sum, 0, code->symbols * sizeof(*state->half_sum));
+	for (; index < code->nr_checks && rg_builder_temporaries_left(builder);
+	     index++) {
+		const struct rg_check *check = &code->checks[index];
+
+		if (!lacks_a_pair(request, check, pair))
+			continue;
+		if (state->half_sum[pair[0]]) {
+			build_pair(request, check, pair[0], pair[1]);
+			continue;
+		}
+		gather_check(request, check, 1);
+		state->half_sum[pair[0]] = rg_builder_keep(builder);
+		state->half_check[pair[0]] = index;
+		cond_resched();
+	}
 }
 
 static void build_parities(const struct request *request)
@@ -271,10 +347,14 @@ static void build_parities(const struct request *request)
 		rg_builder_add(builder, rg_new_value(builder, symbol), 1);
 		state->delta[symbol] = rg_builder_keep(builder);
 	}
+	/* In a single row, no short check has a partner. */
+	if (code->rows > 1)
+		build_coupled_parities(request);
 	/* Row by row, so that sums with the same inputs are neighbours. */
 	for (row = 0; row < code->rows; row++) {
 		for (symbol = row; symbol < code->symbols; symbol += code->rows)
-			if (rg_bit_test(state->affected.bits, symbol))
+			if (rg_bit_test(state->affected.bits, symbol) &&
+			    !rg_bit_test(state->in_hand.bits, symbol))
 				build_parity(request, symbol);
 		cond_resched();
 	}
