@@ -9,107 +9,10 @@
 #include "commands/commands.h"
 #include "format/layout.h"
 #include "disks/legs.h"
-#include "test.h"
+#include "tool_rig.h"
 
-#define LEGS 6
 #define LOST 2
-#define LEG_BYTES (24 << 20)
 #define MBR "mbr:n=6,k=3,d=4"
-
-static char directory[] = "/tmp/regenctl-test-XXXXXX";
-
-static void shell(const char *command)
-{
-	CHECK_MSG(!system(command), "failed: %s", command);
-}
-
-static void remove_directory(void)
-{
-	char command[64];
-
-	sprintf(command, "rm -rf %s", directory);
-	shell(command);
-}
-
-static void enter_directory(void)
-{
-	struct rg_error error;
-
-	CHECK(mkdtemp(directory) && !chdir(directory));
-	atexit(remove_directory);
-	CHECK(!rg_gf_init(NULL, &error));
-}
-
-static int split(char *text, char **words)
-{
-	int count = 0;
-
-	while (text)
-		words[count++] = strsep(&text, " ");
-	words[count] = NULL;
-	return count;
-}
-
-/* Runs a command, with its output in the files "out" and "err". */
-static __printf(2, 3) int run(int (*command)(int argc, char **argv),
-			      const char *format, ...)
-{
-	int saved[] = { dup(STDOUT_FILENO), dup(STDERR_FILENO) }, status;
-	char line[256] = "command ", *words[32];
-	va_list arguments;
-
-	va_start(arguments, format);
-	vsprintf(line + strlen(line), format, arguments);
-	va_end(arguments);
-	fflush(NULL);
-	dup2(creat("out", 0600), STDOUT_FILENO);
-	dup2(creat("err", 0600), STDERR_FILENO);
-	status = command(split(line, words), words);
-	fflush(NULL);
-	dup2(saved[0], STDOUT_FILENO);
-	dup2(saved[1], STDERR_FILENO);
-	return status;
-}
-
-static void check_said(const char *text)
-{
-	char said[4096] = "";
-	FILE *file = fopen("err", "r");
-
-	CHECK(fread(said, 1, sizeof(said) - 1, file));
-	fclose(file);
-	CHECK_MSG(strstr(said, text), "no '%s' in: %s", text, said);
-}
-
-static void make_blank(const char *path)
-{
-	close(creat(path, 0600));
-	CHECK(!truncate(path, LEG_BYTES));
-}
-
-/* Formats the images PREFIX0, PREFIX1 and so on. */
-static struct legs *make_volume(char prefix, const char *spec,
-				enum rg_layout layout, u32 chunk_blocks)
-{
-	struct legs *legs = legs_create();
-	struct rg_error error;
-	unsigned int leg;
-
-	legs->request.shape = (struct rg_shape){ .chunk_blocks = chunk_blocks,
-						 .legs = LEGS,
-						 .layout = layout };
-	strcpy(legs->request.name, "a \"b\"\nREGEN_X=$(c)");
-	CHECK(!rg_spec_parse(&legs->request.shape.spec, spec, &error));
-	for (leg = 0; leg < LEGS; leg++) {
-		char path[] = { prefix, '0' + leg, 0 };
-
-		make_blank(path);
-		legs_set(legs, leg, device_open(path, DEVICE_WRITE));
-	}
-	CHECK_MSG(!legs_probe(legs, &error), "%s", error.text);
-	CHECK(!rg_store_start(legs->store, &legs->request, &error));
-	return legs;
-}
 
 static struct legs *gathered;
 
@@ -398,6 +301,11 @@ TEST(unfit_helpers_refuse)
 	check_said("takes 4 helpers");
 	CHECK(run(cmd_repair_send, "--lost 9 a0"));
 	check_said("no such leg");
+
+	rg_bad_set(&state->bad, 0, 0, 1, RG_SUSPECT);
+	CHECK(!rg_store_commit(legs->store));
+	CHECK(run(cmd_repair_send, "--lost 2 a1"));
+	check_said("cannot check");
 
 	state->active = true;
 	CHECK(!rg_store_commit(legs->store));

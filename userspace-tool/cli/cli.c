@@ -3,6 +3,7 @@
 
 #include <getopt.h>
 #include <time.h>
+#include <unistd.h>
 #include <uuid/uuid.h>
 
 #define MAX_OPTIONS 16
@@ -105,6 +106,28 @@ void *cli_alloc(size_t bytes)
 		      rounded);
 }
 
+int cli_confirm(void)
+{
+	char answer[16] = "";
+
+	if (!isatty(STDIN_FILENO) || !isatty(STDERR_FILENO))
+		return 0;
+	fputs("Go on? [y/N] ", stderr);
+	if (read(STDIN_FILENO, answer, sizeof(answer) - 1) <= 0)
+		fputc('\n', stderr);
+	answer[strcspn(answer, " \r\n")] = '\0';
+	if (!strcasecmp(answer, "y") || !strcasecmp(answer, "yes"))
+		return 0;
+	return cli_fail("nothing was written");
+}
+
+static void append(struct cli_operands *list, char *word)
+{
+	list->words = cli_need(
+		reallocarray(list->words, list->count + 1, sizeof(word)));
+	list->words[list->count++] = word;
+}
+
 struct cli_operands cli_parse(int argc, char **argv,
 			      const struct cli_option *options, int least,
 			      int most)
@@ -115,8 +138,8 @@ struct cli_operands cli_parse(int argc, char **argv,
 	for (i = 0; options && options[i].name; i++) {
 		assert(i < MAX_OPTIONS);
 		known[i].name = options[i].name;
-		known[i].has_arg = options[i].value ? required_argument :
-						      no_argument;
+		known[i].has_arg = options[i].flag ? no_argument :
+						     required_argument;
 	}
 	optind = 0;
 	while ((found = getopt_long(argc, argv, ":", known, &i)) != -1) {
@@ -129,6 +152,8 @@ struct cli_operands cli_parse(int argc, char **argv,
 				       argv[optind - 1]));
 		if (options[i].value)
 			*options[i].value = optarg;
+		else if (options[i].values)
+			append(options[i].values, optarg);
 		else
 			*options[i].flag = true;
 	}

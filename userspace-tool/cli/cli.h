@@ -32,16 +32,26 @@ __printf(1, 2) void cli_usage_note(const char *format, ...);
 void *cli_need(void *allocated);
 void *cli_alloc(size_t bytes);
 
-/* A long option sets either @flag or @value. A list ends with {}. */
-struct cli_option {
-	const char *name;
-	bool *flag;
-	const char **value;
-};
+/*
+ * Asks "Go on?" if there is a terminal to ask on; a script is never asked. The
+ * caller has said what is at stake.
+ */
+int cli_confirm(void);
 
 struct cli_operands {
 	int count;
 	char **words;
+};
+
+/*
+ * A long option sets @flag or @value, or adds to @values, whose words the
+ * caller frees. A list ends with {}.
+ */
+struct cli_option {
+	const char *name;
+	bool *flag;
+	const char **value;
+	struct cli_operands *values;
 };
 
 /*

@@ -3,8 +3,9 @@
 #include <uuid/uuid.h>
 
 #include "commands/commands.h"
+#include "disks/names.h"
 #include "disks/runtime.h"
-#include "disks/scan.h"
+#include "offline/fill.h"
 #include "volume/reload.h"
 
 #define MAX_DOUBTS_SHOWN 20
@@ -14,6 +15,10 @@ struct assembly {
 	bool force;
 	/* Leave a volume alone until all its live legs are here. */
 	bool complete_only;
+	/* The operator has listed the legs, or has chosen the volume. */
+	bool legs_named;
+	bool volume_named;
+	struct rescue rescue;
 	struct tuning tuning;
 };
 
@@ -52,7 +57,10 @@ static int check_legs(const char *name, struct legs *legs)
 		if (result == -EUCLEAN)
 			cli_note(
 				"--force starts it all the same, and lists the ranges");
-		if (result == -ENODEV)
+		if (result == -ENODEV && legs->write_protected)
+			cli_note(
+				"--readonly starts it with the read-only legs too");
+		else if (result == -ENODEV)
 			cli_note(
 				"bring legs back; failing that, --force --readonly gives what can still be read");
 		return EXIT_FAILURE;
@@ -69,28 +77,44 @@ static int check_legs(const char *name, struct legs *legs)
 	return 0;
 }
 
-static int check_free(const struct legs *legs)
+/*
+ * One that is busy may soon be free, and would then have to catch up. So only a
+ * start that nobody attends, or a forced one, goes on without it.
+ */
+static int check_free(struct legs *legs, const struct assembly *assembly)
 {
-	enum device_mode mode = DEVICE_FOR_KERNEL | DEVICE_EXCLUSIVE;
-	unsigned int leg;
+	bool may_lack = assembly->force ||
+			!(assembly->volume_named || assembly->complete_only);
 	int status = 0;
 
-	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		struct device *device;
+	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		struct device *device = legs->devices[leg];
 
-		if (!legs->devices[leg])
+		if (!device)
 			continue;
-		device = device_open(legs->devices[leg]->path, mode);
-		status |= !device;
+		device = device_open(device->path,
+				     DEVICE_FOR_KERNEL | DEVICE_EXCLUSIVE);
+		if (!device && may_lack)
+			legs_set(legs, leg, NULL);
+		else if (!device)
+			status = EXIT_FAILURE;
 		device_close(device);
 	}
 	return status;
 }
 
-static int start(const char *name, struct legs *legs,
-		 const struct assembly *assembly)
+static int fill_copies(struct legs *legs)
 {
-	unsigned int leg, present = 0, total = legs->request.shape.legs;
+	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (legs->devices[leg] &&
+		    device_reopen(legs->devices[leg],
+				  DEVICE_WRITE | DEVICE_EXCLUSIVE))
+			return EXIT_FAILURE;
+	return fill_holes(legs);
+}
+
+static int screen(struct legs *legs, const struct assembly *assembly)
+{
 	struct volume volume;
 
 	if (volume_find(&volume, legs->request.uuid))
@@ -99,12 +123,27 @@ static int start(const char *name, struct legs *legs,
 			volume.name);
 	legs->request.readonly = assembly->readonly;
 	legs->request.force = assembly->force;
+	return legs_screen(legs, assembly->legs_named);
+}
+
+static int start(const char *name, struct legs *legs,
+		 const struct assembly *assembly)
+{
+	unsigned int leg, present = 0, total = legs->request.shape.legs;
+
+	if (mapper_check_unused(name) || check_free(legs, assembly) ||
+	    legs_check_current(legs) || check_legs(name, legs) ||
+	    mapper_need_target())
+		return EXIT_FAILURE;
+	if (assembly->rescue.maps.count && !assembly->readonly &&
+	    fill_copies(legs))
+		return EXIT_FAILURE;
 	for (leg = 0; leg < total; leg++)
 		present += !!legs->devices[leg];
-	if (mapper_check_unused(name) || check_free(legs) ||
-	    check_legs(name, legs) || mapper_need_target() ||
-	    table_start(name, legs, &assembly->tuning))
+	if (table_start(name, legs, &assembly->tuning))
 		return EXIT_FAILURE;
+	if (!assembly->readonly && !strcmp(name, legs->newest.name))
+		names_claim_if_free(name, legs->newest.uuid);
 	cli_say("Started /dev/mapper/%s%s with %u of %u legs%s", name,
 		assembly->readonly ? " read-only" : "", present, total,
 		rg_legs_empty(&legs->store->joining) || assembly->readonly ?
@@ -113,14 +152,51 @@ static int start(const char *name, struct legs *legs,
 	return 0;
 }
 
-static int assemble_paths(struct cli_operands operands,
+/* The owner of a name may be running under another, or be held back from udev. */
+static enum name_right judge_name(const struct rg_super *super,
+				  const struct scan *others)
+{
+	enum name_right right = names_judge(super, others);
+	u8 owner[RG_UUID_BYTES];
+	struct volume volume;
+	struct scan all;
+
+	if (right != NAME_VACANT)
+		return right;
+	if (names_owner(super->name, owner) && volume_find(&volume, owner))
+		return NAME_CONTESTED;
+	scan_all(&all, false);
+	right = names_judge(super, &all);
+	scan_free(&all);
+	return right;
+}
+
+/* A volume that the operator starts under its name succeeds an absent owner. */
+static void succeed_owner(const char *name, const struct rg_super *super,
 			  const struct assembly *assembly)
 {
-	struct legs *legs = legs_create();
-	int status =
-		legs_gather_paths(legs, operands.words + 1, operands.count - 1, DEVICE_READ) ?:
-			start(operands.words[0], legs, assembly);
+	if (assembly->volume_named && !assembly->readonly &&
+	    !strcmp(name, super->name) &&
+	    judge_name(super, &(struct scan){}) == NAME_VACANT)
+		names_claim(name, super->uuid);
+}
 
+static int assemble_paths(struct cli_operands operands,
+			  struct assembly *assembly)
+{
+	const char *name = operands.words[0];
+	struct legs *legs = legs_create();
+	int status;
+
+	assembly->legs_named = true;
+	if (assembly->force && assembly->readonly)
+		assembly->rescue.reused = REUSED_ALL;
+	status = legs_rescue_paths(legs, operands.words + 1, operands.count - 1,
+				   DEVICE_READ, &assembly->rescue);
+	if (!status)
+		status = screen(legs, assembly) ?: start(name, legs, assembly);
+	if (!status)
+		succeed_owner(name, &legs->newest, assembly);
 	legs_destroy(legs);
 	return status;
 }
@@ -136,60 +212,122 @@ static bool is_complete(const struct legs *legs)
 	return true;
 }
 
-/* The stored name is untrusted, and another machine may have chosen it too. */
-static void choose_name(const struct rg_super *super,
+/*
+ * The stored name is untrusted, and another machine may have chosen it too.
+ * False if its owner may yet appear: the timer for missing legs then decides.
+ */
+static bool choose_name(const struct rg_super *super, const struct scan *others,
+			const struct assembly *assembly,
 			char name[MAPPER_NAME_BYTES])
 {
-	bool valid = mapper_name_is_valid(super->name);
+	enum name_right right = NAME_CONTESTED;
+	const char *fault = "meant for another volume here";
 
-	if (valid && !mapper_exists(super->name)) {
-		strcpy(name, super->name);
-		return;
+	if (!mapper_name_is_valid(super->name))
+		fault = "not valid";
+	else if (mapper_exists(super->name))
+		fault = "taken";
+	else
+		right = judge_name(super, others);
+	if (right == NAME_CONTESTED) {
+		sprintf(name, "regen-%s", cli_uuid(super->uuid).text);
+		cli_note("the volume's name '%s' is %s; using %s", super->name,
+			 fault, name);
+		return true;
 	}
-	sprintf(name, "regen-%s", cli_uuid(super->uuid).text);
-	cli_note("the volume's name '%s' is %s; using %s", super->name,
-		 valid ? "taken" : "not valid", name);
+	strcpy(name, super->name);
+	return right == NAME_OWN || !assembly->complete_only;
 }
 
-static int start_found(struct scan *mine, const struct assembly *assembly)
+static int start_found(struct scan *mine, const struct scan *others,
+		       const struct assembly *assembly)
 {
 	struct legs *legs = legs_create();
-	int status = legs_gather(legs, mine->found, mine->count);
+	int status = legs_gather(legs, mine->found, mine->count) ?:
+			     screen(legs, assembly);
 	char name[MAPPER_NAME_BYTES];
 
-	if (!status && (!assembly->complete_only || is_complete(legs))) {
-		choose_name(&legs->newest, name);
+	if (!status && (!assembly->complete_only || is_complete(legs)) &&
+	    choose_name(&legs->newest, others, assembly, name)) {
 		status = start(name, legs, assembly);
+		if (!status)
+			succeed_owner(name, &legs->newest, assembly);
 	}
 	legs_destroy(legs);
 	return status;
+}
+
+/* A leg that was failed by hand does not know it; the newest superblock does. */
+static struct rg_super *newest_super(const struct volume *volume,
+				     const struct scan *mine)
+{
+	struct rg_super *newest = cli_alloc(sizeof(*newest));
+	struct scan live = {};
+	const struct scan *both[] = { mine, &live };
+
+	for (unsigned int leg = 0; leg < RG_MAX_LEGS; leg++)
+		if (health_is_live(volume->status.health[leg]))
+			scan_add(&live, scan_device(volume->table.legs[leg]));
+	for (size_t i = 0; i < ARRAY_SIZE(both); i++)
+		for (int j = 0; j < both[i]->count; j++)
+			if (both[i]->found[j]->super.generation >
+			    newest->generation)
+				*newest = both[i]->found[j]->super;
+	scan_free(&live);
+	return newest;
+}
+
+static bool is_welcome(const struct rg_super *newest,
+		       const struct candidate *candidate)
+{
+	unsigned int leg = legs_find_member(newest, &candidate->label);
+	const char *path = candidate->device->path;
+
+	if (leg == RG_NO_LEG || leg == RG_UNDERSTUDY)
+		cli_note(
+			"%s is a former leg %u, or a replacement that was not finished; left alone",
+			path, candidate->label.slot);
+	else if (newest->state.roster.members[leg].dismissed)
+		cli_note(
+			"%s was failed by hand ('regenctl readd' takes it back), and is left out",
+			path);
+	else
+		return runtime_hold(candidate->device->number) != HOLD_FAILED;
+	return false;
 }
 
 /* A disk that cannot come back is named, and is no reason to fail a scan. */
 static int take_back(struct volume *volume, const struct scan *mine)
 {
 	struct table table, trial;
+	struct rg_super *newest;
 	int i, taken = 0;
+	struct rg_legs slots = {};
+	unsigned int leg;
 
 	if (volume->readonly || volume->suspended)
 		return 0;
+	newest = newest_super(volume, mine);
 	reload_table(volume, &table);
 	for (i = 0; i < mine->count; i++) {
 		const struct candidate *candidate = mine->found[i];
 
 		trial = table;
-		if (runtime_hold(candidate->device->number) == HOLD_FAILED ||
+		if (!is_welcome(newest, candidate) ||
 		    reload_admit(volume, &trial, candidate) ||
 		    (!volume_has_failed(volume) &&
 		     reload_check(volume, &trial)))
 			continue;
 		table = trial;
-		taken++;
+		rg_bit_set(slots.bits, candidate->label.slot);
 	}
-	if (!taken)
+	free(newest);
+	if (rg_legs_empty(&slots))
 		return 0;
 	if (reload(volume, &table))
 		return EXIT_FAILURE;
+	rg_for_each_leg(leg, &slots)
+		taken += health_is_live(volume->status.health[leg]);
 	cli_say("Took %d leg%s back into %s", taken, cli_plural(taken),
 		volume->name);
 	return 0;
@@ -206,7 +344,7 @@ static int assemble_uuid(struct scan *scan, const u8 *uuid,
 	if (mine.count)
 		status = volume_find(&volume, uuid) ?
 				 take_back(&volume, &mine) :
-				 start_found(&mine, assembly);
+				 start_found(&mine, scan, assembly);
 	scan_free(&mine);
 	return status;
 }
@@ -241,6 +379,51 @@ static int assemble_all(const struct assembly *assembly)
 		memcpy(uuid, scan.found[0]->label.uuid, RG_UUID_BYTES);
 		status |= assemble_uuid(&scan, uuid, assembly);
 	}
+	scan_free(&scan);
+	return status;
+}
+
+/* Of two volumes that have @word for a name, this machine's own is meant. */
+static int find_named(const struct scan *scan, const char *word, u8 *uuid)
+{
+	bool by_uuid = !uuid_parse(word, uuid);
+	bool recorded = by_uuid || names_owner(word, uuid);
+	const u8 *first = NULL, *second = NULL;
+
+	for (int i = 0; i < scan->count; i++) {
+		const struct rg_super *super = &scan->found[i]->super;
+
+		if (recorded && !uuid_compare(super->uuid, uuid))
+			return 0;
+		if (strcmp(super->name, word))
+			continue;
+		if (first && uuid_compare(first, super->uuid))
+			second = super->uuid;
+		first = first ?: super->uuid;
+	}
+	if (second)
+		return cli_fail(
+			"the volumes %s and %s are both named '%s'; give the UUID",
+			cli_uuid(first).text, cli_uuid(second).text, word);
+	if (!first)
+		return cli_fail("no free disk is a leg of a volume '%s'%s",
+				word,
+				mapper_exists(word) ?
+					"; a device of that name is running" :
+					"");
+	uuid_copy(uuid, first);
+	return 0;
+}
+
+static int assemble_named(const char *word, const struct assembly *assembly)
+{
+	u8 uuid[RG_UUID_BYTES];
+	struct scan scan;
+	int status;
+
+	scan_all(&scan, false);
+	status = find_named(&scan, word, uuid) ?:
+			 assemble_uuid(&scan, uuid, assembly);
 	scan_free(&scan);
 	return status;
 }
@@ -289,6 +472,7 @@ int cmd_assemble(int argc, char **argv)
 		{ "force", .flag = &assembly.force },
 		{ "timeout", .value = &timeout },
 		{ "reads", .value = &reads },
+		{ "map", .values = &assembly.rescue.maps },
 		{ "scan", .flag = &scan },
 		{ "incremental", .value = &incremental },
 		{ "degraded", .value = &degraded },
@@ -299,10 +483,11 @@ int cmd_assemble(int argc, char **argv)
 	u8 uuid[RG_UUID_BYTES];
 	int status;
 
-	if (scan + !!incremental + !!degraded + !!operands.count != 1 ||
-	    operands.count == 1)
+	if (scan + !!incremental + !!degraded + !!operands.count != 1)
 		return cli_usage(
-			"give a name and devices, or one of --scan, --incremental and --degraded");
+			"give a name, with or without devices, or one of --scan, --incremental and --degraded");
+	if (assembly.rescue.maps.count && operands.count < 2)
+		return cli_usage("--map needs a name and devices");
 	if (degraded && uuid_parse(degraded, uuid))
 		return cli_usage("--degraded takes a volume's UUID, not '%s'",
 				 degraded);
@@ -310,6 +495,7 @@ int cmd_assemble(int argc, char **argv)
 	    (operands.count && mapper_check_name(operands.words[0])))
 		return EXIT_USAGE;
 
+	assembly.volume_named = operands.count;
 	if (mapper_lock())
 		status = EXIT_FAILURE;
 	else if (scan)
@@ -318,8 +504,11 @@ int cmd_assemble(int argc, char **argv)
 		status = assemble_incrementally(incremental, &assembly);
 	else if (degraded)
 		status = assemble_for_udev(uuid, &assembly);
+	else if (operands.count == 1)
+		status = assemble_named(operands.words[0], &assembly);
 	else
 		status = assemble_paths(operands, &assembly);
 	mapper_unlock();
+	free(assembly.rescue.maps.words);
 	return status;
 }

@@ -40,6 +40,12 @@ static struct cli_text identity(u64 id)
 static void list_range(struct examination *exam, const struct rg_code *code,
 		       const struct rg_bad_range *range)
 {
+	static const char *const kinds[] = {
+		[RG_UNREADABLE] = "unreadable",
+		[RG_UNCHECKED] = "suspect",
+		[RG_SUSPECT] = "suspect",
+		[RG_INVALID] = "invalid",
+	};
 	const struct rg_geometry *geo = &exam->geo;
 	u32 offset = 0;
 
@@ -52,8 +58,7 @@ static void list_range(struct examination *exam, const struct rg_code *code,
 
 		offset = rg_bad_describe(range, offset, geo, code,
 					 &piece->where);
-		strcpy(piece->kind,
-		       range->kind == RG_INVALID ? "invalid" : "unreadable");
+		strcpy(piece->kind, kinds[range->kind]);
 	}
 }
 
@@ -88,11 +93,12 @@ static void print_members(const struct examination *exam)
 			sprintf(progress, " %.1f%%",
 				100.0 * roster->progress.cursor[leg] /
 					exam->geo.extents.stripes);
-		cli_say("  %3u  %s  %s%s%s%s%s", slot_of(exam->super, leg),
+		cli_say("  %3u  %s  %s%s%s%s%s%s", slot_of(exam->super, leg),
 			identity(member->id).text, member_state(member),
 			progress,
 			rg_member_sparing(member) ? ", filling spare space" :
 						    "",
+			member->dismissed ? ", failed by hand" : "",
 			leg == RG_UNDERSTUDY ? ", the replacement" : "",
 			member->id == exam->label->id ? " (this leg)" : "");
 	}
@@ -165,6 +171,7 @@ static void print_json(const struct examination *exam)
 		json_set_number(entry, "index", slot_of(super, leg));
 		json_set_text(entry, "id", identity(member->id).text);
 		json_set_text(entry, "state", member_state(member));
+		json_set_bool(entry, "failed_by_hand", member->dismissed);
 		json_set_bool(entry, "replacement", leg == RG_UNDERSTUDY);
 	}
 	report_json_bad(object, exam->bad, exam->nr_bad);

@@ -1,19 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Copies a volume out of its legs with no help from the kernel. */
-#include <fcntl.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "commands/commands.h"
 #include "disks/legs.h"
+#include "offline/output.h"
 #include "offline/reader.h"
-
-struct output {
-	const char *path;
-	int fd;
-	/* An empty file, in which zeros are left as holes. */
-	bool sparse;
-};
 
 struct extraction {
 	struct rg_store *store;
@@ -27,118 +19,6 @@ struct extraction {
 static u64 volume_bytes(const struct rg_geometry *geo)
 {
 	return rg_capacity_sectors(geo) / RG_BLOCK_SECTORS * RG_BLOCK_SIZE;
-}
-
-static bool is_among(const struct device *device, struct cli_operands paths)
-{
-	bool found = false;
-
-	for (int i = 0; !found && i < paths.count; i++) {
-		struct device *other =
-			device_open(paths.words[i], DEVICE_QUIET);
-
-		found = other && device_same(device, other);
-		device_close(other);
-	}
-	return found;
-}
-
-/* The superblock gives away a leg that goes by another name, or is not listed. */
-static int check_output(const char *path, struct cli_operands legs, u64 bytes)
-{
-	struct device *device = device_open(path, DEVICE_QUIET);
-	struct candidate *candidate;
-	enum rg_label_kind kind;
-	int status = 0;
-
-	if (!device)
-		return 0;
-	candidate = candidate_read(device);
-	kind = candidate->label.kind;
-	if (is_among(device, legs))
-		status = cli_fail(
-			"%s is one of the legs to read; choose another output",
-			path);
-	else if (kind != RG_LABEL_BLANK && kind != RG_LABEL_FOREIGN &&
-		 kind != RG_LABEL_MISSING)
-		status = cli_fail(
-			"%s is a leg of a volume; choose another output, or clear it with 'regenctl wipe'",
-			path);
-	else if (device->is_block && device->bytes < bytes)
-		status = cli_fail(
-			"%s is too small: it has %llu bytes and the volume has %llu",
-			path, device->bytes, bytes);
-	candidate_free(candidate);
-	return status;
-}
-
-static int cannot_write(const struct output *output)
-{
-	return cli_fail("cannot write %s: %m", output->path);
-}
-
-static int open_output(struct output *output, const char *path,
-		       struct cli_operands legs, u64 bytes)
-{
-	bool is_stdout = !strcmp(path, "-");
-	struct stat status;
-	bool is_block;
-
-	output->path = is_stdout ? "/dev/stdout" : path;
-	if (check_output(output->path, legs, bytes))
-		return EXIT_FAILURE;
-	is_block = !stat(path, &status) && S_ISBLK(status.st_mode);
-	output->fd = is_stdout ? dup(STDOUT_FILENO) :
-		     is_block  ? open(path, O_WRONLY | O_EXCL) :
-				 open(path, O_WRONLY | O_CREAT | O_TRUNC, 0600);
-	if (output->fd < 0 || fstat(output->fd, &status))
-		return cannot_write(output);
-	if (isatty(output->fd))
-		return cli_fail("%s is a terminal; name a file, or use a pipe",
-				output->path);
-	output->sparse = S_ISREG(status.st_mode) && !status.st_size &&
-			 !(fcntl(output->fd, F_GETFL) & O_APPEND);
-	if (output->sparse && ftruncate(output->fd, bytes))
-		return cannot_write(output);
-	return 0;
-}
-
-static bool write_all(const struct output *output, const u8 *data, size_t bytes,
-		      u64 offset)
-{
-	for (size_t done = 0; done < bytes;) {
-		ssize_t moved =
-			output->sparse ?
-				pwrite(output->fd, data + done, bytes - done,
-				       offset + done) :
-				write(output->fd, data + done, bytes - done);
-
-		if (moved < 0 && errno != EINTR)
-			return false;
-		done += max(moved, 0);
-	}
-	return true;
-}
-
-static bool is_hole(const struct output *output, const u8 *block)
-{
-	return output->sparse && !block[0] &&
-	       !memcmp(block, block + 1, RG_BLOCK_SIZE - 1);
-}
-
-static bool write_blocks(const struct output *output, const u8 *data, u64 first,
-			 u32 count)
-{
-	size_t bytes = (size_t)count * RG_BLOCK_SIZE, end;
-
-	for (size_t at = 0; at < bytes; at = end + RG_BLOCK_SIZE) {
-		for (end = at; end < bytes && !is_hole(output, data + end);)
-			end += RG_BLOCK_SIZE;
-		if (!write_all(output, data + at, end - at,
-			       first * RG_BLOCK_SIZE + at))
-			return false;
-	}
-	return true;
 }
 
 static void report_lost_range(struct extraction *job)
@@ -187,9 +67,24 @@ static u64 skip_holes(const struct extraction *job, u64 stripe)
 	return max(stripe, rg_region_start(geo, region));
 }
 
+static u64 bytes_to_copy(const struct extraction *job)
+{
+	const struct rg_geometry *geo = &job->store->geo;
+	u64 stripes = 0;
+	u32 region;
+
+	if (!job->output.sparse)
+		return volume_bytes(geo);
+	rg_for_each_bit(region, job->store->map.written, geo->regions)
+		stripes += rg_region_start(geo, region + 1) -
+			   rg_region_start(geo, region);
+	return stripes * geo->stripe_blocks * RG_BLOCK_SIZE;
+}
+
 static bool copy_stripes(struct extraction *job, struct reader *reader)
 {
 	const struct rg_geometry *geo = &job->store->geo;
+	u64 done = 0, total = bytes_to_copy(job);
 
 	for (u64 stripe = skip_holes(job, 0); stripe < geo->extents.stripes;
 	     stripe = skip_holes(job, stripe + 1)) {
@@ -199,9 +94,9 @@ static bool copy_stripes(struct extraction *job, struct reader *reader)
 
 		rg_for_each_bit(block, data.unreadable, geo->stripe_blocks)
 			note_lost_block(job, first + block);
-		progress_update(&job->progress, first * RG_BLOCK_SIZE,
-				volume_bytes(geo));
-		if (!write_blocks(&job->output, data.bytes, first,
+		progress_update(&job->progress, done, total);
+		done += (u64)geo->stripe_blocks * RG_BLOCK_SIZE;
+		if (!output_write(&job->output, data.bytes, first,
 				  geo->stripe_blocks))
 			return false;
 	}
@@ -222,12 +117,36 @@ static int copy_volume(struct extraction *job)
 	report_lost_range(job);
 	errno = error;
 	if (error)
-		return cannot_write(&job->output);
+		return output_failure(&job->output);
 	if (job->lost_total)
 		return cli_fail(
 			"%s of the volume could not be read, and is zeros in %s",
 			cli_bytes(job->lost_total * RG_BLOCK_SIZE).text,
 			job->output.path);
+	return 0;
+}
+
+/* A copy that broke off gives what it has: reads beyond its end fail. */
+static int allow_short_legs(struct legs *legs)
+{
+	struct rg_geometry geo;
+	struct rg_code *code;
+
+	if (super_geometry(legs->newest.name, &legs->newest, &code, &geo))
+		return EXIT_FAILURE;
+	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		const struct device *device = legs->devices[leg];
+
+		if (!device || device->blocks >= geo.leg_blocks)
+			continue;
+		cli_note("%s lacks its last %s", device->path,
+			 cli_bytes((geo.leg_blocks - device->blocks) *
+				   RG_BLOCK_SIZE)
+				 .text);
+		legs->request.legs[leg].blocks = geo.leg_blocks;
+	}
+	rg_geometry_exit(&geo);
+	rg_code_destroy(code);
 	return 0;
 }
 
@@ -253,10 +172,13 @@ static int inspect(struct legs *legs, bool force)
 int cmd_extract(int argc, char **argv)
 {
 	const char *path = NULL;
-	bool force = false;
+	bool force = false, yes = false;
+	struct rescue rescue = {};
 	const struct cli_option options[] = {
 		{ "output", .value = &path },
 		{ "force", .flag = &force },
+		{ "map", .values = &rescue.maps },
+		{ "yes", .flag = &yes },
 		{},
 	};
 	struct cli_operands paths = cli_parse(argc, argv, options, 1, INT_MAX);
@@ -264,23 +186,25 @@ int cmd_extract(int argc, char **argv)
 	struct legs *legs;
 	int status;
 
-	if (!path)
-		return cli_usage(
-			"--output is needed: a file, a device, or - for standard output");
 	legs = legs_create();
-	/* The legs of a running volume would change as they are read. */
-	status = legs_gather_paths(legs, paths.words, paths.count,
-				   DEVICE_READ | DEVICE_EXCLUSIVE);
+	rescue.reused = force ? REUSED_ALL : REUSED_UNDER_EMPTY_TABLE;
+	if (!path)
+		status = cli_usage(
+			"--output is needed: a file, a device, or - for standard output");
+	else /* The legs of a running volume would change as they are read. */
+		status = legs_rescue_paths(legs, paths.words, paths.count,
+					   DEVICE_EXCLUSIVE, &rescue);
+	free(rescue.maps.words);
 	if (!status)
-		status = inspect(legs, force);
+		status = allow_short_legs(legs) ?: inspect(legs, force);
 	job.store = legs->store;
 	if (!status)
-		status = open_output(&job.output, path, paths,
-				     volume_bytes(&job.store->geo));
+		status = output_open(&job.output, path, paths,
+				     volume_bytes(&job.store->geo), !yes);
 	if (!status)
 		status = copy_volume(&job);
 	if (job.output.fd >= 0 && close(job.output.fd) && !status)
-		status = cannot_write(&job.output);
+		status = output_failure(&job.output);
 	legs_destroy(legs);
 	return status;
 }

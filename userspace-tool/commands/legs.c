@@ -83,8 +83,8 @@ int cmd_fail(int argc, char **argv)
 				volume.name);
 	if (leg != RG_UNDERSTUDY)
 		sprintf(message, "fail %u", leg);
-	if (health_is_live(volume.status.health[leg]) &&
-	    mapper_message(volume.name, message, NULL))
+	/* Also for a leg that is away: the superblocks keep the decision. */
+	if (mapper_message(volume.name, message, NULL))
 		return EXIT_FAILURE;
 	if (number)
 		runtime_set_hold(number, HOLD_FAILED);
@@ -108,7 +108,7 @@ static int replace(struct change *change)
 		return EXIT_FAILURE;
 	if (slot == RG_UNDERSTUDY)
 		slot = table->understudy_slot;
-	works = health_is_live(volume->status.health[slot]);
+	works = table->legs[slot];
 	if (table->legs[RG_UNDERSTUDY] &&
 	    (works || slot == table->understudy_slot))
 		return cli_fail(
@@ -156,27 +156,42 @@ static int admit_path(struct change *change, const char *path)
 	return status;
 }
 
+static bool is_working(const struct volume *volume, dev_t number)
+{
+	unsigned int leg = volume_leg_of(volume, number);
+
+	return leg != RG_NO_LEG && health_is_live(volume->status.health[leg]);
+}
+
 static int readd(struct change *change)
 {
 	struct volume *volume = &change->volume;
-	struct table before = change->table;
-	int i;
+	char **paths = change->operands.words + 1;
+	int count = change->operands.count - 1, status = 0, i;
+	struct rg_legs left = {};
 
-	for (i = 1; i < change->operands.count; i++)
-		if (admit_path(change, change->operands.words[i]))
+	for (i = 0; i < count; i++) {
+		if (admit_path(change, paths[i]))
 			return EXIT_FAILURE;
-	if (!volume_has_failed(volume) &&
-	    !memcmp(before.legs, change->table.legs, sizeof(before.legs))) {
-		cli_say("Nothing to do: it is a working leg of %s already",
-			volume->name);
-		return 0;
+		if (is_working(volume, change->awaited[i]))
+			cli_say("Nothing to do for %s: it is a working leg of %s already",
+				paths[i], volume->name);
+		else
+			rg_bit_set(left.bits, i);
 	}
+	if (rg_legs_empty(&left) && !volume_has_failed(volume))
+		return 0;
 	if (reload(volume, &change->table))
 		return EXIT_FAILURE;
-	for (i = 1; i < change->operands.count; i++)
-		cli_say("Took %s back into %s", change->operands.words[i],
-			volume->name);
-	return 0;
+	for (i = 0; i < count; i++) {
+		if (!is_working(volume, change->awaited[i]))
+			status = cli_fail(
+				"%s is still out of %s; dmesg says why",
+				paths[i], volume->name);
+		else if (rg_bit_test(left.bits, i))
+			cli_say("Took %s back into %s", paths[i], volume->name);
+	}
+	return status;
 }
 
 int cmd_readd(int argc, char **argv)
@@ -253,7 +268,7 @@ static int wipe_dropped(dev_t number)
 {
 	struct device *device = device_open(device_path_of(number).text,
 					    DEVICE_WRITE | DEVICE_EXCLUSIVE);
-	int status = device ? signature_wipe(device) : EXIT_FAILURE;
+	int status = device ? signature_erase(device) : EXIT_FAILURE;
 
 	if (status)
 		cli_note(

@@ -180,7 +180,7 @@ static int check_former_leg(const struct receiver *receiver)
 
 static int prepare_disk(const struct receiver *receiver, bool force)
 {
-	const struct device *device = receiver->device;
+	struct device *device = receiver->device;
 	u64 needed = receiver->repair.geo->leg_blocks;
 
 	if (device->blocks < needed)
@@ -271,7 +271,7 @@ static int receive_ends(struct receiver *receiver)
 
 static int write_metadata(struct receiver *receiver)
 {
-	const struct device *device = receiver->device;
+	struct device *device = receiver->device;
 	struct rg_legs only = { { 1 } };
 	struct rg_disk_super disk;
 	int result;

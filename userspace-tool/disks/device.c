@@ -142,6 +142,7 @@ static int measure_block_device(struct device *device, enum device_mode mode,
 			why, -1,
 			"has blocks of %d bytes, and a leg's are at most %u",
 			block_size, RG_BLOCK_SIZE);
+	device->readonly = readonly;
 	if (mode & DEVICE_WRITE && readonly)
 		return rg_refuse(why, -1, "is read-only");
 	if (mode & DEVICE_FOR_KERNEL &&
@@ -202,8 +203,22 @@ void device_close(struct device *device)
 		return;
 	if (device->fd >= 0)
 		close(device->fd);
+	free(device->holes.ranges);
 	free(device->path);
 	free(device);
+}
+
+int device_reopen(struct device *device, enum device_mode mode)
+{
+	struct device *fresh = device_open(device->path, mode);
+	int old = device->fd;
+
+	if (!fresh)
+		return EXIT_FAILURE;
+	device->fd = fresh->fd;
+	fresh->fd = old;
+	device_close(fresh);
+	return 0;
 }
 
 bool device_same(const struct device *a, const struct device *b)
@@ -249,6 +264,8 @@ int device_read(const struct device *device, u64 block, u64 count, void *buffer)
 		memset(buffer, 0, bytes);
 		return 0;
 	}
+	if (holes_within(&device->holes, block, block + count))
+		return -EIO;
 	if (!needs_bounce(device, buffer))
 		return transfer(device, false, block, count, buffer);
 	bounce = cli_alloc(bytes);
@@ -258,18 +275,19 @@ int device_read(const struct device *device, u64 block, u64 count, void *buffer)
 	return result;
 }
 
-int device_write(const struct device *device, u64 block, u64 count,
+int device_write(struct device *device, u64 block, u64 count,
 		 const void *buffer)
 {
 	size_t bytes = count * RG_BLOCK_SIZE;
-	void *bounce;
+	void *bounce = NULL;
 	int result;
 
-	if (!needs_bounce(device, buffer))
-		return transfer(device, true, block, count, (u8 *)buffer);
-	bounce = memcpy(cli_alloc(bytes), buffer, bytes);
-	result = transfer(device, true, block, count, bounce);
+	if (needs_bounce(device, buffer))
+		buffer = bounce = memcpy(cli_alloc(bytes), buffer, bytes);
+	result = transfer(device, true, block, count, (u8 *)buffer);
 	free(bounce);
+	if (!result)
+		holes_remove(&device->holes, block, block + count);
 	return result;
 }
 

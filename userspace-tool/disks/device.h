@@ -5,7 +5,7 @@
 
 #include <sys/types.h>
 
-#include "cli/cli.h"
+#include "disks/holes.h"
 
 enum device_mode {
 	DEVICE_READ = 0,
@@ -28,6 +28,10 @@ struct device {
 	ino_t inode;
 	u64 bytes;
 	u64 blocks;
+	/* The kernel calls it read-only. */
+	bool readonly;
+	/* Reads of these fail until they are written, as with bad sectors. */
+	struct holes holes;
 	/* For dry runs: the device is about to be wiped, so reads give zeros. */
 	bool assume_blank;
 };
@@ -35,13 +39,15 @@ struct device {
 /* NULL on failure. Block devices bypass the page cache, which may be stale. */
 struct device *device_open(const char *path, enum device_mode mode);
 void device_close(struct device *device);
+/* Changes the mode, and keeps the holes. */
+int device_reopen(struct device *device, enum device_mode mode);
 
 bool device_same(const struct device *a, const struct device *b);
 
 /* These return 0 or a negative errno, print nothing, and take any buffer. */
 int device_read(const struct device *device, u64 block, u64 count,
 		void *buffer);
-int device_write(const struct device *device, u64 block, u64 count,
+int device_write(struct device *device, u64 block, u64 count,
 		 const void *buffer);
 int device_flush(const struct device *device);
 

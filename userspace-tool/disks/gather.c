@@ -169,22 +169,3 @@ int legs_gather(struct legs *legs, struct candidate **candidates, int count)
 	}
 	return 0;
 }
-
-int legs_gather_paths(struct legs *legs, char **paths, int count,
-		      enum device_mode mode)
-{
-	struct candidate **candidates = cli_alloc(count * sizeof(*candidates));
-	int i, opened = 0, status;
-
-	for (i = 0; i < count; i++) {
-		struct device *device = device_open(paths[i], mode);
-
-		if (device)
-			candidates[opened++] = candidate_read(device);
-	}
-	status = opened ? legs_gather(legs, candidates, opened) : EXIT_FAILURE;
-	for (i = 0; i < opened; i++)
-		candidate_free(candidates[i]);
-	free(candidates);
-	return status;
-}

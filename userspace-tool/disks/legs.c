@@ -23,7 +23,7 @@ static void write_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 			 u32 count, const void *buffer, bool durable)
 {
 	struct legs *legs = legs_of(disks);
-	const struct device *device = legs->devices[leg];
+	struct device *device = legs->devices[leg];
 
 	if (!device || device_write(device, block, count, buffer) ||
 	    (durable && device_flush(device)))
@@ -139,12 +139,18 @@ static void check_for_reuse(struct candidate *candidate)
 {
 	struct cli_text signature;
 
-	if (candidate->label.kind == RG_LABEL_MEMBER &&
-	    !candidate->label.generation_a &&
-	    signature_find(candidate->device, &signature))
-		candidate->label.kind = rg_refuse(
-			&candidate->why, RG_LABEL_FOREIGN,
-			"was a leg once, but now holds %s", signature.text);
+	if (candidate->label.kind != RG_LABEL_MEMBER ||
+	    candidate->label.generation_a ||
+	    !signature_find(candidate->device, &signature))
+		return;
+	candidate->reused = true;
+	candidate->label.kind = rg_refuse(
+		&candidate->why, RG_LABEL_FOREIGN,
+		"was a leg once, but now holds %s (if by mistake, %s)",
+		signature.text,
+		signature_is_empty_table(candidate->device) ?
+			"'regenctl assemble --force --readonly' reads its volume, and 'wipefs --all --force' makes it a leg again" :
+			"'regenctl extract --force' reads what is left of its volume");
 }
 
 struct candidate *candidate_read(struct device *device)

@@ -27,6 +27,8 @@ struct legs {
 	/* After gathering, the newest superblock as it is on its leg. */
 	struct rg_super newest;
 	struct rg_legs write_failed;
+	/* legs_screen() left out a read-only device. */
+	bool write_protected;
 };
 
 struct legs *legs_create(void);
@@ -47,6 +49,8 @@ struct candidate {
 	struct rg_super super;
 	/* For anything else: "is blank", "cannot be read" and so on. */
 	struct rg_error why;
+	/* Foreign, over a leg whose second superblock is in @label and @super. */
+	bool reused;
 };
 
 /* A quick look for the magic number, intact or not. */
@@ -76,5 +80,28 @@ int legs_gather(struct legs *legs, struct candidate **candidates, int count);
 /* The same for paths. One that cannot be opened is named and left out. */
 int legs_gather_paths(struct legs *legs, char **paths, int count,
 		      enum device_mode mode);
+
+/* What else a gathering may use, to get at the data of a damaged volume. */
+struct rescue {
+	/* "DEV=FILE" for each device that ddrescue copied, with its map. */
+	struct cli_operands maps;
+	/* Reused legs, which serve only if the data needs them. */
+	enum {
+		REUSED_NONE,
+		REUSED_UNDER_EMPTY_TABLE,
+		REUSED_ALL,
+	} reused;
+};
+
+int legs_rescue_paths(struct legs *legs, char **paths, int count,
+		      enum device_mode mode, const struct rescue *rescue);
+
+/*
+ * Names and takes out the gathered legs that the request, with its flags set,
+ * must start without. @named says that the operator listed them.
+ */
+int legs_screen(struct legs *legs, bool named);
+/* Refuses if all that remain left long ago, and would pass for the volume. */
+int legs_check_current(const struct legs *legs);
 
 #endif

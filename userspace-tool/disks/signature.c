@@ -64,17 +64,40 @@ bool signature_find(const struct device *device, struct cli_text *what)
 	return found;
 }
 
-/* Says in @what why @device is not blank. */
-static bool is_blank(const struct device *device, struct rg_error *what)
+bool signature_is_empty_table(const struct device *device)
+{
+	blkid_partlist list = NULL;
+	struct prober prober;
+	bool empty;
+
+	if (prober_open(&prober, device, O_RDONLY))
+		list = blkid_probe_get_partitions(prober.probe);
+	empty = list && blkid_partlist_get_table(list) &&
+		!blkid_partlist_numof_partitions(list) &&
+		!blkid_do_safeprobe(prober.probe) &&
+		!blkid_probe_has_value(prober.probe, "TYPE");
+	prober_close(&prober);
+	return empty;
+}
+
+/* Reads what is really there, whatever a dry run assumes. The caller frees it. */
+static struct candidate *look_at(const struct device *device)
 {
 	struct device borrowed = *device;
 	struct candidate *candidate;
-	struct cli_text signature;
-	bool blank;
 
 	borrowed.assume_blank = false;
 	candidate = candidate_read(&borrowed);
-	blank = candidate->label.kind == RG_LABEL_BLANK;
+	candidate->device = NULL;
+	return candidate;
+}
+
+bool signature_describe(const struct device *device, struct rg_error *what)
+{
+	struct candidate *candidate = look_at(device);
+	bool found = candidate->label.kind != RG_LABEL_BLANK;
+	struct cli_text signature;
+
 	*what = candidate->why;
 	if (candidate->label.kind == RG_LABEL_MEMBER)
 		snprintf(what->text, sizeof(what->text),
@@ -82,18 +105,33 @@ static bool is_blank(const struct device *device, struct rg_error *what)
 			 candidate->label.slot, candidate->super.name,
 			 cli_uuid(candidate->label.uuid).text);
 	else if (signature_find(device, &signature))
-		blank = rg_refuse(what, false, "holds %s", signature.text);
+		found = rg_refuse(
+			what, true, "holds %s%s", signature.text,
+			candidate->reused ? " over a leg of a volume" : "");
 	free(candidate);
-	return blank;
+	return found;
 }
 
 int signature_check_blank(const struct device *device)
 {
+	struct candidate *candidate;
 	struct rg_error what;
 
-	if (is_blank(device, &what))
+	if (!signature_describe(device, &what))
 		return 0;
-	return cli_fail("%s %s; --force wipes it", device->path, what.text);
+	candidate = look_at(device);
+	if (candidate->label.kind == RG_LABEL_MEMBER)
+		cli_note(
+			"%s %s; 'regenctl assemble %s' starts that volume, and --force destroys the leg",
+			device->path, what.text,
+			cli_uuid(candidate->label.uuid).text);
+	else if (candidate->reused)
+		cli_note("%s %s; --force wipes it", device->path,
+			 candidate->why.text);
+	else
+		cli_note("%s %s; --force wipes it", device->path, what.text);
+	free(candidate);
+	return EXIT_FAILURE;
 }
 
 static int erase_signatures(const struct device *device)
@@ -111,7 +149,7 @@ static int erase_signatures(const struct device *device)
 	return result;
 }
 
-static int erase_blocks(const struct device *device, u64 block, u64 count)
+static int erase_blocks(struct device *device, u64 block, u64 count)
 {
 	void *zeros = cli_alloc(count * RG_BLOCK_SIZE);
 	int result = 0;
@@ -124,14 +162,10 @@ static int erase_blocks(const struct device *device, u64 block, u64 count)
 	return result;
 }
 
-int signature_wipe(const struct device *device)
+int signature_erase(struct device *device)
 {
-	struct rg_error what;
-	int result;
+	int result = erase_signatures(device);
 
-	if (is_blank(device, &what))
-		return 0;
-	result = erase_signatures(device);
 	if (!result)
 		result = erase_blocks(device, RG_SUPER_B,
 				      RG_MAP_START - RG_SUPER_B);
@@ -146,4 +180,14 @@ int signature_wipe(const struct device *device)
 	if (device->is_block)
 		ioctl(device->fd, BLKRRPART);
 	return 0;
+}
+
+int signature_wipe(struct device *device)
+{
+	struct rg_error what;
+
+	if (!signature_describe(device, &what))
+		return 0;
+	cli_note("wiping %s, which %s", device->path, what.text);
+	return signature_erase(device);
 }

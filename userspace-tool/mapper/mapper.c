@@ -12,8 +12,8 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include "disks/device.h"
 #include "disks/runtime.h"
+#include "format/geometry.h"
 #include "mapper/module.h"
 
 #define TARGET "regen"
@@ -267,6 +267,66 @@ int mapper_create(const char *name, const u8 *uuid, u64 sectors,
 	if (ready ? run_with_udev(task) : end_task(task, false))
 		return 0;
 	return refused(name, "start");
+}
+
+static struct dm_task *new_mask_task(int type, const struct device *device)
+{
+	char name[MAPPER_NAME_BYTES];
+
+	sprintf(name, "regen-mask-%u:%u", major(device->number),
+		minor(device->number));
+	return new_task(type, name);
+}
+
+/* Maps blocks from @start to @end, to @device or else to errors. */
+static bool add_blocks(struct dm_task *task, u64 start, u64 end,
+		       const struct device *device)
+{
+	u64 sector = start * RG_BLOCK_SECTORS;
+	char line[64] = "";
+
+	if (device)
+		sprintf(line, "%u:%u %llu", major(device->number),
+			minor(device->number), sector);
+	return start >= end ||
+	       dm_task_add_target(task, sector,
+				  (end - start) * RG_BLOCK_SECTORS,
+				  device ? "linear" : "error", line);
+}
+
+int mapper_create_mask(const struct device *device, dev_t *mask)
+{
+	struct dm_task *task = new_mask_task(DM_DEVICE_CREATE, device);
+	bool made = task && dm_task_set_ro(task);
+	struct dm_info info;
+	u64 block = 0;
+
+	for (size_t i = 0; made && i < device->holes.count; i++) {
+		const struct hole *hole = &device->holes.ranges[i];
+
+		made = add_blocks(task, block, hole->start, device) &&
+		       add_blocks(task, hole->start, hole->end, NULL);
+		block = hole->end;
+	}
+	made = made && add_blocks(task, block, device->blocks, device) &&
+	       dm_task_set_cookie(task, &cookie,
+				  udev_flags | DM_UDEV_DISABLE_DISK_RULES_FLAG |
+					  DM_UDEV_DISABLE_OTHER_RULES_FLAG) &&
+	       run(task) && dm_task_get_info(task, &info);
+	if (!end_task(task, made))
+		return cli_fail("cannot mask the holes of %s: %s", device->path,
+				complaint);
+	*mask = makedev(info.major, info.minor);
+	return 0;
+}
+
+void mapper_drop_mask(const struct device *device)
+{
+	struct dm_task *task = new_mask_task(DM_DEVICE_REMOVE, device);
+
+	if (task)
+		dm_task_deferred_remove(task);
+	run_with_udev(task);
 }
 
 static bool load(const char *name, u64 sectors, const char *target,

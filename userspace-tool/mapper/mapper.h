@@ -5,7 +5,7 @@
 
 #include <sys/types.h>
 
-#include "cli/cli.h"
+#include "disks/device.h"
 
 #define MAPPER_NAME_BYTES 128
 #define MAPPER_UUID_PREFIX "REGEN-"
@@ -51,6 +51,12 @@ char *mapper_escape_name(const char *name);
 
 int mapper_create(const char *name, const u8 *uuid, u64 sectors,
 		  const char *line, bool readonly);
+/*
+ * Makes a read-only device that shows @device, but fails reads of its holes.
+ * Once dropped, it goes with its last user.
+ */
+int mapper_create_mask(const struct device *device, dev_t *mask);
+void mapper_drop_mask(const struct device *device);
 /* Swaps in @line, or else goes back to @fallback. Leaves nothing suspended. */
 int mapper_reload(const char *name, u64 sectors, const char *line,
 		  const char *fallback);

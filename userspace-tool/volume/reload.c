@@ -9,14 +9,32 @@
 #define PROBE_ATTEMPTS 4
 #define PROBE_PAUSE_US 100000
 
+static bool is_readonly(dev_t number)
+{
+	char text[4];
+
+	return device_attribute(number, "ro", text, sizeof(text)) &&
+	       !strcmp(text, "1");
+}
+
 void reload_table(const struct volume *volume, struct table *table)
 {
 	unsigned int leg;
 
 	*table = volume->table;
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		if (!health_is_live(volume->status.health[leg]))
+		if (!health_is_live(volume->status.health[leg]) ||
+		    is_readonly(table->legs[leg]))
 			table->legs[leg] = 0;
+}
+
+static void name_readonly_legs(const struct volume *volume)
+{
+	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (health_is_live(volume->status.health[leg]) &&
+		    is_readonly(volume->table.legs[leg]))
+			cli_note("%s is read-only, and is left out",
+				 device_path_of(volume->table.legs[leg]).text);
 }
 
 /* @blank is a leg to be taken for blank, or RG_NO_LEG. */
@@ -97,6 +115,7 @@ int reload_check(const struct volume *volume, const struct table *table)
 
 int reload(struct volume *volume, const struct table *table)
 {
+	name_readonly_legs(volume);
 	return reload_check(volume, table) ?: swap(volume, table);
 }
 
@@ -183,6 +202,7 @@ int reload_with_new_leg(struct volume *volume, struct table *table,
 
 	if (!device)
 		return EXIT_FAILURE;
+	name_readonly_legs(volume);
 	status = check_new_leg(volume, table, leg, device, force) ?:
 			 reload_release(device->number);
 	device_close(device);
@@ -229,6 +249,8 @@ int reload_admit(const struct volume *volume, struct table *table,
 		return cli_fail(
 			"%s was leg %u, which %s no longer has; 'regenctl grow --force' adds it anew",
 			path, label->slot, volume->name);
+	if (candidate->device->readonly)
+		return cli_fail("%s is read-only, and is left out", path);
 	present = table->legs[label->slot];
 	if (present && present != candidate->device->number &&
 	    !has_gone(present))

@@ -7,7 +7,7 @@
 
 /*
  * The table to start a change from. A reload takes back every failed leg that
- * it lists, so this one lists none.
+ * it lists, so this one lists none, nor any that has become read-only.
  */
 void reload_table(const struct volume *volume, struct table *table);
 

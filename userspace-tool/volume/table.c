@@ -4,6 +4,7 @@
 #include <sys/sysmacros.h>
 #include <uuid/uuid.h>
 
+#include "disks/names.h"
 #include "disks/runtime.h"
 #include "mapper/mapper.h"
 
@@ -229,23 +230,56 @@ bool table_parse(struct table *table, const char *line)
 	return parsed;
 }
 
+/* A writable volume has had its holes filled instead. */
+static bool needs_mask(const struct legs *legs, unsigned int leg)
+{
+	return legs->request.readonly && legs->devices[leg] &&
+	       holes_within(&legs->devices[leg]->holes, 0,
+			    legs->store->geo.leg_blocks);
+}
+
+static int create_masked(const char *name, const struct legs *legs,
+			 struct table table)
+{
+	struct rg_legs masked = {};
+	unsigned int leg;
+	int status = 0;
+	char *line;
+
+	for (leg = 0; !status && leg < RG_MAX_MEMBERS; leg++) {
+		if (!needs_mask(legs, leg))
+			continue;
+		status = mapper_create_mask(legs->devices[leg],
+					    &table.legs[leg]);
+		if (!status)
+			rg_bit_set(masked.bits, leg);
+	}
+	line = table_format(&table, NULL);
+	if (!status)
+		status = mapper_create(name, table.uuid, table.sectors, line,
+				       legs->request.readonly);
+	free(line);
+	rg_for_each_leg(leg, &masked)
+		mapper_drop_mask(legs->devices[leg]);
+	return status;
+}
+
 int table_start(const char *name, struct legs *legs,
 		const struct tuning *tuning)
 {
 	struct table table;
 	unsigned int leg;
-	char *line;
-	int status;
 
 	table_from_legs(&table, legs, tuning);
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		legs_set(legs, leg, NULL);
-	line = table_format(&table, NULL);
-	status = mapper_create(name, table.uuid, table.sectors, line,
-			       legs->request.readonly);
-	free(line);
-	for (leg = 0; !status && leg < RG_MAX_MEMBERS; leg++)
+		if (!needs_mask(legs, leg))
+			legs_set(legs, leg, NULL);
+	if (create_masked(name, legs, table))
+		return EXIT_FAILURE;
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		if (table.legs[leg])
 			runtime_set_hold(table.legs[leg], HOLD_NONE);
-	return status;
+	if (legs->store->unformatted)
+		names_claim(name, table.uuid);
+	return 0;
 }
