@@ -22,6 +22,9 @@ struct command {
 	"  --timeout SECONDS  fail a leg that is silent this long (30; 0 never)\n" \
 	"  --reads MODE       direct, or copy so that a hung leg holds no read\n"
 
+#define MAP_HELP \
+	"  --map DEV=FILE     DEV is a copy, and FILE its ddrescue map; repeatable\n"
+
 /* clang-format off */
 static const struct command commands[] = {
 { "create", cmd_create, "make a new volume on blank disks",
@@ -45,12 +48,15 @@ static const struct command commands[] = {
   "table --code rs:k=4,m=2 /dev/sd[b-g] | dmsetup create vol\n" },
 { "assemble", cmd_assemble, "start an existing volume",
   "assemble [OPTION...] NAME DEV...\n"
+  "assemble [OPTION...] NAME|UUID\n"
   "assemble [OPTION...] --scan\n"
   "assemble --incremental DEV\n"
   "assemble --degraded UUID\n",
-  "Legs are matched by identity: any order will do, and some may be missing.\n\n"
+  "Legs are matched by identity: any order will do, and some may be missing.\n"
+  "Without DEV they are looked for, and those that were failed by hand stay out.\n\n"
   "  --readonly         write nothing to any leg\n"
   "  --force            start although some ranges are in doubt, and list them\n"
+  MAP_HELP
   TUNING_HELP
   "  --scan             start every volume found, and take returning legs back\n"
   "  --incremental DEV  for udev: start DEV's volume once it is complete, or\n"
@@ -70,10 +76,15 @@ static const struct command commands[] = {
   "  --prometheus  metrics for the node exporter's textfile collector\n",
   "status\n"
   "status vol --json\n" },
+{ "check", cmd_check, "succeed only if all is healthy",
+  "check [NAME]\n",
+  "Prints one line for each running volume, with the worst that is wrong.\n",
+  "check vol\n" },
 { "fail", cmd_fail, "stop using a leg",
   "fail NAME LEG\n",
   "LEG is a slot number, a device, or 'replacement' to give up a running\n"
-  "replace. Refused if the data could not be decoded without it.\n",
+  "replace. Refused if the data could not be decoded without it. The leg\n"
+  "stays out until 'regenctl readd', or until it is named to assemble.\n",
   "fail vol 3\n"
   "fail vol /dev/sde\n" },
 { "replace", cmd_replace, "put a new disk in a leg's place",
@@ -117,7 +128,7 @@ static const struct command commands[] = {
   "monitor [--exec PROGRAM]\n",
   "Watches all volumes, those that start later too. PROGRAM runs without a\n"
   "shell as: PROGRAM EVENT NAME [DEVICE]. The events are leg-failed, degraded,\n"
-  "failed, rebuild-finished, scrub-mismatch and bad-ranges.\n",
+  "failed, rebuild-finished, scrub-mismatch, bad-ranges, lost-writes, no-space.\n",
   "monitor --exec /usr/local/sbin/page-me\n" },
 { "examine", cmd_examine, "show a leg's superblock",
   "examine DEV [--json | --udev]\n",
@@ -126,17 +137,20 @@ static const struct command commands[] = {
   "  --udev  KEY=value lines for a udev rule\n",
   "examine /dev/sdb\n" },
 { "wipe", cmd_wipe, "make former legs blank",
-  "wipe [--force] DEV...\n",
+  "wipe [--force] [--yes] DEV...\n",
   "Erases both superblocks and the first MiB. The working legs of a running\n"
-  "volume are refused.\n\n"
-  "  --force  also wipe a disk that holds something other than a leg\n",
+  "volume are refused. It says what will be lost, and asks on a terminal.\n\n"
+  "  --force  also wipe a disk that holds something other than a leg; never ask\n"
+  "  --yes    do not ask\n",
   "wipe /dev/sd[b-k]\n" },
 { "extract", cmd_extract, "read a volume out of its legs, without the module",
-  "extract --output FILE [--force] DEV...\n",
+  "extract --output FILE [OPTION...] DEV...\n",
   "Works on devices or image files, degraded or crashed, and writes to no leg.\n"
   "Ranges that cannot be read are listed, come out as zeros and fail the run.\n\n"
-  "  --output FILE  a file (made sparse), a device, or - for standard output\n"
-  "  --force        go on with too many legs lost, or with ranges in doubt\n",
+  "  --output FILE      a file (made sparse), a device, or - for standard output\n"
+  "  --force            go on with too many legs lost, or with ranges in doubt\n"
+  MAP_HELP
+  "  --yes              do not ask on a terminal before overwriting FILE\n",
   "extract --output vol.img leg*.img\n" },
 { "repair-send", cmd_repair_send, "compute one helper's share of an mbr repair",
   "repair-send --lost SLOT [--helpers SLOT,...] DEV\n",

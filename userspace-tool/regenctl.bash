@@ -55,7 +55,7 @@ _regenctl() {
 	elif [[ ${COMP_WORDS[COMP_CWORD - 1]} =~ $valued ]]; then
 		return
 	elif ((operands == 0)) &&
-		[[ $command =~ ^(stop|status|fail|replace|readd|scrub|wait|grow|shrink)$ ]]; then
+		[[ $command =~ ^(stop|status|check|fail|replace|readd|scrub|wait|grow|shrink)$ ]]; then
 		_regenctl_offer < <(_regenctl_volumes)
 	else
 		compopt -o default

@@ -4,7 +4,7 @@
 
 #include "cli/units.h"
 #include "mapper/module.h"
-#include "report/margin.h"
+#include "report/report.h"
 #include "test.h"
 #include "volume/volume.h"
 
@@ -117,6 +117,46 @@ TEST(a_status_line_with_unknown_keys)
 	CHECK_EQ(status.mismatches, 3);
 	CHECK_EQ(status.read_errors[1], 7);
 	CHECK(!volume_parse_status(&status, "healthy AAAA"));
+}
+
+static json_object *report_of(struct volume *volume, const char *keys)
+{
+	struct report report;
+	json_object *object;
+	char line[200];
+
+	*volume = (struct volume){ .name = "vol" };
+	sprintf(line, "healthy AAA check 8/40000000000 speed=1000 %s", keys);
+	CHECK(table_parse(&volume->table, "rs:k=2,m=1 16 3 8:0 8:16 8:32") &&
+	      volume_parse_status(&volume->status, line) &&
+	      !report_make(&report, volume));
+	object = report_json(&report);
+	report_free(&report);
+	return object;
+}
+
+static void check_report(const char *keys, const char *pointer,
+			 const char *value, const char *trouble)
+{
+	struct volume volume;
+	json_object *report = report_of(&volume, keys), *found;
+
+	CHECK(!json_pointer_get(report, pointer, &found));
+	CHECK_MSG(!strcmp(json_object_to_json_string(found), value),
+		  "%s with %s is %s", pointer, keys,
+		  json_object_to_json_string(found));
+	CHECK(strstr(report_trouble(&volume) ?: "none", trouble));
+	json_object_put(report);
+}
+
+TEST(the_report_has_the_true_time_left_and_every_alarm)
+{
+	check_report("remaining=47000", "/progress/seconds_left", "47", "none");
+	check_report("", "/progress/seconds_left", "null", "none");
+	check_report("lost_writes=0", "/lost_writes", "false", "none");
+	check_report("lost_writes=1", "/lost_writes", "true", "were lost");
+	check_report("no_space=1", "/no_space", "true", "no space");
+	check_report("mismatches=2 repaired=1", "/repaired", "1", "mismatches");
 }
 
 TEST(modprobe_complaints_have_remedies)

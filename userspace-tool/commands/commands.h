@@ -21,6 +21,7 @@ int cmd_wipe(int argc, char **argv);
 int cmd_extract(int argc, char **argv);
 int cmd_repair_send(int argc, char **argv);
 int cmd_repair_receive(int argc, char **argv);
+int cmd_check(int argc, char **argv);
 int cmd_code(int argc, char **argv);
 int cmd_plan(int argc, char **argv);
 

@@ -6,6 +6,7 @@
 #include <uuid/uuid.h>
 
 #include "commands/commands.h"
+#include "disks/names.h"
 #include "volume/volume.h"
 
 /* The program runs for one event at a time, unless it takes longer than this. */
@@ -116,6 +117,10 @@ static void compare(const struct watch *watch)
 	const struct volume_status *status = &now->status;
 	unsigned int leg;
 
+	/* udev may have started it while /etc was still read-only. */
+	if (!before && !now->readonly &&
+	    strncmp(now->name, "regen-", strlen("regen-")))
+		names_claim_if_free(now->name, status->uuid);
 	if (!before)
 		report_old_losses(watch);
 	for (leg = 0; before && leg < RG_MAX_MEMBERS; leg++)
@@ -124,6 +129,12 @@ static void compare(const struct watch *watch)
 		announce(
 			watch, "failed", 0,
 			"too many legs have stopped working, and all I/O fails");
+	if (status->lost_writes && !(before && before->status.lost_writes))
+		announce(watch, "lost-writes", 0,
+			 "every flush fails until the volume is restarted");
+	if (status->no_space && !(before && before->status.no_space))
+		announce(watch, "no-space", 0,
+			 "a thinly provisioned leg is full");
 	if (has_new_mismatches(watch))
 		announce(watch, "scrub-mismatch", 0,
 			 "the scrub found %llu and repaired %llu",

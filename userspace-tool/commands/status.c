@@ -37,6 +37,7 @@ int cmd_status(int argc, char **argv)
 	struct volume named, *listed = NULL;
 	unsigned int count = 1, made = 0, i;
 	struct report *reports;
+	bool alarm = false;
 
 	if (json && prometheus)
 		return cli_usage("give --json or --prometheus, not both");
@@ -59,9 +60,41 @@ int cmd_status(int argc, char **argv)
 	else if (made || !count)
 		print_text(reports, made);
 
-	for (i = 0; i < made; i++)
+	for (i = 0; i < made; i++) {
+		/* Programs that collect the other forms drop them on failure. */
+		alarm |= !json && !prometheus &&
+			 report_alarm(&reports[i].volume->status);
 		report_free(&reports[i]);
+	}
 	free(reports);
 	free(listed);
-	return made == count ? 0 : EXIT_FAILURE;
+	return made == count && !alarm ? 0 : EXIT_FAILURE;
+}
+
+static int check(const struct volume *volume)
+{
+	const char *trouble = report_trouble(volume);
+
+	cli_say("%s: %s", volume->name, trouble ?: "healthy");
+	return trouble ? EXIT_FAILURE : 0;
+}
+
+int cmd_check(int argc, char **argv)
+{
+	struct cli_operands operands = cli_parse(argc, argv, NULL, 0, 1);
+	struct volume named, *listed;
+	unsigned int count;
+	int status = 0;
+
+	if (operands.count)
+		return volume_open(&named, operands.words[0]) ?: check(&named);
+	if (mapper_open())
+		return EXIT_FAILURE;
+	listed = volume_list(&count);
+	if (!count)
+		cli_say("No volume is running");
+	for (unsigned int i = 0; i < count; i++)
+		status |= check(&listed[i]);
+	free(listed);
+	return status;
 }

@@ -85,6 +85,7 @@ static json_object *describe_progress(const struct report *report)
 	json_set_number(object, "done_bytes", status->done * 512);
 	json_set_number(object, "total_bytes", status->total * 512);
 	json_set_number(object, "leg_bytes_per_second", status->speed * 1024);
+	json_set_number(object, "leg_bytes_left", status->remaining * 1024);
 	if (report->seconds_left)
 		json_set_number(object, "seconds_left", report->seconds_left);
 	else
@@ -104,6 +105,8 @@ json_object *report_json(const struct report *report)
 	json_object_object_add(object, "may_fail",
 			       json_object_new_int(report->margin.legs));
 	json_set_bool(object, "may_fail_exact", report->margin.exact);
+	json_set_bool(object, "lost_writes", status->lost_writes);
+	json_set_bool(object, "no_space", status->no_space);
 	json_set_bool(object, "readonly", volume->readonly);
 	json_set_bool(object, "suspended", volume->suspended);
 	json_set_number(object, "size_bytes", volume->table.sectors * 512);
@@ -134,6 +137,8 @@ enum metric {
 	REPAIRED,
 	BAD_RANGES,
 	SPARES_FREE,
+	LOST_WRITES,
+	NO_SPACE,
 	LEG_IN_SYNC,
 	LEG_READ_ERRORS,
 	LEG_MISMATCHES,
@@ -156,6 +161,8 @@ static const struct {
 	[REPAIRED] = { "scrub_repaired", "Slices that the last scrub mended." },
 	[BAD_RANGES] = { "bad_ranges", "Recorded bad ranges." },
 	[SPARES_FREE] = { "spares_free", "Unused spares of a pool." },
+	[LOST_WRITES] = { "lost_writes", "1 if acknowledged writes were lost." },
+	[NO_SPACE] = { "no_space", "1 if a thinly provisioned leg is full." },
 	[LEG_IN_SYNC] = { "leg_in_sync", "1 if the leg is in sync." },
 	[LEG_READ_ERRORS] = { "leg_read_errors_total",
 			      "Blocks that the leg failed to read." },
@@ -219,6 +226,8 @@ static void print_samples(enum metric metric, const struct report *report)
 		[REPAIRED] = status->repaired,
 		[BAD_RANGES] = status->bad_ranges,
 		[SPARES_FREE] = status->spares_free,
+		[LOST_WRITES] = status->lost_writes,
+		[NO_SPACE] = status->no_space,
 	};
 	size_t i;
 

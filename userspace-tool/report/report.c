@@ -58,18 +58,12 @@ static struct margin margin_of(const struct volume *volume,
 	return volume_has_failed(volume) ? (struct margin){ -1, true } : margin;
 }
 
-/* Progress counts the volume's sectors, and speed the KiB of one leg. */
-static u64 seconds_left(const struct volume *volume, const struct rg_code *code)
+/* Progress counts unwritten regions too, so it says nothing of the time. */
+static u64 seconds_left(const struct volume_status *status)
 {
-	const struct volume_status *status = &volume->status;
-	const struct rg_shape *shape = &volume->table.shape;
-	double coded_kib;
-
-	if (!status->speed || status->paused || status->done >= status->total)
+	if (!status->speed || status->paused || !status->remaining)
 		return 0;
-	coded_kib = (status->total - status->done) / 2.0 * code->symbols /
-		    code->data_symbols;
-	return coded_kib / (shape->legs - shape->spares) / status->speed + 1;
+	return DIV_ROUND_UP(status->remaining, status->speed);
 }
 
 static void parse_bad_ranges(struct report *report, char *reply)
@@ -132,9 +126,16 @@ static void choose_next(struct report *report)
 	if (volume->suspended)
 		advise(report, "all I/O is being held", "dmsetup resume %s",
 		       name);
+	else if (status->no_space)
+		advise(report, "after giving the thinly provisioned legs more space",
+		       "regenctl status %s", name);
 	else if (volume_has_failed(volume))
 		advise(report, "once the legs are connected again",
 		       "regenctl assemble --scan");
+	else if (status->lost_writes)
+		advise(report, "unmount it first, and check the file system afterwards",
+		       "regenctl stop %s && regenctl assemble %s", name,
+		       cli_uuid(status->uuid).text);
 	else if (volume->readonly)
 		return;
 	else if (away != RG_NO_LEG)
@@ -155,6 +156,34 @@ static void choose_next(struct report *report)
 		       "regenctl scrub %s --repair", name);
 }
 
+const char *report_alarm(const struct volume_status *status)
+{
+	if (status->lost_writes)
+		return "writes were lost, and every flush fails until the volume is restarted";
+	if (status->no_space)
+		return "a thinly provisioned leg has no space left";
+	return NULL;
+}
+
+const char *report_trouble(const struct volume *volume)
+{
+	const struct volume_status *status = &volume->status;
+
+	if (volume_has_failed(volume))
+		return "too many legs have stopped working";
+	if (report_alarm(status))
+		return report_alarm(status);
+	if (strcmp(status->state, "healthy"))
+		return "some leg is not in sync";
+	if (volume->suspended)
+		return "it is suspended";
+	if (status->bad_ranges)
+		return "bad ranges are on record";
+	if (status->mismatches > status->repaired)
+		return "a scrub has found mismatches that are not repaired";
+	return NULL;
+}
+
 int report_make(struct report *report, const struct volume *volume)
 {
 	const struct rg_shape *shape = &volume->table.shape;
@@ -170,7 +199,7 @@ int report_make(struct report *report, const struct volume *volume)
 	for (leg = 0; leg < shape->legs; leg++)
 		report->roles[leg] = role_of(shape, code, leg);
 	report->margin = margin_of(volume, code);
-	report->seconds_left = seconds_left(volume, code);
+	report->seconds_left = seconds_left(&volume->status);
 	rg_code_destroy(code);
 	if (volume->status.bad_ranges &&
 	    !mapper_message(volume->name, "bad_ranges", &reply)) {

@@ -25,6 +25,11 @@ struct report {
 	const char *next_reason;
 };
 
+/* What keeps writes from being stored, whatever the state; or NULL. */
+const char *report_alarm(const struct volume_status *status);
+/* The worst that is wrong with a volume, or NULL. */
+const char *report_trouble(const struct volume *volume);
+
 int report_make(struct report *report, const struct volume *volume);
 void report_free(struct report *report);
 

@@ -121,6 +121,8 @@ void report_print(const struct report *report)
 	const struct volume_status *status = &volume->status;
 
 	print_headline(report);
+	if (report_alarm(status))
+		cli_say("  Alarm:     %s", report_alarm(status));
 	cli_say("  Size:      %s", cli_bytes(volume->table.sectors * 512).text);
 	report_print_shape(&volume->table.shape);
 	cli_say("  UUID:      %s", cli_uuid(status->uuid).text);

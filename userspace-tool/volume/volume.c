@@ -52,6 +52,9 @@ static void parse_key(struct volume_status *status, char *value)
 		{ "spares_free", &status->spares_free },
 		{ "capacity", &status->capacity },
 		{ "generation", &status->generation },
+		{ "lost_writes", &status->lost_writes },
+		{ "no_space", &status->no_space },
+		{ "remaining", &status->remaining },
 	};
 	const char *key = strsep(&value, "=");
 	size_t i;
@@ -90,6 +93,29 @@ bool volume_parse_status(struct volume_status *status, const char *line)
 	return true;
 }
 
+static bool is_in_sysfs(dev_t number)
+{
+	char text[32];
+
+	return device_attribute(number, "dev", text, sizeof(text));
+}
+
+/* Without udev, the module learns of an unplugged disk only at the next I/O. */
+static void note_unplugged_legs(struct volume *volume)
+{
+	struct volume_status *status = &volume->status;
+
+	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		if (!health_is_live(status->health[leg]) ||
+		    is_in_sysfs(volume->table.legs[leg]) ||
+		    !is_in_sysfs(volume->number))
+			continue;
+		status->health[leg] = HEALTH_FAILED;
+		if (leg != RG_UNDERSTUDY && !volume_has_failed(volume))
+			strcpy(status->state, "degraded");
+	}
+}
+
 /* Fails with -ENOENT, with -ENODEV for another target, or with -EPROTO. */
 static int read_once(struct volume *volume, bool *changed)
 {
@@ -126,6 +152,8 @@ static int read_volume(struct volume *volume, const char *name)
 	memmove(volume->name, name, strlen(name) + 1);
 	while (!result && changed)
 		result = read_once(volume, &changed);
+	if (!result)
+		note_unplugged_legs(volume);
 	return result;
 }
 
@@ -277,12 +305,26 @@ static bool has_work(const struct volume *volume)
 	return strcmp(volume->status.action, "idle");
 }
 
+/* @work is the most that this action has had left, in KiB. */
+static void show_progress(struct progress *progress,
+			  const struct volume_status *status, u64 *work)
+{
+	*work = max(*work, status->remaining);
+	if (*work)
+		progress_update(progress, (*work - status->remaining) * 1024,
+				*work * 1024);
+	else if (status->total)
+		progress_update(progress, status->done * 512,
+				status->total * 512);
+}
+
 int volume_wait(struct volume *volume)
 {
 	const struct volume_status *status = &volume->status;
 	char action[sizeof(status->action)] = "";
 	struct progress progress = {};
 	bool was_held = false;
+	u64 work = 0;
 	int result;
 
 	for (;;) {
@@ -297,15 +339,15 @@ int volume_wait(struct volume *volume)
 			progress_end(&progress);
 			progress_start(&progress,
 				       strcpy(action, status->action));
+			work = 0;
 		}
 		if (held && !was_held)
 			cli_note(
 				"%s is paused; waiting for 'dmsetup message %s 0 continue'",
 				volume->name, volume->name);
 		was_held = held;
-		if (!held && status->total)
-			progress_update(&progress, status->done * 512,
-					status->total * 512);
+		if (!held)
+			show_progress(&progress, status, &work);
 	}
 	progress_end(&progress);
 	if (result)

@@ -51,6 +51,10 @@ struct volume_status {
 	u64 spares_free;
 	u64 capacity;
 	u64 generation;
+	u64 lost_writes;
+	u64 no_space;
+	/* In the unit of @speed; 0 from a module that does not say. */
+	u64 remaining;
 	u8 uuid[RG_UUID_BYTES];
 	u64 read_errors[RG_MAX_MEMBERS];
 	u64 leg_mismatches[RG_MAX_MEMBERS];
