@@ -32,7 +32,7 @@ follow() {
 		[[ $line != '## '* ]] || inside=0
 		[[ $line != "## $2" ]] || inside=1
 		((inside)) || continue
-		[[ $line =~ ^\ {4}(\$\ (.*)|(regenctl\ .*)) ]] || continue
+		[[ $line =~ ^\ {4}(\$\ (.*)|((regenctl|blockdev|ddrescue|wipefs)\ .*)) ]] || continue
 		line=${BASH_REMATCH[2]}${BASH_REMATCH[3]}
 		echo "\$ $line"
 		eval "$line" || fail "'$line' failed"
@@ -65,6 +65,14 @@ test_guide_for_legs() {
 	regenctl fail vol 3
 	fill 1 0 1M
 	guide 'A leg dropped out, but the disk is fine'
+	assert_status 'healthy A{10} idle'
+
+	regenctl stop vol
+	blockdev --setro /dev/sde
+	regenctl assemble --scan 2>notes
+	assert_match "$(<notes)" 'leg3 is read-only, and is left out'
+	assert_fails 'is read-only' regenctl readd vol /dev/sde
+	guide 'A leg is read-only'
 	assert_status 'healthy A{10} idle'
 
 	guide 'A leg is wearing out'
@@ -116,4 +124,52 @@ test_guide_after_a_crash() {
 	rm vol.img
 	guide '"Too many legs are missing or out of date"'
 	pattern verify vol.img 1 0 4M
+}
+
+test_guide_for_a_dying_leg() {
+	make_volume
+	regenctl fail vol 0
+	regenctl fail vol 1
+	regenctl stop vol
+	rm /dev/sd[bc]
+	find_data_start
+	leg_bad_sectors 3 $((data_start / 512 + 8)) 16
+	guide 'A dying leg cannot be spared'
+	grep -q ' -$' sde.map
+	pattern verify vol.img 1 0 4M
+	verify 1 0 4M
+	assert_parity_right
+	assert_eq "$(dmsetup ls | grep -c mask || true)" 0 "the number of masks"
+}
+
+test_guide_for_mistakes() {
+	local disk
+
+	make_volume
+	regenctl stop vol
+	for disk in /dev/sd[b-k]; do
+		printf '\x55\xaa' |
+			dd of="$disk" bs=512 seek=510 oflag=seek_bytes conv=fsync status=none
+		dd if=/dev/zero of="$disk" bs=510 count=1 conv=fsync status=none
+	done
+	assert_fails 'wipefs --all' regenctl assemble vol /dev/sd[b-k]
+	guide '"Was a leg once, but now holds"'
+	verify 1 0 4M
+	regenctl stop vol
+	guide 'A thin leg has no space left'
+	regenctl stop vol
+	guide 'Two volumes have the same name'
+	regenctl stop vol
+
+	regenctl create vol --force --code rs:k=1,m=1 /dev/sd[bc]
+	for disk in c b; do
+		regenctl stop vol
+		regenctl assemble vol /dev/sd$disk
+		fill 2 0 1M
+	done
+	regenctl stop vol
+	assert_fails 'has diverged' regenctl assemble vol /dev/sd[bc]
+	guide '"Has diverged"'
+	regenctl fail vol 0
+	verify 2 0 1M
 }

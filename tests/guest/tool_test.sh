@@ -128,7 +128,7 @@ test_create_over_old_signatures() {
 	for leg in "${legs[@]}"; do
 		assert_eq "$(wipefs "$leg")" '' "what wipefs finds on $leg"
 	done
-	assert_fails "is leg 0 of the volume 'vol'" \
+	assert_fails "is leg 0 of the volume 'vol'.*regenctl assemble" \
 		regenctl create other --code rs:k=3,m=1 "${legs[@]}"
 }
 
@@ -386,6 +386,88 @@ test_scan() {
 	wait_until 30 health_is AAA
 }
 
+reboot_and_scan() {
+	regenctl stop --all
+	rm -r /run/regenctl
+	regenctl assemble --scan
+}
+
+test_decisions_outlast_a_reboot() {
+	make_legs 5 24M
+	filled_volume 4 --code rs:k=2,m=2
+	regenctl check
+	dmsetup message vol 0 rate 1 16
+	regenctl replace vol 0 "${legs[4]}"
+	regenctl fail vol replacement
+	regenctl fail vol 1
+	reboot_and_scan
+	regenctl assemble --scan
+	assert_status '.legs[0].device == "/dev/mapper/leg0" and .replacement == null'
+	assert_health A-AA
+	assert_fails 'vol: some leg is not in sync' regenctl check
+
+	# An unplugged leg is welcome back, unless it is failed as well.
+	dmsetup message vol 0 detach 2
+	reboot_and_scan
+	wait_until 30 health_is A-AA
+	dmsetup message vol 0 detach 2
+	regenctl fail vol 2
+	reboot_and_scan
+	assert_health A--A
+	assert_match "$(regenctl readd vol "${legs[@]:0:3}" --wait)" \
+		'Nothing to do for [^ ]*leg0.*Took [^ ]*leg1.*Took [^ ]*leg2'
+
+	blockdev --setro "${legs[3]}"
+	regenctl replace vol 3 "${legs[4]}" --force --wait 2>notes
+	assert_match "$(<notes)" 'leg3 is read-only'
+	assert_health AAAA
+	verify
+}
+
+test_two_volumes_with_one_name() {
+	local own
+
+	make_legs 4 24M
+	regenctl table --code rs:k=1,m=1 "${legs[@]:0:2}" | dmsetup create vol
+	dmsetup remove vol
+	regenctl create vol --code rs:k=1,m=1 "${legs[@]:2}"
+	own=$(</etc/regenctl/vol.uuid)
+	reboot_and_scan
+	assert_status ".uuid == \"$own\""
+
+	# The stranger's disks appear first.
+	regenctl stop --all
+	unplug 0 1 2 3
+	plug 0 1
+	regenctl assemble --incremental "${legs[1]}"
+	assert_stopped
+	plug 2 3
+	regenctl assemble --incremental "${legs[3]}"
+	assert_status ".uuid == \"$own\""
+}
+
+test_a_copy_with_holes_is_read_through_a_mask() {
+	local offset
+
+	make_legs 3 24M
+	filled_volume 3 --code rs:k=2,m=1 --layout fixed
+	regenctl stop vol
+	offset=$(data_offset 0)
+	leg_corrupt 0 "$offset" 512
+	printf '%s\n' '0 +' "0 $offset +" "$offset 512 -" \
+		"$((offset + 512)) $((24 * MiB - offset - 512)) +" >map
+	reset_io
+	regenctl assemble --readonly --map "${legs[0]}=map" vol "${legs[@]}"
+	verify
+	regenctl stop vol
+	assert_nothing_written
+
+	ln -s /dev/sdz link
+	assert_fails 'no file is made in /dev' regenctl extract --output /dev/sdz "${legs[@]}"
+	assert_fails 'no file is made in /dev' regenctl extract --output link "${legs[@]}"
+	[[ ! -e /dev/sdz ]] || fail "/dev/sdz was made"
+}
+
 test_legs_return_under_other_numbers() {
 	local leg
 
@@ -396,6 +478,7 @@ test_legs_return_under_other_numbers() {
 	done
 	assert_fails . pattern write $vol 1 0 $((4 * MiB))
 	assert_status '.state == "failed" and .may_fail == -1'
+	wait_until 10 health_is DDA
 	assert_fails 'has failed' regenctl wait vol
 	regenctl assemble --scan
 	regenctl wait vol
