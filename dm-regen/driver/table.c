@@ -3,8 +3,6 @@
 
 #include <linux/uuid.h>
 
-#include "driver/compat.h"
-
 #define DEFAULT_TIMEOUT 30
 #define MAX_TIMEOUT 86400
 #define MAX_OPTIONS 32

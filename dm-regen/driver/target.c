@@ -59,6 +59,7 @@ static int regen_map(struct dm_target *ti, struct bio *bio)
 	struct rg_read *read = dm_per_bio_data(bio, sizeof(*read));
 	struct rg_volume *volume = ti->private;
 
+	trace_regen_request_begin(volume->array.name, bio);
 	read->device = NULL;
 	if (unlikely(!bio->bi_iter.bi_size)) {
 		if (volume->array.readonly || !(bio->bi_opf & REQ_PREFLUSH))
@@ -94,7 +95,13 @@ static int regen_map(struct dm_target *ti, struct bio *bio)
 static int regen_end_io(struct dm_target *ti, struct bio *bio,
 			blk_status_t *status)
 {
-	return rg_end_read(bio, *status);
+	const struct rg_volume *volume = ti->private;
+	int result = rg_end_read(bio, *status);
+
+	if (result == DM_ENDIO_DONE && trace_regen_request_end_enabled())
+		trace_regen_request_end(volume->array.name, bio,
+					blk_status_to_errno(*status));
+	return result;
 }
 
 static int regen_preresume(struct dm_target *ti)

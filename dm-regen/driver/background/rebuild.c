@@ -130,6 +130,15 @@ static void promote_understudy(struct rg_background *background)
 	background->array->state.active = false;
 }
 
+static void trace_built_legs(const struct rg_array *array)
+{
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (array->state.roster.members[leg].state == RG_REBUILDING)
+			trace_regen_leg_in_sync(array->name, leg);
+}
+
 static bool put_in_sync(struct rg_background *background)
 {
 	bool stands;
@@ -139,6 +148,7 @@ static bool put_in_sync(struct rg_background *background)
 	rg_background_lock(background);
 	stands = background->task.view == background->array->view;
 	if (stands) {
+		trace_built_legs(background->array);
 		background->finishing =
 			rg_rebuild_name(&background->array->state.roster);
 		if (rg_roster_finish(&background->array->state.roster))

@@ -149,6 +149,7 @@ static void queue(struct rg_flusher *flusher, struct bio_list *list,
 
 void rg_queue_flush(struct rg_datapath *path, struct bio *bio)
 {
+	trace_regen_request_flush(path->array->name, bio);
 	queue(&path->flusher, &path->flusher.flushes, bio);
 }
 

@@ -33,6 +33,7 @@ static int hand_over(struct rg_datapath *path, struct bio *bio)
 	struct rg_reads *reads = &path->reads;
 	unsigned long flags;
 
+	trace_regen_request_decode(path->array->name, bio);
 	spin_lock_irqsave(&reads->lock, flags);
 	bio_list_add(&reads->queue, bio);
 	/* Under the lock, so that the volume cannot go once the bio has. */

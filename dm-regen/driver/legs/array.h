@@ -11,6 +11,7 @@
 
 #include "driver/legs/device.h"
 #include "driver/legs/watchdog.h"
+#include "driver/trace/events.h"
 #include "format/super.h"
 
 #define DM_MSG_PREFIX "regen"

@@ -2,7 +2,6 @@
 #include "driver/legs/device.h"
 
 #include "format/geometry.h"
-#include "driver/compat.h"
 
 #define RESERVED_BIOS 8
 /* Stacked devices do not tell how many tags lie below them. */

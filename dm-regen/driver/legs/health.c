@@ -100,6 +100,7 @@ static void take_out(struct rg_array *array, unsigned int leg,
 	rg_view_changed(array);
 	array->events->leg_left(array);
 	spin_unlock(&array->lock);
+	trace_regen_leg_fail(array->name, leg);
 	rg_log(DMERR, array, "leg %u (%s) is failed: %s",
 	       leg == RG_UNDERSTUDY ? roster->understudy_slot : leg,
 	       array->legs[leg]->name, reason);

@@ -166,6 +166,10 @@ static void submit(struct rg_io *io)
 	if (!io->plugged)
 		blk_start_plug(&io->plug);
 	io->plugged = true;
+	trace_regen_leg_submit(io->array->name, io->leg,
+			       io->bio->bi_iter.bi_sector / RG_BLOCK_SECTORS,
+			       bio_sectors(io->bio) / RG_BLOCK_SECTORS,
+			       io->bio->bi_opf);
 	rg_device_submit(batch->legs[io->leg].device, io->bio);
 	io->bio = NULL;
 }
@@ -280,6 +284,7 @@ static void collect_results(struct rg_io *io)
 	io->full = READ_ONCE(batch->full);
 	io->failed = batch->failed;
 	rg_for_each_leg(leg, &io->failed) {
+		trace_regen_leg_error(io->array->name, leg);
 		io->errors[leg].start = batch->legs[leg].error_start;
 		io->errors[leg].end = batch->legs[leg].error_end;
 	}

@@ -330,9 +330,15 @@ int rg_journal_write(struct rg_metadata *meta, struct rg_ticket *ticket)
 	measure(meta, ticket, &live);
 	result = rg_activate(meta) ?: begin(meta, ticket);
 	if (!result) {
+		const char *name = meta->array->name;
+		u64 number = ticket->transaction.number;
+
+		trace_regen_transaction_begin(name, number, 0);
 		result = logged ? write_records(meta, ticket) :
 				  write_intent(meta, ticket);
+		trace_regen_transaction_guarded(name, number, result);
 		result = result ?: write_in_place(meta, ticket);
+		trace_regen_transaction_end(name, number, result);
 		end(meta, ticket);
 	}
 	rg_runs_clear(ticket->runs);
@@ -374,6 +380,8 @@ int rg_journal_move_tail(struct rg_metadata *meta)
 	}
 	/* A leg that misses its tail must be out before the ring is reused. */
 	result = rg_await_metadata(meta, NULL);
+	trace_regen_transaction_retire(meta->array->name, journal->next_retired,
+				       result);
 	if (result)
 		return result;
 	spin_lock(&meta->journal.lock);

@@ -58,6 +58,8 @@ void rg_metadata_run(struct rg_metadata *meta)
 	WRITE_ONCE(array->mode, RG_RUNNING);
 	rg_view_changed(array);
 	spin_unlock(&array->lock);
+	rg_for_each_leg(leg, &meta->store->joining)
+		trace_regen_leg_join(array->name, leg);
 }
 
 void rg_metadata_exit(struct rg_metadata *meta)
