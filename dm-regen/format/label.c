@@ -49,6 +49,38 @@ static int read_copy(struct rg_disks *disks, unsigned int leg, u64 blocks,
 	return rg_super_decode(super, buffer, why);
 }
 
+/*
+ * Copies that are damaged in different blocks may make a whole one together.
+ * The checksum shows whether the parts belong to one generation.
+ */
+static int splice_copies(struct rg_disks *disks, unsigned int leg, u8 *buffer,
+			 struct rg_super *super, struct rg_error *why)
+{
+	u8 *parts = buffer + RG_SUPER_BLOCKS * RG_BLOCK_SIZE;
+	u32 i, from_b;
+
+	for (i = 0; i < RG_SUPER_BLOCKS; i++) {
+		u8 *a = parts + 2 * i * RG_BLOCK_SIZE, *b = a + RG_BLOCK_SIZE;
+		bool has_a = !disks->read(disks, leg, RG_SUPER_A + i, 1, a);
+		bool has_b = !disks->read(disks, leg, RG_SUPER_B + i, 1, b);
+
+		if (!has_a && !has_b)
+			return -EIO;
+		if (has_a != has_b)
+			memcpy(has_a ? b : a, has_a ? a : b, RG_BLOCK_SIZE);
+	}
+	for (from_b = 0; from_b < BIT(RG_SUPER_BLOCKS); from_b++) {
+		for (i = 0; i < RG_SUPER_BLOCKS; i++)
+			memcpy(buffer + i * RG_BLOCK_SIZE,
+			       parts + (2 * i + (from_b >> i & 1)) *
+					       RG_BLOCK_SIZE,
+			       RG_BLOCK_SIZE);
+		if (!rg_super_decode(super, (void *)buffer, why))
+			return 0;
+	}
+	return -EBADMSG;
+}
+
 static void note_identity(struct rg_label *label, const struct rg_super *super)
 {
 	label->kind = RG_LABEL_MEMBER;
@@ -109,6 +141,11 @@ void rg_label_read(struct rg_disks *disks, unsigned int leg, u64 blocks,
 				     super, why);
 	if (b == -EPROTO) {
 		label->kind = RG_LABEL_TOO_NEW;
+	} else if (a && b && (a != -ENODATA || b != -ENODATA) &&
+		   blocks >= RG_SUPER_B + RG_SUPER_BLOCKS &&
+		   !splice_copies(disks, leg, buffer, super, why)) {
+		note_identity(label, super);
+		label->generation_a = super->generation;
 	} else if (a && b) {
 		label->kind =
 			judge_stranger(disks, leg, blocks, buffer, a, b, why);
@@ -125,7 +162,7 @@ void rg_label_read(struct rg_disks *disks, unsigned int leg, u64 blocks,
 	} else {
 		note_identity(label, super);
 		label->generation_b = super->generation;
-		if (a == -EBADMSG)
+		if (a)
 			note_torn_copy(disks, leg, buffer, label);
 	}
 }

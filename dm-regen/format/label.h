@@ -5,7 +5,7 @@
  * A new generation is written to copy A of every live leg before copy B of
  * any, and takes effect only when all have both. So copy B proves that its
  * generation reached all legs, and a newer copy A alone proves nothing. Copy A
- * counts only where B is unusable.
+ * counts only where B is unusable, as does one that is pieced together from both.
  */
 #ifndef RG_FORMAT_LABEL_H
 #define RG_FORMAT_LABEL_H

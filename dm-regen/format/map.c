@@ -6,6 +6,8 @@
 #define SLOTS 2
 #define BLOCKS_PER_READ (RG_DISKS_MAX_BLOCKS / SLOTS)
 #define MAX_SEQUENCE BIT_ULL(62)
+/* A guess must outrank any lost version that becomes readable again. */
+#define LOST_VERSIONS BIT_ULL(40)
 
 int rg_map_init(struct rg_map *map, const struct rg_geometry *geo)
 {
@@ -117,12 +119,68 @@ static void load_leg(struct rg_store *store, unsigned int leg, bool first)
 	}
 }
 
-int rg_map_load(struct rg_store *store, struct rg_error *error)
+/* After a crash, the slot that no leg can read may hold a newer version. */
+static bool may_be_outdated(struct rg_store *store, u32 index,
+			    const struct rg_legs *live)
+{
+	u64 block = slot_block(index, store->map.sequence[index] + 1);
+	unsigned int leg;
+
+	if (!store->super.state.active ||
+	    !rg_bit_test(store->map.uneven, index))
+		return false;
+	rg_for_each_leg(leg, live)
+		if (!store->disks->read(store->disks, leg, block, 1,
+					store->buffer))
+			return false;
+	return true;
+}
+
+/* Any of its regions may hold data, and the parities of any may be wrong. */
+static void guess_block(struct rg_store *store, u32 index)
+{
+	u32 region = index * RG_REGIONS_PER_BLOCK;
+	u32 end = min(region + RG_REGIONS_PER_BLOCK, store->geo.regions);
+	struct rg_map *map = &store->map;
+
+	for (; region < end; region++) {
+		rg_bit_set(map->written, region);
+		rg_bit_set(map->intent, region);
+		rg_bit_set(map->stale, region);
+	}
+	map->sequence[index] += LOST_VERSIONS;
+	rg_bit_set(map->uneven, index);
+	map->guessed = true;
+}
+
+static int lose_block(struct rg_store *store, const struct rg_request *request,
+		      u32 index, struct rg_error *error)
+{
+	const struct rg_geometry *geo = &store->geo;
+	u32 first = index * RG_REGIONS_PER_BLOCK;
+	u64 end = rg_region_start(geo, first + RG_REGIONS_PER_BLOCK);
+
+	/* A code that stores no data in the clear cannot be resynced. */
+	if (request->force && (request->readonly || store->code->linear)) {
+		guess_block(store, index);
+		return 0;
+	}
+	return rg_refuse(
+		error, -EUCLEAN,
+		"block %u of the region map is damaged on every leg, so nothing tells which of sectors %llu-%llu were written; force the volume to start%s",
+		index, rg_stripe_sector(geo, rg_region_start(geo, first)),
+		rg_stripe_sector(geo, end) - 1,
+		store->code->linear ? "" : " read-only");
+}
+
+int rg_map_load(struct rg_store *store, const struct rg_request *request,
+		struct rg_error *error)
 {
 	struct rg_map *map = &store->map;
 	struct rg_legs live;
 	bool first = true;
 	u32 leg, index;
+	int result = 0;
 
 	for (index = 0; index < store->geo.map_blocks; index++) {
 		map->sequence[index] = 0;
@@ -134,13 +192,12 @@ int rg_map_load(struct rg_store *store, struct rg_error *error)
 		load_leg(store, leg, first);
 		first = false;
 	}
-	for (index = 0; index < store->geo.map_blocks; index++)
-		if (!map->sequence[index])
-			return rg_refuse(
-				error, -EBADMSG,
-				"block %u of the region map is damaged on every leg",
-				index);
-	return 0;
+	map->guessed = false;
+	for (index = 0; !result && index < store->geo.map_blocks; index++)
+		if (!map->sequence[index] ||
+		    (!request->running && may_be_outdated(store, index, &live)))
+			result = lose_block(store, request, index, error);
+	return result;
 }
 
 static void fill(const struct rg_store *store, u32 index,

@@ -9,6 +9,7 @@
 
 #include "format/ondisk.h"
 
+struct rg_request;
 struct rg_store;
 
 struct rg_map {
@@ -25,6 +26,9 @@ struct rg_map {
 	u64 *uneven;
 	/* One bit a map block: the bits above differ from those on the legs. */
 	u64 *changed;
+
+	/* Some block was lost, and all its regions are taken to be in doubt. */
+	bool guessed;
 };
 
 int rg_map_init(struct rg_map *map, const struct rg_geometry *geo);
@@ -54,7 +58,8 @@ bool rg_map_next_doubt(const struct rg_map *map, const struct rg_geometry *geo,
 		       u32 *first, u32 *end);
 
 /* Takes the newest version of each block from the live legs. */
-int rg_map_load(struct rg_store *store, struct rg_error *error);
+int rg_map_load(struct rg_store *store, const struct rg_request *request,
+		struct rg_error *error);
 
 /* Fills @disk with the next version of block @index, for rg_map_write(). */
 void rg_map_stage(struct rg_store *store, u32 index, struct rg_disk_map *disk);

@@ -12,8 +12,8 @@ struct probe {
 	struct rg_error *error;
 	/* The request's, once settled. */
 	struct rg_shape shape;
-	/* The leg with the newest superblock. */
-	unsigned int winner;
+	/* Legs that are either current or old images; see judge_lag(). */
+	struct rg_legs unproven;
 	struct rg_error why;
 };
 
@@ -40,6 +40,19 @@ static void read_label(struct probe *probe, unsigned int leg,
 		      store->buffer, &store->labels[leg], super, &probe->why);
 }
 
+/* Of two equal generations, one that a copy B proves was committed wins. */
+static bool wins(const struct rg_store *store, const struct rg_label *label)
+{
+	const struct rg_label *best;
+
+	if (store->winner == NO_WINNER)
+		return true;
+	best = &store->labels[store->winner];
+	if (rg_label_generation(label) == rg_label_generation(best))
+		return label->generation_b && !best->generation_b;
+	return rg_label_generation(label) > rg_label_generation(best);
+}
+
 static int read_labels(struct probe *probe)
 {
 	struct rg_store *store = probe->store;
@@ -47,7 +60,7 @@ static int read_labels(struct probe *probe)
 
 	memset(store->labels, 0, sizeof(store->labels));
 	store->newest_generation = 0;
-	probe->winner = NO_WINNER;
+	store->winner = NO_WINNER;
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		const struct rg_label *label = &store->labels[leg];
 
@@ -58,19 +71,43 @@ static int read_labels(struct probe *probe)
 			return refuse_leg(probe, leg, -EPROTO,
 					  "is too new: %.160s",
 					  probe->why.text);
-		if (label->kind == RG_LABEL_FOREIGN ||
-		    label->kind == RG_LABEL_DAMAGED)
-			return refuse_leg(probe, leg, -EEXIST, "%.160s",
-					  probe->why.text);
 		if (label->kind != RG_LABEL_MEMBER)
 			continue;
 		store->newest_generation =
 			max(store->newest_generation, rg_label_newest(label));
-		if (probe->winner == NO_WINNER ||
-		    store->other.generation > store->super.generation) {
-			probe->winner = leg;
+		if (wins(store, label)) {
+			store->winner = leg;
 			store->super = store->other;
 		}
+	}
+	return 0;
+}
+
+/*
+ * A leg of a volume that has lost both superblocks is left out, as if it could
+ * not be read. One with no trace of them is more likely a mistake in the table.
+ */
+static int check_strangers(struct probe *probe)
+{
+	struct rg_store *store = probe->store;
+	const struct rg_member *members = store->super.state.roster.members;
+	bool is_old = store->winner != NO_WINNER && !store->super.formatting;
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		struct rg_label *label = &store->labels[leg];
+		bool damaged = label->kind == RG_LABEL_DAMAGED;
+
+		if (!damaged && label->kind != RG_LABEL_FOREIGN)
+			continue;
+		if (is_old && members[leg].state != RG_UNUSED &&
+		    (damaged || probe->request->force)) {
+			label->kind = RG_LABEL_MISSING;
+			continue;
+		}
+		read_label(probe, leg, &store->other);
+		return refuse_leg(probe, leg, -EEXIST, "%.160s",
+				  probe->why.text);
 	}
 	return 0;
 }
@@ -230,7 +267,7 @@ static int probe_new_volume(struct probe *probe)
 				"no leg has a superblock, and a new volume needs all its legs: leg %u is missing or cannot be read",
 				leg);
 		if (store->labels[leg].kind == RG_LABEL_TORN &&
-		    probe->winner == NO_WINNER)
+		    probe->store->winner == NO_WINNER)
 			return refuse_leg(
 				probe, leg, -EEXIST,
 				"has no intact superblock, only a damaged one");
@@ -463,6 +500,47 @@ static void put_in_sync(struct rg_store *store, unsigned int leg)
 	store->must_commit = true;
 }
 
+enum lag {
+	LAG_OLD_IMAGE,
+	LAG_UNPROVEN,
+	LAG_ONE_COMMIT,
+};
+
+/*
+ * A live leg that lacks the newest generation is an old image, unless a crash
+ * cut that commit short. It would not seem to lag then, but for damage to its
+ * copy A, or to the copy B of a leg that was ahead.
+ */
+static enum lag judge_lag(const struct rg_store *store,
+			  const struct rg_label *label)
+{
+	u64 newest = store->super.generation, previous = newest - 1;
+	unsigned int leg, lagging = 0;
+	bool in_a_copy_b = false, cut_short = false;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		in_a_copy_b |= store->labels[leg].generation_b == newest;
+	if (in_a_copy_b && (label->generation_a || label->generation_torn))
+		return LAG_OLD_IMAGE;
+	rg_for_each_leg(leg, &store->committed_live) {
+		const struct rg_label *other = &store->labels[leg];
+		u64 reached = rg_label_newest(other);
+
+		if (other->kind != RG_LABEL_MEMBER)
+			continue;
+		lagging += reached < newest;
+		if (!other->generation_b || other->generation_b == newest)
+			continue;
+		cut_short |= reached >= newest;
+		/* A commit that failed has used up a generation. */
+		if (reached + !in_a_copy_b >= newest)
+			previous = min(previous, other->generation_b);
+	}
+	if (rg_label_generation(label) < previous)
+		return LAG_OLD_IMAGE;
+	return cut_short || lagging > 1 ? LAG_ONE_COMMIT : LAG_UNPROVEN;
+}
+
 static int admit_member(struct probe *probe, unsigned int leg)
 {
 	struct rg_store *store = probe->store;
@@ -476,9 +554,16 @@ static int admit_member(struct probe *probe, unsigned int leg)
 		return 0;
 	}
 	if (rg_bit_test(store->committed_live.bits, leg)) {
+		enum lag lag;
+
 		/* A running volume may have moved on since we read this leg. */
 		if (newest >= store->super.generation ||
 		    probe->request->running)
+			return 0;
+		lag = judge_lag(store, &store->labels[leg]);
+		if (lag == LAG_UNPROVEN)
+			rg_bit_set(probe->unproven.bits, leg);
+		if (lag != LAG_OLD_IMAGE)
 			return 0;
 		/* An old image of the leg: nobody knows what it lacks. */
 		take_out(store, leg, true);
@@ -486,8 +571,8 @@ static int admit_member(struct probe *probe, unsigned int leg)
 		return refuse_leg(
 			probe, leg, -EEXIST,
 			"has diverged from leg %u (%.80s): each ran without the other, and they cannot be merged",
-			slot_of(probe, probe->winner),
-			leg_name(probe, probe->winner));
+			slot_of(probe, probe->store->winner),
+			leg_name(probe, probe->store->winner));
 	} else {
 		take_out(store, leg, newest < store->super.since[leg]);
 	}
@@ -512,6 +597,27 @@ static int admit_leg(struct probe *probe, unsigned int leg)
 		take_out(store, leg, false);
 		if (leg == RG_UNDERSTUDY)
 			roster->members[leg].state = RG_UNUSED;
+	}
+	return 0;
+}
+
+/* They are rebuilt if the volume can spare them; if not, the user decides. */
+static int settle_unproven(struct probe *probe)
+{
+	struct rg_store *store = probe->store;
+	const struct rg_legs none = {};
+	unsigned int leg;
+
+	rg_for_each_leg(leg, &probe->unproven) {
+		if (rg_store_survives_without(store, &probe->unproven)) {
+			take_out(store, leg, true);
+			rg_bit_set(store->joining.bits, leg);
+		} else if (!probe->request->force &&
+			   rg_store_survives_without(store, &none)) {
+			return refuse_leg(
+				probe, leg, -EUCLEAN,
+				"is needed, but a damaged superblock hides whether it is up to date; unless it is an old copy of the leg, force the volume to start");
+		}
 	}
 	return 0;
 }
@@ -586,9 +692,13 @@ static int probe_old_volume(struct probe *probe)
 			"the superblock lists a bad range outside the volume");
 	for (leg = 0; !result && leg < RG_MAX_MEMBERS; leg++)
 		result = admit_leg(probe, leg);
+	if (!result)
+		result = settle_unproven(probe);
 	if (!result && !(request->force && request->readonly))
 		result = rg_store_check_losses(store, probe->error);
-	return result ?: rg_map_load(store, probe->error) ?: check_doubt(probe);
+	if (!result)
+		result = rg_map_load(store, request, probe->error);
+	return result ?: check_doubt(probe);
 }
 
 int rg_store_probe(struct rg_store *store, const struct rg_request *request,
@@ -607,10 +717,12 @@ int rg_store_probe(struct rg_store *store, const struct rg_request *request,
 	memset(&store->committed_live, 0, sizeof(store->committed_live));
 	memset(&store->log_loss, 0, sizeof(store->log_loss));
 	store->must_commit = false;
-	result = read_labels(&probe) ?: check_one_volume(&probe);
+	result = read_labels(&probe);
+	if (!result)
+		result = check_strangers(&probe) ?: check_one_volume(&probe);
 	if (result)
 		return result;
-	if (probe.winner == NO_WINNER || store->super.formatting)
+	if (store->winner == NO_WINNER || store->super.formatting)
 		return probe_new_volume(&probe);
 	return probe_old_volume(&probe);
 }

@@ -63,22 +63,36 @@ static int scrub_super(const struct leg_scrub *scrub, u64 block)
 	return rewrite(scrub, block, RG_SUPER_BLOCKS);
 }
 
+/* The leg may have been the understudy when it got its last tail. */
+static const struct rg_log_tail *last_tail(const struct rg_store *store,
+					   unsigned int leg)
+{
+	const struct rg_state *state = &store->super.state;
+	const struct rg_log_tail *tail = &store->tails[leg];
+
+	if (tail->mark.leg_id != state->roster.members[leg].id)
+		tail = &store->tails[RG_UNDERSTUDY];
+	if (tail->mark.leg_id != state->roster.members[leg].id ||
+	    tail->mark.log_epoch != state->log_epoch)
+		return NULL;
+	return tail;
+}
+
 /* Until an epoch's first tail is written, its blocks need only be readable. */
 static int scrub_tail(const struct leg_scrub *scrub, u64 block)
 {
 	struct rg_store *store = scrub->store;
-	const struct rg_log_tail *tail = &store->tails[scrub->leg];
-	bool in_use = tail->mark.log_epoch == store->super.state.log_epoch;
+	const struct rg_log_tail *tail = last_tail(store, scrub->leg);
 	struct rg_disk_tail *right = store->buffer, *found = right + 1;
 
 	if (store->geo.shape.consistency != RG_JOURNAL)
 		return 0;
-	if (in_use)
+	if (tail)
 		rg_tail_encode(right, tail);
 	else
 		memset(right, 0, sizeof(*right));
 	if (!store->disks->read(store->disks, scrub->leg, block, 1, found) &&
-	    !(in_use && memcmp(found, right, sizeof(*right))))
+	    !(tail && memcmp(found, right, sizeof(*right))))
 		return 0;
 	++*scrub->damaged;
 	return scrub->repair ? rewrite(scrub, block, 1) : 0;

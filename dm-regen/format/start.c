@@ -110,17 +110,6 @@ static bool has_log_to_replay(const struct rg_store *store)
 	       store->geo.shape.consistency == RG_JOURNAL;
 }
 
-static bool survives_without(struct rg_store *store, const struct rg_legs *legs)
-{
-	struct rg_roster *roster = &store->other.state.roster;
-	unsigned int leg;
-
-	*roster = store->super.state.roster;
-	rg_for_each_leg(leg, legs)
-		rg_roster_leave(roster, leg);
-	return rg_roster_survives(roster, &store->geo, store->planner);
-}
-
 /* The legs are left out of the recovery, and catch up afterwards. */
 static void set_aside(struct rg_store *store, const struct rg_legs *legs)
 {
@@ -152,7 +141,7 @@ static int study_log(struct rg_store *store, const struct rg_request *request,
 		if (rg_legs_empty(&loss->hopeless))
 			return request->force ? 0 :
 						rg_log_loss_check(store, error);
-		spare_them = survives_without(store, &loss->hopeless);
+		spare_them = rg_store_survives_without(store, &loss->hopeless);
 		if (!spare_them && !patient)
 			patient = true;
 		else if (spare_them || (request->force && request->readonly))
@@ -233,27 +222,21 @@ static bool needs_writing(const struct rg_store *store,
 }
 
 /* Every copy B must be sound before a commit overwrites copy A. */
-static int mend_labels(struct rg_store *store, const struct rg_legs *live)
+static int mend_labels(struct rg_store *store, const struct rg_request *request,
+		       const struct rg_legs *live)
 {
 	struct rg_super *super = &store->super;
-	unsigned int leg, source = RG_MAX_MEMBERS;
+	unsigned int source = store->winner;
+	struct rg_label label;
 	struct rg_error why;
-	u64 block;
 	int result;
-
-	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		if (rg_label_generation(&store->labels[leg]) ==
-		    super->generation)
-			source = leg;
-	if (source == RG_MAX_MEMBERS)
-		return 0;
 
 	/* The probe has amended ours, and a generation has only one text. */
 	store->other = *super;
-	block = store->labels[source].generation_b ? RG_SUPER_B : RG_SUPER_A;
-	if (store->disks->read(store->disks, source, block, RG_SUPER_BLOCKS,
-			       store->buffer) ||
-	    rg_super_decode(super, store->buffer, &why)) {
+	rg_label_read(store->disks, source, request->legs[source].blocks,
+		      store->buffer, &label, super, &why);
+	if (label.kind != RG_LABEL_MEMBER ||
+	    super->generation != store->other.generation) {
 		rg_bit_set(store->failed.bits, source);
 		result = -EAGAIN;
 	} else {
@@ -280,7 +263,7 @@ static int recover(struct rg_store *store, const struct rg_request *request,
 	if (!result)
 		result = study_log(store, request, scan, error);
 	if (!result)
-		result = mend_labels(store, &live);
+		result = mend_labels(store, request, &live);
 	if (result)
 		return result;
 
@@ -357,6 +340,7 @@ int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
 		return explain(store, result, error);
 	rg_overlay_finish(&store->overlay);
 	review_map(store, request);
+	store->super.state.forced |= store->map.guessed;
 
 	/* A leg that is merely behind is right wherever nothing is stale. */
 	rg_for_each_leg(leg, &store->joining)

@@ -41,6 +41,18 @@ int rg_store_wait(struct rg_store *store, const struct rg_legs *flush)
 	return rg_legs_empty(&store->failed) ? result : -EAGAIN;
 }
 
+bool rg_store_survives_without(struct rg_store *store,
+			       const struct rg_legs *legs)
+{
+	struct rg_roster *roster = &store->other.state.roster;
+	unsigned int leg;
+
+	*roster = store->super.state.roster;
+	rg_for_each_leg(leg, legs)
+		rg_roster_leave(roster, leg);
+	return rg_roster_survives(roster, &store->geo, store->planner);
+}
+
 static int write_copies(struct rg_store *store, const struct rg_legs *legs,
 			u64 block)
 {

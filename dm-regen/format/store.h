@@ -72,6 +72,8 @@ struct rg_store {
 
 	/* Private to format/. */
 	struct rg_super other;
+	/* The leg from which the probe took the superblock. */
+	unsigned int winner;
 	struct rg_legs committed_live;
 	/* The last that was written to each leg. */
 	struct rg_log_tail tails[RG_MAX_MEMBERS];
@@ -124,6 +126,10 @@ int rg_store_scrub_leg(struct rg_store *store, unsigned int leg, bool repair,
 
 /* Refuses, naming the legs, unless every stripe can be decoded. */
 int rg_store_check_losses(struct rg_store *store, struct rg_error *error);
+
+/* Whether every stripe could be decoded if @legs were lost too. */
+bool rg_store_survives_without(struct rg_store *store,
+			       const struct rg_legs *legs);
 
 static inline void rg_store_new_epoch(struct rg_store *store, u64 *log_epoch)
 {

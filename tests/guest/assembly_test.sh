@@ -262,7 +262,10 @@ test_damaged_superblocks() {
 
 	leg_corrupt 0 $unused 64
 	leg_corrupt 0 $((super_b + unused)) 64
-	assert_refused 'leg 0 .* no intact superblock'
+	start
+	assert_status 'degraded .AAA idle'
+	verify 1
+	stop
 	slots[0]=-
 	next-format "${leg_file[1]}"
 	assert_refused 'leg 1 .* needs a newer release'
@@ -302,6 +305,11 @@ test_a_damaged_region_map() {
 		corrupt_map $leg
 	done
 	assert_refused 'region map is damaged on every leg'
+	options+=(force:on)
+	start
+	verify 1
+	await_healthy
+	assert_parity_right
 }
 
 test_a_damaged_journal() {

@@ -104,6 +104,28 @@ TEST(a_power_cut_during_the_repair_does_no_harm)
 	}
 }
 
+TEST(a_replacement_keeps_its_tail_when_it_takes_over)
+{
+	struct rig *rig = running();
+	struct rg_state *state;
+
+	rig_offer(rig, RG_UNDERSTUDY, ram_add(&rig->ram, RIG_LEG_BLOCKS, 0));
+	rig->request.understudy_slot = 1;
+	CHECK_EQ(rig_start(rig), 0);
+	state = &rig->store->super.state;
+	state->roster.progress.cursor[RG_UNDERSTUDY] = 1;
+	rig_set_active(rig, true);
+	rig_log(rig, 0, 4, 0);
+	rig_retire(rig);
+	CHECK(rg_roster_finish(&state->roster));
+	rig_offer(rig, 1, rig->ram.device_of[RG_UNDERSTUDY]);
+	CHECK_EQ(rg_store_commit(rig->store), 0);
+	CHECK_EQ(scrub(rig, 1, false), 0);
+	ram_zero(&rig->ram, rig->ram.device_of[1], RG_LOG_TAILS, 1);
+	CHECK_EQ(scrub(rig, 1, false), 1);
+	rig_destroy(rig);
+}
+
 TEST(a_leg_that_refuses_the_repair_is_reported)
 {
 	struct rig *rig = running();
