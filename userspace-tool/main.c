@@ -30,7 +30,9 @@ static const struct command commands[] = {
 { "create", cmd_create, "make a new volume on blank disks",
   "create NAME [OPTION...] DEV...\n",
   "The volume appears at once as /dev/mapper/NAME.\n\n"
-  "  --code SPEC        the code (default: what 'regenctl plan' recommends)\n"
+  "  --code SPEC        the code (default: what 'regenctl plan' recommends); also\n"
+  "                     raid5, raid6, raidz1 to raidz3, mirror, or as in 6+2\n"
+  "  --tolerate F       the failures that must be survived (default: as in plan)\n"
   "  --chunk SIZE       4K to 1M (default 64K, less for wide stripes)\n"
   "  --layout L         rotate (default), fixed or declustered\n"
   "  --spares N         legs' worth of spare space; implies declustered\n"
@@ -39,8 +41,9 @@ static const struct command commands[] = {
   TUNING_HELP
   "  --force            wipe whatever the disks hold\n",
   "create vol /dev/sd[b-k]\n"
-  "create vol --code piggyback:k=6,a=3,tau=2,b=1 /dev/sd[b-k]\n"
-  "create pool --code lrc1:k=6,r=3,t=3 --spares 2 /dev/sd[b-y]\n" },
+  "create vol --tolerate 3 /dev/sd[b-k]\n"
+  "create vol --code raid6 /dev/sd[b-i]\n"
+  "create pool --code hub:k=9,m=3 --spares 2 /dev/sd[b-y]\n" },
 { "table", cmd_table, "print a table line for dmsetup; write nothing",
   "table [the options of create] DEV...\n",
   "Without options that shape a volume, the legs of an existing one give its\n"
@@ -170,23 +173,23 @@ static const struct command commands[] = {
 { "code", cmd_code, "show what a code costs and survives",
   "code SPEC [--column N] [--json] [--matrix]\n",
   "SPEC is one of\n"
-  "  rs:k=,m=          lrc1:k=,r=,t=     mbr:n=,k=,d=\n"
-  "  rbt:n=,k=         lrc2:k=,r=,t=\n"
+  "  hub:k=,m=[,rows=]    lrc1:k=,r=,t=    mbr:n=,k=,d=\n"
+  "  rs:k=,m= or K+M      lrc2:k=,r=,t=    rbt:n=,k=\n"
   "  piggyback:k=,a=,tau=,b=[,class_b=formula|heuristic|greedy|searched]\n\n"
   "  --column N  draw the repair of this column (default 0)\n"
   "  --json      one object\n"
   "  --matrix    add the generator matrix and the repair plans\n",
-  "code piggyback:k=5,a=2,tau=1,b=3\n" },
+  "code hub:k=6,m=2\n" },
 { "plan", cmd_plan, "list the codes worth choosing for some disks",
   "plan --legs N [OPTION...]\n",
   "  --legs N           the number of disks, 2 to 128\n"
   "  --tolerate F       the failures that must be survived (default: 2, but\n"
-  "                     1 below 4 legs and 3 above 16)\n"
+  "                     1 below 4 legs, 3 from 17 and, but in a pool, 4 from 20)\n"
   "  --spares N         plan a declustered pool with this much spare space\n"
   "                     (default 1 above 32 legs)\n"
   "  --code SPEC        list this code too\n"
-  "  --disk-size SIZE   such as 16TB; with --disk-speed, estimate a rebuild\n"
-  "  --disk-speed RATE  of one disk, such as 200MB/s\n"
+  "  --disk-size SIZE   such as 16TB, to show the usable space\n"
+  "  --disk-speed RATE  of one disk, such as 200MB/s, to estimate a rebuild\n"
   "  --link-speed RATE  of a link that all disks share, such as 10Gbit\n"
   "  --all              also list codes that are close to a listed one\n"
   "  --json             one object, with all codes\n",

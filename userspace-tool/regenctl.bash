@@ -42,7 +42,8 @@ _regenctl() {
 	--consistency) choices=(journal bitmap) ;;
 	--reads) choices=(direct copy) ;;
 	--chunk) choices=(4K 8K 16K 32K 64K 128K 256K 512K 1M) ;;
-	--code | code) choices=(rs: piggyback: lrc1: lrc2: mbr: rbt:) ;;
+	--code | code) choices=(hub: rs: piggyback: lrc1: lrc2: mbr: rbt:) ;;&
+	--code) choices+=(raid5 raid6 raidz1 raidz2 raidz3 mirror) ;;
 	esac
 	if [[ $current == -* ]]; then
 		[[ $command != table ]] || command=create

@@ -70,7 +70,11 @@ test_create_takes_the_recommended_code() {
 	make_legs 10 24M
 	regenctl create vol "${legs[@]}" 2>notes
 	assert_match "$(<notes)" 'taking ([^ ]+), which'
-	assert_status ".code == \"${BASH_REMATCH[1]}\" and .may_fail >= 2"
+	assert_status ".code == \"${BASH_REMATCH[1]}\" and .may_fail == 2"
+	assert_status '.code == "hub:k=8,m=2"'
+	regenctl stop vol
+	regenctl create vol --force --tolerate 3 "${legs[@]}" 2>notes
+	assert_status '.code == "hub:k=7,m=3" and .may_fail == 3'
 	regenctl stop vol
 	regenctl create vol --force --code mbr:n=6,k=3,d=4 --consistency bitmap \
 		"${legs[@]:4}" 2>notes

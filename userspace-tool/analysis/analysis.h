@@ -6,13 +6,6 @@
 #include "cli/cli.h"
 #include "code/plan.h"
 
-/*
- * The code that `regenctl plan` recommends for @legs disks. A @pool is
- * declustered, and keeps @spares legs' worth of space free.
- */
-int analysis_recommend(unsigned int legs, unsigned int spares, bool pool,
-		       struct rg_spec *spec);
-
 struct analysis {
 	struct rg_code *code;
 	struct rg_planner *planner;
@@ -56,6 +49,7 @@ struct costs {
 /* Gives the search for the exact tolerance about @seconds. */
 struct costs analysis_costs(struct analysis *analysis, double seconds);
 
+/* A @pool is declustered, and keeps @spares legs' worth of space free. */
 struct disks {
 	unsigned int legs;
 	unsigned int tolerate;
@@ -63,13 +57,25 @@ struct disks {
 	bool pool;
 };
 
-unsigned int analysis_default_tolerance(unsigned int legs);
+unsigned int analysis_default_tolerance(const struct disks *disks);
+/* The widest Reed-Solomon code that suits @disks, and what to take instead. */
+int analysis_reed_solomon(const struct disks *disks, struct rg_spec *spec);
+int analysis_recommend(const struct disks *disks, struct rg_spec *spec);
+
+/*
+ * Reads a spec, a sum such as 6+2, or a name such as raid6, which needs @disks.
+ * Their tolerance plays no part.
+ */
+int analysis_parse_code(const char *text, const struct disks *disks,
+			struct rg_spec *spec);
 
 struct shortlist {
 	/* By falling capacity. The caller frees them. */
 	struct costs *codes;
 	unsigned int count;
+	/* Where the codes of analysis_recommend() and Reed-Solomon are. */
 	unsigned int recommended;
+	unsigned int reed_solomon;
 };
 
 /* The codes that no other beats on all of their costs together. */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
  * Which codes suit some disks. The candidates are bounded, so that the answer
- * comes at once and is the same on every machine: `create` relies on that.
+ * comes at once and is the same on every machine.
  *
  * mbr is no candidate. On disks it reads as much as rs at the same capacity,
  * and it rewrites whole stripes.
@@ -16,13 +16,9 @@
 #define MAX_CLASS_B 4
 /* A piggyback stripe has k * k data chunks. */
 #define MAX_PIGGYBACK_K 20
-/* A pool's width is free, and wide stripes only make small writes slower. */
-#define POOL_COLUMNS 16
+/* Beyond this, a repair reads a hub code in many small pieces. */
+#define MAX_HUB_ROWS 16
 #define SECONDS_PER_TOLERANCE 0.015
-
-/* The recommendation's bounds, against Reed-Solomon of the same tolerance. */
-#define LEAST_CAPACITY 0.8
-#define MOST_EXTRA_WRITES 2
 
 #define ROUNDING 1e-9
 
@@ -31,15 +27,7 @@ struct survey {
 	unsigned int min_columns;
 	unsigned int max_columns;
 	struct shortlist *list;
-	unsigned int room;
 };
-
-unsigned int analysis_default_tolerance(unsigned int legs)
-{
-	if (legs > 16)
-		return 3;
-	return legs < 4 ? 1 : 2;
-}
 
 static bool fits(const struct survey *survey, const struct rg_spec *spec)
 {
@@ -72,6 +60,25 @@ static bool no_worse(const struct costs *one, const struct costs *other)
 	       one->writes <= other->writes + ROUNDING;
 }
 
+static void append(struct shortlist *list, const struct costs *costs)
+{
+	list->codes = cli_need(
+		reallocarray(list->codes, list->count + 1, sizeof(*costs)));
+	list->codes[list->count++] = *costs;
+}
+
+/* The count if @spec is not listed. */
+static unsigned int find(const struct shortlist *list,
+			 const struct rg_spec *spec)
+{
+	unsigned int i = 0;
+
+	while (i < list->count &&
+	       memcmp(&list->codes[i].spec, spec, sizeof(*spec)))
+		i++;
+	return i;
+}
+
 /* Of two codes with equal costs, the first offered stays. */
 static void offer(struct survey *survey, const struct costs *costs)
 {
@@ -86,13 +93,8 @@ static void offer(struct survey *survey, const struct costs *costs)
 	for (unsigned int i = 0; i < list->count; i++)
 		if (!no_worse(costs, &list->codes[i]))
 			list->codes[kept++] = list->codes[i];
-	if (kept == survey->room) {
-		survey->room = 2 * kept + 1;
-		list->codes = cli_need(reallocarray(list->codes, survey->room,
-						    sizeof(*costs)));
-	}
-	list->codes[kept] = *costs;
-	list->count = kept + 1;
+	list->count = kept;
+	append(list, costs);
 }
 
 static void consider(struct survey *survey, struct rg_spec spec)
@@ -150,6 +152,10 @@ static void consider_all(struct survey *survey, unsigned int k,
 			 unsigned int losses)
 {
 	consider(survey, (struct rg_spec){ RG_RS, .k = k, .m = losses });
+	for (unsigned int rows = losses; rows > 1 && rows <= MAX_HUB_ROWS;
+	     rows *= losses)
+		consider(survey, (struct rg_spec){ RG_HUB, .k = k, .m = losses,
+						   .rows = rows });
 	for (unsigned int r = 1; r < k; r++) {
 		consider(survey, (struct rg_spec){ RG_LRC1, .k = k, .r = r,
 						   .t = losses });
@@ -178,74 +184,36 @@ static int by_capacity(const void *left, const void *right)
 		       compare_reals(one->writes, other->writes);
 }
 
-/* Reed-Solomon is within the bounds, and so is anything that beats it. */
-static void recommend(const struct survey *survey)
+/* Lists @spec even if another code beats it. */
+static void insist(struct shortlist *list, const struct rg_spec *spec)
 {
-	unsigned int losses = survey->disks->tolerate;
-	double usable = 1 - (double)losses / survey->max_columns;
-	struct shortlist *list = survey->list;
-	const struct costs *best = NULL;
+	if (find(list, spec) == list->count) {
+		struct costs costs = measure(spec, SECONDS_PER_TOLERANCE);
 
-	for (unsigned int i = 0; i < list->count; i++) {
-		const struct costs *costs = &list->codes[i];
-
-		if (costs->usable < LEAST_CAPACITY * usable - ROUNDING ||
-		    costs->writes > 1 + losses + MOST_EXTRA_WRITES + ROUNDING)
-			continue;
-		if (!best || costs->mean_reads < best->mean_reads - ROUNDING) {
-			best = costs;
-			list->recommended = i;
-		}
+		append(list, &costs);
 	}
 }
 
 int analysis_shortlist(const struct disks *disks, struct shortlist *list)
 {
-	struct survey survey = { disks, disks->legs, disks->legs, list, 0 };
-	unsigned int width = disks->legs - min(disks->legs, disks->spares);
+	struct survey survey = { .disks = disks, .list = list };
+	struct rg_spec rs, recommended;
+	int status = analysis_reed_solomon(disks, &rs) ?:
+			     analysis_recommend(disks, &recommended);
 
-	if (!disks->pool && width > RG_MAX_COLUMNS)
-		return cli_fail(
-			"a code spans at most %d legs; make a pool of the %u with --spares",
-			RG_MAX_COLUMNS, width);
-	width = min_t(u32, width, RG_MAX_COLUMNS);
-	if (disks->tolerate >= width)
-		return cli_fail(
-			"no code of %u leg%s survives %u failure%s; use more legs%s",
-			width, cli_plural(width), disks->tolerate,
-			cli_plural(disks->tolerate),
-			disks->spares ? " or fewer spares" : "");
-	if (disks->pool) {
-		survey.min_columns = 2;
-		survey.max_columns = min(width, max_t(u32, POOL_COLUMNS,
-						      2 * disks->tolerate));
-	}
+	if (status)
+		return status;
+	survey.max_columns = rs.k + rs.m;
+	survey.min_columns = disks->pool ? 2 : survey.max_columns;
 
 	*list = (struct shortlist){ 0 };
 	for (unsigned int extra = 0; extra <= EXTRA_TOLERANCE; extra++)
 		for (unsigned int k = 1; k < survey.max_columns; k++)
 			consider_all(&survey, k, disks->tolerate + extra);
+	insist(list, &rs);
+	insist(list, &recommended);
 	qsort(list->codes, list->count, sizeof(*list->codes), by_capacity);
-	recommend(&survey);
-	return 0;
-}
-
-int analysis_recommend(unsigned int legs, unsigned int spares, bool pool,
-		       struct rg_spec *spec)
-{
-	const struct disks disks = {
-		.legs = legs,
-		.tolerate =
-			analysis_default_tolerance(legs - min(legs, spares)),
-		.spares = spares,
-		.pool = pool || spares,
-	};
-	struct shortlist list = { 0 };
-	int status = analysis_shortlist(&disks, &list);
-
-	if (status)
-		return status;
-	*spec = list.codes[list.recommended].spec;
-	free(list.codes);
+	list->reed_solomon = find(list, &rs);
+	list->recommended = find(list, &recommended);
 	return 0;
 }

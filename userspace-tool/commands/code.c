@@ -280,13 +280,12 @@ int cmd_code(int argc, char **argv)
 	};
 	struct cli_operands operands = cli_parse(argc, argv, options, 1, 1);
 	struct report report = { 0 };
-	struct rg_error error;
 	struct rg_spec spec;
 	u64 drawn;
 	int status;
 
-	if (rg_spec_parse(&spec, operands.words[0], &error))
-		return cli_usage("%s", error.text);
+	if (analysis_parse_code(operands.words[0], NULL, &spec))
+		return EXIT_USAGE;
 	if (analysis_open(&report.analysis, &spec))
 		return EXIT_FAILURE;
 	status = cli_number("--column", column, 0,

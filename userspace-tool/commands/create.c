@@ -9,12 +9,14 @@
 #include "mapper/mapper.h"
 #include "volume/table.h"
 
+#define SECONDS_FOR_TOLERANCE 2.0
 #define DEFAULT_CHUNK_BLOCKS 16
 /* A wider stripe is seldom written whole, and costs memory while it gathers. */
 #define MAX_DEFAULT_STRIPE_BLOCKS 2048
 
 struct wishes {
 	const char *code;
+	const char *tolerate;
 	const char *chunk;
 	const char *layout;
 	const char *spares;
@@ -30,6 +32,7 @@ static struct cli_operands parse_wishes(int argc, char **argv, int least,
 	const char *timeout = NULL, *reads = NULL;
 	const struct cli_option options[] = {
 		{ "code", .value = &wishes->code },
+		{ "tolerate", .value = &wishes->tolerate },
 		{ "chunk", .value = &wishes->chunk },
 		{ "layout", .value = &wishes->layout },
 		{ "spares", .value = &wishes->spares },
@@ -68,7 +71,6 @@ static int parse_shape(const struct wishes *wishes, int count,
 		       struct rg_shape *shape)
 {
 	int layout = RG_ROTATE, consistency = RG_JOURNAL;
-	struct rg_error error;
 	u64 spares = 0;
 
 	if (wishes->spares &&
@@ -104,22 +106,54 @@ static int parse_shape(const struct wishes *wishes, int count,
 	if (count > RG_MAX_LEGS)
 		return cli_fail("%d legs are too many: a pool has at most %u",
 				count, RG_MAX_LEGS);
-	if (wishes->code && rg_spec_parse(&shape->spec, wishes->code, &error))
-		return cli_fail("%s", error.text);
 	return 0;
 }
 
-static int recommend_code(struct rg_shape *shape)
+static int check_tolerance(const struct rg_spec *spec, unsigned int wanted)
 {
-	char spec[RG_SPEC_BYTES];
+	char text[RG_SPEC_BYTES];
+	struct analysis analysis;
+	struct costs costs;
 
-	if (analysis_recommend(shape->legs, shape->spares,
-			       shape->layout == RG_DECLUSTERED, &shape->spec))
+	if (analysis_open(&analysis, spec))
 		return EXIT_FAILURE;
-	rg_spec_format(&shape->spec, spec);
+	costs = analysis_costs(&analysis, SECONDS_FOR_TOLERANCE);
+	analysis_close(&analysis);
+	if (costs.tolerance >= wanted)
+		return 0;
+	rg_spec_format(spec, text);
+	return cli_fail(
+		"%s is sure to survive only %u failure%s, and --tolerate asks for %u; leave out --code to get a code that does",
+		text, costs.tolerance, cli_plural(costs.tolerance), wanted);
+}
+
+static int choose_code(const struct wishes *wishes, struct rg_shape *shape)
+{
+	struct disks disks = {
+		.legs = shape->legs,
+		.spares = shape->spares,
+		.pool = shape->spares || shape->layout == RG_DECLUSTERED,
+	};
+	u64 tolerate = analysis_default_tolerance(&disks);
+
+	if (wishes->tolerate && cli_number("--tolerate", wishes->tolerate, 1,
+					   RG_MAX_COLUMNS - 1, &tolerate))
+		return EXIT_USAGE;
+	disks.tolerate = tolerate;
+	if (!wishes->code)
+		return analysis_recommend(&disks, &shape->spec);
+	if (analysis_parse_code(wishes->code, &disks, &shape->spec))
+		return EXIT_FAILURE;
+	return wishes->tolerate ? check_tolerance(&shape->spec, tolerate) : 0;
+}
+
+static void note_recommendation(const struct rg_spec *spec)
+{
+	char text[RG_SPEC_BYTES];
+
+	rg_spec_format(spec, text);
 	cli_note("no --code given; taking %s, which 'regenctl plan' recommends",
-		 spec);
-	return 0;
+		 text);
 }
 
 static int open_legs(struct legs *legs, char **paths, enum device_mode mode)
@@ -182,11 +216,12 @@ static int design(struct legs *legs, const struct wishes *wishes, char **paths,
 {
 	struct rg_shape *shape = &legs->request.shape;
 	struct rg_error error;
-	int status = parse_shape(wishes, count, shape) ?:
+	int status = parse_shape(wishes, count, shape)	?:
+			     choose_code(wishes, shape) ?:
 			     open_legs(legs, paths, mode);
 
 	if (!status && !wishes->code)
-		status = recommend_code(shape);
+		note_recommendation(&shape->spec);
 	if (!status && !shape->chunk_blocks)
 		status = choose_chunk(legs);
 	if (status)
@@ -281,8 +316,9 @@ int cmd_create(int argc, char **argv)
 
 static bool wishes_a_shape(const struct wishes *wishes)
 {
-	return wishes->code || wishes->chunk || wishes->layout ||
-	       wishes->spares || wishes->consistency || wishes->dedicated;
+	return wishes->code || wishes->tolerate || wishes->chunk ||
+	       wishes->layout || wishes->spares || wishes->consistency ||
+	       wishes->dedicated;
 }
 
 static bool holds_a_volume(char **paths, int count)

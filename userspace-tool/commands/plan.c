@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* regenctl plan: the codes worth choosing for some disks. */
+#include <math.h>
+
 #include "analysis/analysis.h"
 #include "cli/units.h"
 #include "commands/commands.h"
@@ -7,6 +9,7 @@
 
 #define RAID6_PARITIES 2
 #define RAID6_MIN_LEGS 4
+#define TERABYTE 1e12
 
 /* The table leaves out a code if one this close to it reads less. */
 #define CLOSE_IN_CAPACITY 0.04
@@ -56,6 +59,23 @@ static struct estimate estimate(const struct plan *plan,
 	return time;
 }
 
+static double usable_bytes(const struct plan *plan, const struct disks *disks,
+			   const struct costs *costs)
+{
+	return costs->usable * (disks->legs - disks->spares) * plan->disk_size;
+}
+
+/* Whether a code that read less than listed code @index would rebuild sooner. */
+static bool reads_limit_rebuild(const struct plan *plan, unsigned int index)
+{
+	double reads = plan->list.codes[index].mean_reads;
+
+	if (!plan->disk_speed)
+		return plan->disks.pool;
+	return estimate(plan, &plan->disks, reads).seconds >
+	       estimate(plan, &plan->disks, 0).seconds;
+}
+
 static struct costs raid6_costs(unsigned int legs)
 {
 	unsigned int k = legs - RAID6_PARITIES;
@@ -81,7 +101,11 @@ static json_object *code_json(const struct plan *plan,
 	json_set_costs(object, costs);
 	json_object_object_add(object, "usable_of_disks",
 			       json_real(costs->usable * filled(disks)));
-	if (plan->disk_size) {
+	if (plan->disk_size)
+		json_object_object_add(
+			object, "usable_bytes",
+			json_real(round(usable_bytes(plan, disks, costs))));
+	if (plan->disk_speed) {
 		struct estimate time = estimate(plan, disks, costs->mean_reads);
 
 		json_object_object_add(object, "rebuild_seconds",
@@ -103,16 +127,18 @@ static void print_json(const struct plan *plan)
 	json_set_number(root, "tolerate", disks->tolerate);
 	json_set_bool(root, "pool", disks->pool);
 	json_set_number(root, "spares", disks->spares);
-	if (plan->disk_size) {
+	if (plan->disk_size)
 		json_set_number(root, "disk_bytes", plan->disk_size);
+	if (plan->disk_speed)
 		json_set_number(root, "disk_bytes_per_second",
 				plan->disk_speed);
-	}
 	if (plan->link_speed)
 		json_set_number(root, "link_bytes_per_second",
 				plan->link_speed);
 	rg_spec_format(&list->codes[list->recommended].spec, spec);
 	json_set_text(root, "recommended", spec);
+	json_set_bool(root, "cheaper_repair_shortens_rebuild",
+		      reads_limit_rebuild(plan, list->reed_solomon));
 	codes = json_set_array(root, "codes");
 	for (unsigned int i = 0; i < list->count; i++)
 		json_object_array_add(codes,
@@ -130,6 +156,17 @@ static void print_json(const struct plan *plan)
 	json_print(root);
 }
 
+/* In terabytes, as disks are sold, unless the disks are too small for that. */
+static struct cli_text space_text(const struct plan *plan, double bytes)
+{
+	struct cli_text result;
+
+	if (plan->disk_size < TERABYTE / 10 || bytes >= 1e5 * TERABYTE)
+		return units_decimal(bytes, "B");
+	snprintf(result.text, sizeof(result.text), "%.1f TB", bytes / TERABYTE);
+	return result;
+}
+
 /* @name is NULL for the spec. */
 static void print_row(const struct plan *plan, const struct disks *disks,
 		      const struct costs *costs, char mark, const char *name)
@@ -141,7 +178,10 @@ static void print_row(const struct plan *plan, const struct disks *disks,
 	       100 * costs->usable * filled(disks), costs->tolerance,
 	       costs->exact ? ' ' : '+', costs->mean_reads, costs->data_reads,
 	       costs->writes);
-	if (plan->disk_size) {
+	if (plan->disk_size)
+		printf("%10s  ",
+		       space_text(plan, usable_bytes(plan, disks, costs)).text);
+	if (plan->disk_speed) {
 		double seconds =
 			estimate(plan, disks, costs->mean_reads).seconds;
 
@@ -180,7 +220,8 @@ static void thin_out(const struct shortlist *list, bool *shown)
 				   order[j]->writes <=
 					   code->writes + CLOSE_IN_WRITES;
 		shown[code - list->codes] =
-			!matched || code == &list->codes[list->recommended];
+			!matched || code == &list->codes[list->recommended] ||
+			code == &list->codes[list->reed_solomon];
 	}
 	free(order);
 }
@@ -189,9 +230,11 @@ static void thin_out(const struct shortlist *list, bool *shown)
 static void print_hardware(const struct plan *plan)
 {
 	if (plan->disk_size)
-		printf("Rebuild: for disks of %s (%s) at %s (%s/s).\n",
+		printf("Space: on disks of %s (%s), before metadata.\n",
 		       units_decimal(plan->disk_size, "B").text,
-		       cli_bytes(plan->disk_size).text,
+		       cli_bytes(plan->disk_size).text);
+	if (plan->disk_speed)
+		printf("Rebuild: of a full volume, with disks at %s (%s/s).\n",
 		       units_decimal(plan->disk_speed, "B/s").text,
 		       cli_bytes(plan->disk_speed).text);
 	if (plan->link_speed)
@@ -200,12 +243,39 @@ static void print_hardware(const struct plan *plan)
 		       units_decimal(plan->link_speed, "B/s").text);
 }
 
+static void print_recommendation(const struct shortlist *list)
+{
+	const struct costs *best = &list->codes[list->recommended];
+	const struct costs *rs = &list->codes[list->reed_solomon];
+	char spec[RG_SPEC_BYTES];
+
+	rg_spec_format(&best->spec, spec);
+	printf("\nRecommended: %s\n", spec);
+	if (best == rs)
+		puts("No code of this width and tolerance has more usable space.");
+	else
+		printf("It has the space and the tolerance of Reed-Solomon (rs), and rebuilds a leg\n"
+		       "from %.0f%% fewer reads.\n",
+		       100 * (1 - best->mean_reads / rs->mean_reads));
+}
+
+static void print_rebuild_limit(const struct plan *plan)
+{
+	if (!reads_limit_rebuild(plan, plan->list.reed_solomon))
+		printf("\nA cheaper repair will not shorten the rebuild here: the new disk must still be\n"
+		       "written in full. It only spares the other disks. It saves time in a pool\n"
+		       "(--spares 1), or where the disks share a %s link (--link-speed).\n",
+		       plan->link_speed ? "slower" : "slow");
+	else if (!reads_limit_rebuild(plan, plan->list.recommended))
+		puts("\nA still cheaper repair will not shorten the rebuild any further: the new disk\n"
+		     "must be written in full.");
+}
+
 static void print_table(const struct plan *plan)
 {
 	const struct disks *disks = &plan->disks,
 			   plain = { .legs = disks->legs };
 	const struct shortlist *list = &plan->list;
-	char spec[RG_SPEC_BYTES];
 	bool *shown = cli_alloc(list->count * sizeof(*shown)), bounds = false;
 	unsigned int hidden = 0;
 
@@ -217,8 +287,9 @@ static void print_table(const struct plan *plan)
 		       cli_plural(disks->spares));
 	printf(" that survive any %u failure%s:\n\n", disks->tolerate,
 	       cli_plural(disks->tolerate));
-	printf("  Width Usable Survives Reads  Data Writes  %sCode\n",
-	       plan->disk_size ? "     Rebuild  " : "");
+	printf("  Width Usable Survives Reads  Data Writes  %s%sCode\n",
+	       plan->disk_size ? "     Space  " : "",
+	       plan->disk_speed ? "     Rebuild  " : "");
 	for (unsigned int i = 0; i < list->count; i++) {
 		if (!shown[i] && !plan->all) {
 			hidden++;
@@ -245,11 +316,8 @@ static void print_table(const struct plan *plan)
 	print_hardware(plan);
 	if (bounds)
 		puts("+ marks a proven bound; 'regenctl code SPEC' looks further.");
-	rg_spec_format(&list->codes[list->recommended].spec, spec);
-	printf("\nRecommended: %s\n"
-	       "It rebuilds with the fewest reads of those that keep four fifths of\n"
-	       "Reed-Solomon's capacity and write at most two chunks more.\n",
-	       spec);
+	print_recommendation(list);
+	print_rebuild_limit(plan);
 }
 
 static int parse_disks(struct disks *disks, const char *legs,
@@ -271,7 +339,7 @@ static int parse_disks(struct disks *disks, const char *legs,
 		return EXIT_USAGE;
 	disks->spares = number;
 
-	number = analysis_default_tolerance(disks->legs - disks->spares);
+	number = analysis_default_tolerance(disks);
 	if (tolerate &&
 	    cli_number("--tolerate", tolerate, 1, RG_MAX_COLUMNS - 1, &number))
 		return EXIT_USAGE;
@@ -293,11 +361,11 @@ static int measure_asked(struct plan *plan, const char *text)
 {
 	unsigned int width = plan->disks.legs - plan->disks.spares, columns;
 	struct analysis analysis;
-	struct rg_error error;
 	struct rg_spec spec;
+	int status = analysis_parse_code(text, &plan->disks, &spec);
 
-	if (rg_spec_parse(&spec, text, &error))
-		return cli_usage("%s", error.text);
+	if (status)
+		return status;
 	if (analysis_open(&analysis, &spec))
 		return EXIT_FAILURE;
 	plan->asked = analysis_costs(&analysis, 0.2);
@@ -334,7 +402,7 @@ int cmd_plan(int argc, char **argv)
 	int status;
 
 	cli_parse(argc, argv, options, 0, 0);
-	if ((size || speed || link) && !(size && speed))
+	if ((speed || link) && !(size && speed))
 		return cli_usage(
 			"an estimate needs both --disk-size and --disk-speed");
 	if (parse_disks(&plan.disks, legs, tolerate, spares) ||

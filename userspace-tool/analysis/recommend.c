@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The code for those who name none. It never has less capacity or tolerance
+ * than Reed-Solomon on the same disks.
+ */
+#include "analysis/analysis.h"
+
+/* A pool's width is free, and wide stripes only make small writes slower. */
+#define POOL_COLUMNS 16
+
+static unsigned int filled_legs(const struct disks *disks)
+{
+	return disks->legs - min(disks->legs, disks->spares);
+}
+
+/* These may rise but never fall: scripts rely on what `create` gave them. */
+unsigned int analysis_default_tolerance(const struct disks *disks)
+{
+	unsigned int legs = filled_legs(disks);
+
+	if (legs >= 20 && !disks->pool)
+		return 4;
+	if (legs > 16)
+		return 3;
+	return legs < 4 ? 1 : 2;
+}
+
+int analysis_reed_solomon(const struct disks *disks, struct rg_spec *spec)
+{
+	unsigned int width = filled_legs(disks);
+
+	if (!disks->pool && width > RG_MAX_COLUMNS)
+		return cli_fail(
+			"a code spans at most %d legs; make a pool of the %u with --spares",
+			RG_MAX_COLUMNS, width);
+	width = min_t(u32, width, RG_MAX_COLUMNS);
+	if (disks->tolerate >= width)
+		return cli_fail(
+			"no code of %u leg%s survives %u failure%s; use more legs%s",
+			width, cli_plural(width), disks->tolerate,
+			cli_plural(disks->tolerate),
+			disks->spares ? " or fewer spares" : "");
+	if (disks->pool)
+		width = min(width,
+			    max_t(u32, POOL_COLUMNS, 2 * disks->tolerate));
+	*spec = (struct rg_spec){ RG_RS, .k = width - disks->tolerate,
+				  .m = disks->tolerate };
+	return 0;
+}
+
+/* More rows than m read still less, but in pieces, and writes cost more. */
+int analysis_recommend(const struct disks *disks, struct rg_spec *spec)
+{
+	int status = analysis_reed_solomon(disks, spec);
+	struct rg_spec hub;
+
+	/* A mirror reads one byte for each that it rebuilds; nothing reads less. */
+	if (status || spec->k == 1)
+		return status;
+	hub = *spec;
+	hub.family = RG_HUB;
+	for (hub.rows = hub.m; hub.rows; hub.rows--) {
+		if (!rg_spec_broken_rule(&hub)) {
+			*spec = hub;
+			break;
+		}
+	}
+	return 0;
+}
