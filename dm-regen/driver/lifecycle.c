@@ -4,6 +4,7 @@
 #include <linux/dm-ioctl.h>
 #include <linux/sched/mm.h>
 
+#include "driver/losses.h"
 #include "driver/probe.h"
 
 #define REVIVAL_BACKOFF (15 * HZ)
@@ -33,6 +34,7 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 {
 	const struct rg_request *request = &volume->request;
 	struct rg_store *store = volume->meta.store;
+	unsigned int leg;
 	int result;
 
 	for (;;) {
@@ -53,6 +55,10 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 	}
 	if (result)
 		return result;
+	rg_for_each_leg(leg, &store->log_loss.legs)
+		rg_log(DMWARN, &volume->array,
+		       "the journal on leg %u (%s) is damaged", leg,
+		       volume->array.legs[leg]->name);
 	rg_datapath_recovering(&volume->path);
 	rg_metadata_run(&volume->meta);
 	volume->request.force = false;
@@ -76,6 +82,8 @@ static void inherit(struct rg_volume *volume)
 		rg_datapath_inherit(&volume->path, &old->path);
 		volume->array.generation = old->array.generation;
 	}
+	if (rg_recall_loss(volume))
+		volume->path.lost_writes = true;
 	if (old) {
 		background->paused = old->background.paused;
 		background->list_was_full = old->background.list_was_full;
@@ -147,6 +155,16 @@ void rg_volume_suspend(struct rg_volume *volume)
 		stop(volume);
 	mutex_unlock(&volume->control);
 	memalloc_noio_restore(flags);
+}
+
+void rg_volume_unload(struct rg_volume *volume)
+{
+	rg_volume_suspend(volume);
+	mutex_lock(&rg_volumes_lock);
+	if (volume->was_live && rg_datapath_at_a_loss(&volume->path))
+		rg_remember_loss(volume);
+	mutex_unlock(&rg_volumes_lock);
+	rg_volume_destroy(volume);
 }
 
 /* Legs come back one by one, and those that are late would be left out. */

@@ -10,6 +10,8 @@ int rg_volume_load(struct rg_volume *volume, struct rg_error *error);
 
 int rg_volume_resume(struct rg_volume *volume, struct rg_error *error);
 void rg_volume_suspend(struct rg_volume *volume);
+/* Suspends it if need be, and destroys it. */
+void rg_volume_unload(struct rg_volume *volume);
 
 /* Recovers a broken volume, as after a crash, if its legs are back. */
 void rg_revive(struct rg_volume *volume);

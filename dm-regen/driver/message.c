@@ -132,6 +132,19 @@ static int rate(const struct message *message)
 	return 0;
 }
 
+static int suspects(const struct message *message)
+{
+	static const char *const choices[] = { "refuse", "decode" };
+	int trust =
+		match_string(choices, ARRAY_SIZE(choices), message->argv[1]);
+
+	if (trust < 0)
+		return rg_refuse(message->error, -EINVAL,
+				 "suspects takes decode or refuse");
+	WRITE_ONCE(message->volume->stripes.trust_suspects, trust);
+	return 0;
+}
+
 static int list_bad_ranges(const struct message *message)
 {
 	struct rg_volume *volume = message->volume;
@@ -178,6 +191,7 @@ static const struct command {
 	{ "pause", 0, false, pause_or_continue },
 	{ "continue", 0, false, pause_or_continue },
 	{ "rate", 2, false, rate },
+	{ "suspects", 1, false, suspects },
 	{ "bad_ranges", 0, false, list_bad_ranges },
 };
 
@@ -218,7 +232,7 @@ int rg_message(struct rg_volume *volume, unsigned int argc, char **argv,
 	if (command == commands + ARRAY_SIZE(commands))
 		return rg_refuse(
 			error, -EINVAL,
-			"the messages are: fail LEG, detach LEG, scrub check|repair|stop, pause, continue, rate MIN MAX, bad_ranges");
+			"the messages are: fail LEG, detach LEG, scrub check|repair|stop, pause, continue, rate MIN MAX, suspects decode|refuse, bad_ranges");
 	mutex_lock(&volume->control);
 	outcome = run(command, &message);
 	mutex_unlock(&volume->control);

@@ -4,6 +4,7 @@
 
 #include "driver/data/discard.h"
 #include "driver/lifecycle.h"
+#include "driver/losses.h"
 #include "driver/power.h"
 #include "driver/table.h"
 #include "driver/data/write.h"
@@ -42,8 +43,7 @@ static int regen_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 
 static void regen_dtr(struct dm_target *ti)
 {
-	rg_volume_suspend(ti->private);
-	rg_volume_destroy(ti->private);
+	rg_volume_unload(ti->private);
 }
 
 static int map_write(struct rg_volume *volume, struct bio *bio)
@@ -62,10 +62,14 @@ static int regen_map(struct dm_target *ti, struct bio *bio)
 	trace_regen_request_begin(volume->array.name, bio);
 	read->device = NULL;
 	if (unlikely(!bio->bi_iter.bi_size)) {
-		if (volume->array.readonly || !(bio->bi_opf & REQ_PREFLUSH))
+		if (!(bio->bi_opf & REQ_PREFLUSH))
 			bio_endio(bio);
-		else
+		else if (!volume->array.readonly)
 			rg_queue_flush(&volume->path, bio);
+		else if (volume->path.lost_writes)
+			bio_io_error(bio);
+		else
+			bio_endio(bio);
 		return DM_MAPIO_SUBMITTED;
 	}
 	if (unlikely((bio->bi_iter.bi_sector | bio_sectors(bio)) %
@@ -243,6 +247,7 @@ exit_io:
 static void __exit regen_exit(void)
 {
 	dm_unregister_target(&regen_target);
+	rg_forget_losses();
 	rg_power_exit();
 	rg_io_module_exit();
 }

@@ -4,17 +4,12 @@
 static LIST_HEAD(volumes);
 DEFINE_MUTEX(rg_volumes_lock);
 
-static struct mapped_device *device_of(const struct rg_volume *volume)
-{
-	return dm_table_get_md(volume->ti->table);
-}
-
 struct rg_volume *rg_find_predecessor(const struct rg_volume *volume)
 {
 	struct rg_volume *other;
 
 	list_for_each_entry(other, &volumes, link)
-		if (other != volume && device_of(other) == device_of(volume) &&
+		if (other != volume && other->diskseq == volume->diskseq &&
 		    READ_ONCE(other->was_live))
 			return other;
 	return NULL;
@@ -87,6 +82,7 @@ struct rg_volume *rg_volume_create(struct dm_target *ti)
 	if (!volume)
 		return NULL;
 	volume->ti = ti;
+	volume->diskseq = dm_disk(dm_table_get_md(ti->table))->diskseq;
 	INIT_LIST_HEAD(&volume->link);
 	INIT_WORK(&volume->event, raise_event);
 	mutex_init(&volume->control);

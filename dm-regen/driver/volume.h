@@ -39,6 +39,8 @@ struct rg_volume {
 	struct rg_background background;
 
 	struct dm_target *ti;
+	/* Tells its mapped device from all others since boot. */
+	u64 diskseq;
 	/* In the list of all volumes. */
 	struct list_head link;
 	struct rg_options options;

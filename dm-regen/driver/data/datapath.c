@@ -74,6 +74,12 @@ void rg_datapath_inherit(struct rg_datapath *path, struct rg_datapath *old)
 	atomic_set(&path->unflushed, RG_UNFLUSHED);
 }
 
+bool rg_datapath_at_a_loss(struct rg_datapath *path)
+{
+	return path->lost_writes || has_exposed_writes(path) ||
+	       rg_cache_count(path->cache);
+}
+
 void rg_datapath_stop(struct rg_datapath *path)
 {
 	flush_workqueue(path->reads.readers.queue);

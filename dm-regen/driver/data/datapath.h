@@ -65,6 +65,8 @@ void rg_datapath_exit(struct rg_datapath *path);
 void rg_datapath_recovering(struct rg_datapath *path);
 /* Takes over the writes of the same volume's last table, which has stopped. */
 void rg_datapath_inherit(struct rg_datapath *path, struct rg_datapath *old);
+/* After a stop: whether acknowledged writes are gone, or will go with it. */
+bool rg_datapath_at_a_loss(struct rg_datapath *path);
 /* Once the array is stopping. Leaves the legs clean if it can. */
 void rg_datapath_stop(struct rg_datapath *path);
 /* While a writable volume runs. */

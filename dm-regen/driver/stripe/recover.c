@@ -135,8 +135,10 @@ int rg_recover_inspect(struct rg_worker *worker, u64 stripe, u32 index)
 	/* Decoding from units that contradict one another would be a guess. */
 	if (recovery->verdict != RG_AMBIGUOUS)
 		worker->stripes->ops->complete(
-			worker, recovery->site.doubted ||
-					recovery->suspicion == RG_SUSPECT);
+			worker,
+			recovery->site.doubted ||
+				(recovery->suspicion == RG_SUSPECT &&
+				 !READ_ONCE(worker->stripes->trust_suspects)));
 	return 0;
 }
 

@@ -57,6 +57,8 @@ struct rg_stripes {
 	const struct rg_code *code;
 	const struct rg_stripe_ops *ops;
 	struct rg_range_locks range_locks;
+	/* The operator has suspect slices decoded without confirmation. */
+	bool trust_suspects;
 
 	/* The rest is set by init(). See recover.h for units. */
 	u32 unit_rows;

@@ -13,6 +13,7 @@ struct dm_table {
 };
 
 struct mapped_device {
+	struct gendisk disk;
 	struct dm_table *live, *inactive;
 	bool suspended, noflush, may_write;
 	/* New requests wait, or else fail. */
@@ -103,6 +104,11 @@ blk_mode_t dm_table_get_mode(struct dm_table *table)
 struct mapped_device *dm_table_get_md(struct dm_table *table)
 {
 	return &device;
+}
+
+struct gendisk *dm_disk(struct mapped_device *md)
+{
+	return &md->disk;
 }
 
 const char *dm_table_device_name(struct dm_table *table)
@@ -269,6 +275,7 @@ void mapper_remove(void)
 	destroy_table(table);
 	device.suspended = false;
 	device.removing = false;
+	device.disk.diskseq++;
 }
 
 static struct dm_table *get_table(void)

@@ -41,7 +41,7 @@ bool memory_denies(gfp_t gfp)
 {
 	if (gfp & __GFP_DIRECT_RECLAIM)
 		might_sleep();
-	return failure_odds && one_in(failure_odds);
+	return failure_odds && !(gfp & __GFP_NOFAIL) && one_in(failure_odds);
 }
 
 bool memory_exhausted(void)

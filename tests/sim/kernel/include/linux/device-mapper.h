@@ -93,6 +93,13 @@ int dm_get_device(struct dm_target *ti, const char *path, blk_mode_t mode,
 void dm_put_device(struct dm_target *ti, struct dm_dev *dev);
 
 blk_mode_t dm_table_get_mode(struct dm_table *table);
+struct mapped_device;
+
+struct gendisk {
+	u64 diskseq;
+};
+
+struct gendisk *dm_disk(struct mapped_device *md);
 struct mapped_device *dm_table_get_md(struct dm_table *table);
 const char *dm_table_device_name(struct dm_table *table);
 void dm_table_event(struct dm_table *table);

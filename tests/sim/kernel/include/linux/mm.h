@@ -16,6 +16,7 @@ typedef unsigned int gfp_t;
 #define __GFP_ZERO 4U
 #define __GFP_NOWARN 8U
 #define __GFP_NORETRY 16U
+#define __GFP_NOFAIL 32U
 #define GFP_NOWAIT 0U
 #define GFP_ATOMIC 0U
 #define GFP_NOIO __GFP_DIRECT_RECLAIM
