@@ -8,7 +8,12 @@
 
 #define RS "rs:k=4,m=2"
 
-enum { NAMED = 1, READONLY = 2, FORCE = 4, FIRST_IS_PROTECTED = 8 };
+enum {
+	NAMED = 1,
+	READONLY = 2,
+	FORCE = 4,
+	FIRST_IS_PROTECTED = 8
+};
 
 static struct legs *screened;
 
@@ -72,6 +77,8 @@ TEST(a_replacement_that_was_given_up_never_resumes)
 	CHECK(!takes(RG_UNDERSTUDY, 0) && takes(RG_UNDERSTUDY, NAMED));
 	take_out(legs, RG_UNDERSTUDY, true);
 	CHECK(!takes(RG_UNDERSTUDY, NAMED));
+	CHECK(!run(cmd_table, "a0 a1 a2 a3 a4 a5 new"));
+	shell("grep -q regen out && ! grep replace: out");
 	legs_destroy(legs);
 }
 

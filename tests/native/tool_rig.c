@@ -107,8 +107,8 @@ void make_blank(const char *path)
 	CHECK(!truncate(path, LEG_BYTES));
 }
 
-struct legs *make_volume(char prefix, const char *spec,
-				enum rg_layout layout, u32 chunk_blocks)
+struct legs *make_volume(char prefix, const char *spec, enum rg_layout layout,
+			 u32 chunk_blocks)
 {
 	struct legs *legs = legs_create();
 	struct rg_error error;

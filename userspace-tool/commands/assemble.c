@@ -3,10 +3,10 @@
 #include <uuid/uuid.h>
 
 #include "commands/commands.h"
-#include "disks/names.h"
 #include "disks/runtime.h"
 #include "offline/fill.h"
-#include "volume/reload.h"
+#include "volume/naming.h"
+#include "volume/take_back.h"
 
 #define MAX_DOUBTS_SHOWN 20
 
@@ -142,43 +142,14 @@ static int start(const char *name, struct legs *legs,
 		present += !!legs->devices[leg];
 	if (table_start(name, legs, &assembly->tuning))
 		return EXIT_FAILURE;
-	if (!assembly->readonly && !strcmp(name, legs->newest.name))
-		names_claim_if_free(name, legs->newest.uuid);
+	if (!assembly->readonly)
+		naming_record(name, &legs->newest, assembly->volume_named);
 	cli_say("Started /dev/mapper/%s%s with %u of %u legs%s", name,
 		assembly->readonly ? " read-only" : "", present, total,
 		rg_legs_empty(&legs->store->joining) || assembly->readonly ?
 			"" :
 			"; those that are behind are catching up");
 	return 0;
-}
-
-/* The owner of a name may be running under another, or be held back from udev. */
-static enum name_right judge_name(const struct rg_super *super,
-				  const struct scan *others)
-{
-	enum name_right right = names_judge(super, others);
-	u8 owner[RG_UUID_BYTES];
-	struct volume volume;
-	struct scan all;
-
-	if (right != NAME_VACANT)
-		return right;
-	if (names_owner(super->name, owner) && volume_find(&volume, owner))
-		return NAME_CONTESTED;
-	scan_all(&all, false);
-	right = names_judge(super, &all);
-	scan_free(&all);
-	return right;
-}
-
-/* A volume that the operator starts under its name succeeds an absent owner. */
-static void succeed_owner(const char *name, const struct rg_super *super,
-			  const struct assembly *assembly)
-{
-	if (assembly->volume_named && !assembly->readonly &&
-	    !strcmp(name, super->name) &&
-	    judge_name(super, &(struct scan){}) == NAME_VACANT)
-		names_claim(name, super->uuid);
 }
 
 static int assemble_paths(struct cli_operands operands,
@@ -195,8 +166,6 @@ static int assemble_paths(struct cli_operands operands,
 				   DEVICE_READ, &assembly->rescue);
 	if (!status)
 		status = screen(legs, assembly) ?: start(name, legs, assembly);
-	if (!status)
-		succeed_owner(name, &legs->newest, assembly);
 	legs_destroy(legs);
 	return status;
 }
@@ -212,33 +181,6 @@ static bool is_complete(const struct legs *legs)
 	return true;
 }
 
-/*
- * The stored name is untrusted, and another machine may have chosen it too.
- * False if its owner may yet appear: the timer for missing legs then decides.
- */
-static bool choose_name(const struct rg_super *super, const struct scan *others,
-			const struct assembly *assembly,
-			char name[MAPPER_NAME_BYTES])
-{
-	enum name_right right = NAME_CONTESTED;
-	const char *fault = "meant for another volume here";
-
-	if (!mapper_name_is_valid(super->name))
-		fault = "not valid";
-	else if (mapper_exists(super->name))
-		fault = "taken";
-	else
-		right = judge_name(super, others);
-	if (right == NAME_CONTESTED) {
-		sprintf(name, "regen-%s", cli_uuid(super->uuid).text);
-		cli_note("the volume's name '%s' is %s; using %s", super->name,
-			 fault, name);
-		return true;
-	}
-	strcpy(name, super->name);
-	return right == NAME_OWN || !assembly->complete_only;
-}
-
 static int start_found(struct scan *mine, const struct scan *others,
 		       const struct assembly *assembly)
 {
@@ -248,89 +190,10 @@ static int start_found(struct scan *mine, const struct scan *others,
 	char name[MAPPER_NAME_BYTES];
 
 	if (!status && (!assembly->complete_only || is_complete(legs)) &&
-	    choose_name(&legs->newest, others, assembly, name)) {
+	    naming_choose(&legs->newest, others, assembly->complete_only, name))
 		status = start(name, legs, assembly);
-		if (!status)
-			succeed_owner(name, &legs->newest, assembly);
-	}
 	legs_destroy(legs);
 	return status;
-}
-
-/* A leg that was failed by hand does not know it; the newest superblock does. */
-static struct rg_super *newest_super(const struct volume *volume,
-				     const struct scan *mine)
-{
-	struct rg_super *newest = cli_alloc(sizeof(*newest));
-	struct scan live = {};
-	const struct scan *both[] = { mine, &live };
-
-	for (unsigned int leg = 0; leg < RG_MAX_LEGS; leg++)
-		if (health_is_live(volume->status.health[leg]))
-			scan_add(&live, scan_device(volume->table.legs[leg]));
-	for (size_t i = 0; i < ARRAY_SIZE(both); i++)
-		for (int j = 0; j < both[i]->count; j++)
-			if (both[i]->found[j]->super.generation >
-			    newest->generation)
-				*newest = both[i]->found[j]->super;
-	scan_free(&live);
-	return newest;
-}
-
-static bool is_welcome(const struct rg_super *newest,
-		       const struct candidate *candidate)
-{
-	unsigned int leg = legs_find_member(newest, &candidate->label);
-	const char *path = candidate->device->path;
-
-	if (leg == RG_NO_LEG || leg == RG_UNDERSTUDY)
-		cli_note(
-			"%s is a former leg %u, or a replacement that was not finished; left alone",
-			path, candidate->label.slot);
-	else if (newest->state.roster.members[leg].dismissed)
-		cli_note(
-			"%s was failed by hand ('regenctl readd' takes it back), and is left out",
-			path);
-	else
-		return runtime_hold(candidate->device->number) != HOLD_FAILED;
-	return false;
-}
-
-/* A disk that cannot come back is named, and is no reason to fail a scan. */
-static int take_back(struct volume *volume, const struct scan *mine)
-{
-	struct table table, trial;
-	struct rg_super *newest;
-	int i, taken = 0;
-	struct rg_legs slots = {};
-	unsigned int leg;
-
-	if (volume->readonly || volume->suspended)
-		return 0;
-	newest = newest_super(volume, mine);
-	reload_table(volume, &table);
-	for (i = 0; i < mine->count; i++) {
-		const struct candidate *candidate = mine->found[i];
-
-		trial = table;
-		if (!is_welcome(newest, candidate) ||
-		    reload_admit(volume, &trial, candidate) ||
-		    (!volume_has_failed(volume) &&
-		     reload_check(volume, &trial)))
-			continue;
-		table = trial;
-		rg_bit_set(slots.bits, candidate->label.slot);
-	}
-	free(newest);
-	if (rg_legs_empty(&slots))
-		return 0;
-	if (reload(volume, &table))
-		return EXIT_FAILURE;
-	rg_for_each_leg(leg, &slots)
-		taken += health_is_live(volume->status.health[leg]);
-	cli_say("Took %d leg%s back into %s", taken, cli_plural(taken),
-		volume->name);
-	return 0;
 }
 
 static int assemble_uuid(struct scan *scan, const u8 *uuid,
@@ -383,38 +246,6 @@ static int assemble_all(const struct assembly *assembly)
 	return status;
 }
 
-/* Of two volumes that have @word for a name, this machine's own is meant. */
-static int find_named(const struct scan *scan, const char *word, u8 *uuid)
-{
-	bool by_uuid = !uuid_parse(word, uuid);
-	bool recorded = by_uuid || names_owner(word, uuid);
-	const u8 *first = NULL, *second = NULL;
-
-	for (int i = 0; i < scan->count; i++) {
-		const struct rg_super *super = &scan->found[i]->super;
-
-		if (recorded && !uuid_compare(super->uuid, uuid))
-			return 0;
-		if (strcmp(super->name, word))
-			continue;
-		if (first && uuid_compare(first, super->uuid))
-			second = super->uuid;
-		first = first ?: super->uuid;
-	}
-	if (second)
-		return cli_fail(
-			"the volumes %s and %s are both named '%s'; give the UUID",
-			cli_uuid(first).text, cli_uuid(second).text, word);
-	if (!first)
-		return cli_fail("no free disk is a leg of a volume '%s'%s",
-				word,
-				mapper_exists(word) ?
-					"; a device of that name is running" :
-					"");
-	uuid_copy(uuid, first);
-	return 0;
-}
-
 static int assemble_named(const char *word, const struct assembly *assembly)
 {
 	u8 uuid[RG_UUID_BYTES];
@@ -422,7 +253,7 @@ static int assemble_named(const char *word, const struct assembly *assembly)
 	int status;
 
 	scan_all(&scan, false);
-	status = find_named(&scan, word, uuid) ?:
+	status = naming_find(&scan, word, uuid) ?:
 			 assemble_uuid(&scan, uuid, assembly);
 	scan_free(&scan);
 	return status;

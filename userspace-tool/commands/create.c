@@ -344,6 +344,11 @@ static int recall(struct legs *legs, char **paths, int count, bool force)
 
 	if (legs_gather_paths(legs, paths, count, DEVICE_READ))
 		return EXIT_FAILURE;
+	/* The table may be for a read-only start, so protected legs stay in. */
+	legs->request.readonly = true;
+	if (legs_screen(legs, true) || legs_check_current(legs))
+		return EXIT_FAILURE;
+	legs->request.readonly = false;
 	legs->request.force = force;
 	return legs_probe(legs, &error) ? cli_fail("%s", error.text) : 0;
 }

@@ -127,13 +127,15 @@ static void choose_next(struct report *report)
 		advise(report, "all I/O is being held", "dmsetup resume %s",
 		       name);
 	else if (status->no_space)
-		advise(report, "after giving the thinly provisioned legs more space",
+		advise(report,
+		       "after giving the thinly provisioned legs more space",
 		       "regenctl status %s", name);
 	else if (volume_has_failed(volume))
 		advise(report, "once the legs are connected again",
 		       "regenctl assemble --scan");
 	else if (status->lost_writes)
-		advise(report, "unmount it first, and check the file system afterwards",
+		advise(report,
+		       "unmount it first, and check the file system afterwards",
 		       "regenctl stop %s && regenctl assemble %s", name,
 		       cli_uuid(status->uuid).text);
 	else if (volume->readonly)
