@@ -142,6 +142,17 @@ static void doom(struct slice *slice)
 	slice->hurt = true;
 }
 
+/* The columns that are not simply taken back when their legs return. */
+static u32 columns_to_rebuild(const struct slice *slice)
+{
+	u32 legs = hweight64(impaired.bits[0]) + hweight64(impaired.bits[1]);
+
+	/* One leg's column may lie in the spare space of another. */
+	if (stale[stripe_of(slice)] || (shape.asked.spares && legs > 1))
+		return columns_on(slice, &impaired);
+	return columns_on(slice, &wiped);
+}
+
 static void review(struct slice *slice)
 {
 	struct rg_symbols lost;
@@ -162,11 +173,8 @@ static void review(struct slice *slice)
 		else if (is_unflushed(slice))
 			doom(slice);
 		else
-			rg_symbols_add_columns(
-				&slice->scarred, shape.code,
-				columns_on(slice, stale[stripe_of(slice)] ?
-							  &impaired :
-							  &wiped));
+			rg_symbols_add_columns(&slice->scarred, shape.code,
+					       columns_to_rebuild(slice));
 	}
 	if ((outage || slice->doomed || slice->poisoned) && is_unflushed(slice))
 		loss = true;
@@ -210,7 +218,7 @@ void redundancy_impair(unsigned int slot, enum impairment impairment)
 	review_all();
 }
 
-void redundancy_no_space(void)
+void redundancy_allow_outage(void)
 {
 	begin_outage();
 	review_all();

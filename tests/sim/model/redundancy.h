@@ -33,8 +33,8 @@ enum impairment {
 };
 
 void redundancy_impair(unsigned int slot, enum impairment impairment);
-/* A thin leg is full: writes may fail, and the leg is not to blame. */
-void redundancy_no_space(void);
+/* The volume may fail although it has legs enough. */
+void redundancy_allow_outage(void);
 bool leg_is_impaired(unsigned int slot);
 bool any_leg_is_impaired(void);
 /* Whether every stripe would still decode. */

@@ -225,6 +225,9 @@ void assembly_suspend(u64 duration)
 	u64 start = tick();
 
 	note("suspend%s", noflush ? " without a flush" : "");
+	/* With no timeout, only failing the volume frees it from a hung leg. */
+	if (noflush && !shape.timeout && any_leg_is_impaired())
+		redundancy_allow_outage();
 	mapper_suspend(noflush);
 	if (!noflush && !volume_may_fail(start) && !writes_may_be_lost(start))
 		redundancy_flushed(start);

@@ -16,6 +16,8 @@ struct assembly {
 	unsigned int replaced_slot;
 	bool running;
 	bool readonly;
+	/* The machine is going down, so every write must be durable. */
+	bool frozen;
 	/* The next table may have one leg more or fewer than the volume. */
 	bool reshape;
 	bool force;

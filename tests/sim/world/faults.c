@@ -192,7 +192,7 @@ void fault_no_space(void)
 	note("fault: d%u is thin and full for %.3f s", disk->number,
 	     (double)duration / SECOND);
 	outcome->faults++;
-	redundancy_no_space();
+	redundancy_allow_outage();
 	disk_afflict(disk, FULL, duration);
 }
 

@@ -73,6 +73,7 @@ static void reboot(void)
 {
 	note("reboot");
 	workload_stop();
+	assembly.frozen = true;
 	machine_announce_reboot();
 	/* File systems are synced later on, and need not flush. */
 	if (one_in(2)) {
@@ -265,6 +266,7 @@ static void lose_power(void)
 	assembly_note_end(orderly);
 	assembly.readonly = false;
 	assembly.force = false;
+	assembly.frozen = false;
 	assembly.starved = false;
 	hibernating = false;
 	orderly = false;

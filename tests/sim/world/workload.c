@@ -126,7 +126,7 @@ static void change(enum request_kind kind, bool fua, u64 block, u32 count,
 				      data + (spot - first) * RG_BLOCK_SIZE);
 	}
 	result = submit(kind, fua, block, count, data, value);
-	check_refusal("a write", result, fua, start);
+	check_refusal("a write", result, fua || assembly.frozen, start);
 	if (kind == REQUEST_DISCARD)
 		ending = WRITE_OPTIONAL;
 	for (spot = first; spot < end; spot++) {
