@@ -91,6 +91,8 @@ static int free_span(struct rg_datapath *path, struct rg_span span)
 	rg_regions_free(path->meta, rg_region_of(geo, span.start),
 			rg_region_of(geo, span.end - 1) + 1);
 	rg_stripes_forget(path->stripes, span.start, span.end);
+	/* A direct read that is under way may get anything from a leg now. */
+	smp_store_release(&path->reads.nr_frees, path->reads.nr_frees + 1);
 	return 1;
 }
 

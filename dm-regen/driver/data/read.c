@@ -135,7 +135,8 @@ static void aim(struct bio *bio, struct rg_device **device,
 static bool must_redo(const struct rg_read *read)
 {
 	return READ_ONCE(read->failed) ||
-	       read->view != READ_ONCE(read->path->array->view);
+	       read->view != READ_ONCE(read->path->array->view) ||
+	       read->nr_frees != READ_ONCE(read->path->reads.nr_frees);
 }
 
 static void put_piece(struct bio *bio)
@@ -229,6 +230,8 @@ int rg_map_read(struct rg_datapath *path, struct bio *bio)
 	read->failed = false;
 	/* Pairs with rg_view_changed(). */
 	read->view = smp_load_acquire(&path->array->view);
+	/* Pairs with free_span(). */
+	read->nr_frees = smp_load_acquire(&path->reads.nr_frees);
 	if (!rg_running(path->array))
 		return DM_MAPIO_KILL;
 

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Reads. A direct read hands the caller's pages to the legs and takes no lock.
- * If it fails, or the legs change state meanwhile, a reader does it again.
+ * If it fails, or the legs change state or regions are freed meanwhile, a reader
+ * does it again.
  */
 #ifndef RG_DRIVER_DATA_READ_H
 #define RG_DRIVER_DATA_READ_H
@@ -19,6 +20,7 @@ struct rg_read {
 	struct rg_device *device;
 	struct bvec_iter iter;
 	u32 view;
+	u32 nr_frees;
 	atomic_t pieces;
 	bool failed;
 };
@@ -26,6 +28,8 @@ struct rg_read {
 struct rg_reads {
 	struct bio_set pieces;
 	struct rg_worker_pool readers;
+	/* Counts the discards that free regions; only the flusher writes it. */
+	u32 nr_frees;
 	/* Guards the queue; taken in interrupts. */
 	spinlock_t lock;
 	struct bio_list queue;
