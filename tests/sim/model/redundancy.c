@@ -23,6 +23,8 @@ struct slice {
 	bool poisoned;
 	enum rot rot;
 	u32 writers;
+	/* The tick since which it has held data, or 0. */
+	u64 filled;
 	/* Ticks: of the last write's end, and up to which it was in trouble. */
 	u64 written, excused_until, rotten_until;
 };
@@ -68,6 +70,13 @@ static bool is_unflushed(const struct slice *slice)
 {
 	return slice->writers ||
 	       (slice->written && slice->written >= contents_durable_before());
+}
+
+/* Only a journalled write is sure to outlast an outage. */
+static bool is_journalled(const struct slice *slice)
+{
+	return !uses_bitmap() && slice->filled &&
+	       slice->filled < contents_durable_before();
 }
 
 static u32 columns_on(const struct slice *slice, const struct rg_legs *legs)
@@ -176,7 +185,8 @@ static void review(struct slice *slice)
 			rg_symbols_add_columns(&slice->scarred, shape.code,
 					       columns_to_rebuild(slice));
 	}
-	if ((outage || slice->doomed || slice->poisoned) && is_unflushed(slice))
+	if (is_unflushed(slice) && (slice->doomed || slice->poisoned ||
+				    (outage && !is_journalled(slice))))
 		loss = true;
 }
 
@@ -298,6 +308,11 @@ bool redundancy_rot(struct slice_address address)
 	return true;
 }
 
+void redundancy_poison(struct slice_address address)
+{
+	slice_at(address)->poisoned = true;
+}
+
 void redundancy_scrubbed(bool repaired)
 {
 	struct slice *slice;
@@ -316,21 +331,27 @@ bool rot_is_hidden(u32 spot)
 	return slice_of(spot)->rot == HIDDEN_ROT;
 }
 
-void redundancy_begin_write(u32 spot)
+void redundancy_begin_write(u32 spot, bool may_free)
 {
 	struct slice *slice = slice_of(spot);
 
 	slice->writers++;
+	if (may_free)
+		slice->filled = 0;
 	slice->poisoned |= slice->rot == HIDDEN_ROT;
 	if (!stale[stripe_of(slice)])
 		make_stale(stripe_of(slice));
 	review(slice);
 }
 
-void redundancy_end_write(u32 spot)
+void redundancy_end_write(u32 spot, bool stored_data)
 {
-	slice_of(spot)->writers--;
-	slice_of(spot)->written = tick();
+	struct slice *slice = slice_of(spot);
+
+	slice->writers--;
+	slice->written = tick();
+	if (stored_data && !slice->filled)
+		slice->filled = slice->written;
 }
 
 void redundancy_stop(bool crashed)
@@ -349,6 +370,8 @@ void redundancy_stop(bool crashed)
 		if (slice->writers)
 			slice->written = tick();
 		slice->writers = 0;
+		if (!is_journalled(slice))
+			slice->filled = 0;
 		/* Intent bits stand for more than the regions written. */
 		stale[stripe_of(slice)] |= resync_due;
 	}

@@ -48,12 +48,15 @@ void redundancy_damage(struct slice_address address, u32 symbol);
 
 /* False, and nothing is noted, unless a scrub could mend the slice. */
 bool redundancy_rot(struct slice_address address);
+/* The slice has rotted beyond what a scrub can trace. */
+void redundancy_poison(struct slice_address address);
 /* A scrub that began after the last rot has come to its end. */
 void redundancy_scrubbed(bool repaired);
 bool rot_is_hidden(u32 spot);
 
-void redundancy_begin_write(u32 spot);
-void redundancy_end_write(u32 spot);
+/* A discard or a write of zeros @may_free the region. */
+void redundancy_begin_write(u32 spot, bool may_free);
+void redundancy_end_write(u32 spot, bool stored_data);
 
 /* The volume has stopped, cleanly or not. */
 void redundancy_stop(bool crashed);

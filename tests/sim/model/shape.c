@@ -96,11 +96,13 @@ void shape_choose(void)
 	struct rg_extents extents = {};
 	struct rg_error error;
 
+	shape.crowded = one_in(20);
 	do {
 		choose_code();
 		shape.asked.spares = 0;
 		choose_layout();
-	} while (rg_shape_settle(&shape.asked, shape.code, &error));
+	} while (rg_shape_settle(&shape.asked, shape.code, &error) ||
+		 (shape.crowded && shape.code->data_symbols > 8));
 	shape.timeout = chance_of(timeouts);
 
 	/* Large legs have large regions, which take long to fill. */
@@ -119,8 +121,8 @@ void shape_choose(void)
 /* The first begins the volume and the last ends it, more often than not. */
 static void choose_windows(void)
 {
-	u64 blocks = one_in(10) ? chance_between(2048, 6144) :
-				  chance_scale(32, 1024);
+	u64 blocks = shape.crowded ? chance_between(3072, 6144) :
+				     chance_scale(32, 1024);
 	u64 share, slack;
 	unsigned int i;
 

@@ -17,6 +17,8 @@ struct shape {
 	struct rg_code *code;
 	struct rg_planner *planner;
 	unsigned int tolerance;
+	/* So many small stripes are in use that the driver's tables fill up. */
+	bool crowded;
 	u64 leg_blocks;
 	u64 sectors;
 	/* In seconds. */

@@ -88,7 +88,7 @@ static void cut_power(struct sim_timer *timer)
 
 void faults_choose(void)
 {
-	reckless = one_in(3);
+	reckless = one_in(3) || (shape.crowded && one_in(2));
 	ailments = choose_some(BIT(GONE) | BIT(FAILS_WRITES) | BIT(FLAKY) |
 			       BIT(HANGS) | BIT(TIMES_OUT) | BIT(DROPS_ONE) |
 			       BIT(WRITE_PROTECTED));
@@ -234,6 +234,9 @@ static void damage(struct slice_address address, u32 symbol, enum flaw flaw,
 
 	if (!reckless && !can_spare_symbol(address, symbol))
 		return;
+	if (assembly.replacement && cell.leg == assembly.replaced_slot &&
+	    one_in(4))
+		disk = assembly.replacement;
 	show(detail,
 	     "fault: block %llu of d%u in slot %u is bad %s (stripe %llu, symbol %u, slice %u)",
 	     cell.block, disk->number, cell.leg, flaw_names[flaw],
@@ -271,7 +274,7 @@ u32 fault_sectors(void)
 /* Every other block of a few columns: more ranges than a superblock lists. */
 void fault_rash(void)
 {
-	unsigned int count = chance_between(1, shape.tolerance + 1), i;
+	unsigned int count = shape.tolerance - 1 + chance_below(3) ?: 1, i;
 	u32 chunk = shape.asked.chunk_blocks, rows = shape.code->rows;
 	u32 column = chance_below(shape.geo.columns), block;
 	enum flaw flaw = choose_bit(flaws);
@@ -301,6 +304,13 @@ bool fault_rot(void)
 	     address.index);
 	outcome->faults++;
 	disk_rot(assembly.legs[cell.leg], cell.block);
+	if (reckless && one_in(8)) {
+		cell = locate(address, chance_below(shape.code->symbols));
+		note("fault: so does block %llu in slot %u", cell.block,
+		     cell.leg);
+		redundancy_poison(address);
+		disk_rot(assembly.legs[cell.leg], cell.block);
+	}
 	return true;
 }
 

@@ -43,7 +43,7 @@ static void scrub(void)
 
 static void rot(void)
 {
-	unsigned int count = chance_scale(1, 16);
+	unsigned int count = chance_scale(1, shape.crowded ? 1024 : 16);
 	bool any = false;
 
 	workload_flush();
@@ -119,7 +119,7 @@ static struct step {
 	{ fault_leg, 8, 1 },
 	{ fault_many_legs, 3, 3 },
 	{ meet_bad_sectors, 8, 2 },
-	{ fault_rash, 2, 8 },
+	{ fault_rash, 3, 16 },
 	{ fault_metadata, 4, 3 },
 	{ rot, 4, 4 },
 	{ fault_no_space, 3, 6 },
@@ -147,6 +147,8 @@ static void choose_steps(void)
 	struct step *step;
 
 	for (step = steps; step < steps + ARRAY_SIZE(steps); step++) {
+		if (step->take == fault_rash && shape.crowded)
+			step->rarity = 1;
 		step->weight *= one_in(step->rarity) * chance_scale(1, 4);
 		total_weight += step->weight;
 	}

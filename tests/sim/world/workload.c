@@ -120,7 +120,7 @@ static void change(enum request_kind kind, bool fua, u64 block, u32 count,
 			return;
 	for (spot = first; spot < end; spot++) {
 		contents_begin_write(spot, value);
-		redundancy_begin_write(spot);
+		redundancy_begin_write(spot, !data);
 		if (data)
 			contents_fill(spot, value,
 				      data + (spot - first) * RG_BLOCK_SIZE);
@@ -131,7 +131,7 @@ static void change(enum request_kind kind, bool fua, u64 block, u32 count,
 		ending = WRITE_OPTIONAL;
 	for (spot = first; spot < end; spot++) {
 		contents_end_write(spot, result ? WRITE_FAILED : ending);
-		redundancy_end_write(spot);
+		redundancy_end_write(spot, data && !result);
 	}
 }
 
@@ -226,6 +226,12 @@ void workload_start(void)
 				     chance_scale(1, shape.nr_spots),
 		.requests_left = chance_scale(8, 96),
 	};
+	/* A burst fills the cache, and opens more regions than it may. */
+	if (shape.crowded && one_in(4)) {
+		mix.weights[REQUEST_FLUSH] = 0;
+		mix.fua_odds = mix.requests_left = 512;
+		mix.longest_pause = 2 * MICROSECOND;
+	}
 	mix.first = chance_below(shape.nr_spots - mix.count + 1);
 	note("load: %u requests from %u users%s", mix.requests_left, users,
 	     writes ? "" : ", who only read");
