@@ -2,7 +2,7 @@
 # Other .mk files add make targets to `make test` with `TEST_STEPS += TARGET`.
 # A step's "ok NAME" and "not ok NAME" lines are counted, or else its status.
 
-.PHONY: setup test test-debug soak lint format demo
+.PHONY: setup test test-full test-debug soak lint format demo
 
 setup: ## install the packages and guest kernels that the tests need
 	@tests/setup test
@@ -10,11 +10,14 @@ setup: ## install the packages and guest kernels that the tests need
 test: setup ## run the native and guest tests; T=REGEX selects
 	@tests/run $(addprefix --step=,$(TEST_STEPS)) $(if $(T),'$(T)')
 
+test-full: setup ## the same, and the guest tests that are tagged full
+	@tests/run --full $(addprefix --step=,$(TEST_STEPS)) $(if $(T),'$(T)')
+
 # The checkers take global locks, so guests that share the host's processors
 # would mostly spin. The soak runs alone, and keeps two.
 test-debug: ## run the guest tests and a soak under KASAN, lockdep and kmemleak
 	@tests/setup test debug
-	@tests/run --kernel debug --vm '--cpus 1' --slow --step=soak \
+	@tests/run --kernel debug --vm '--cpus 1' --full --step=soak \
 		$(if $(T),'$(T)','^guest/' soak)
 
 SOAK_SECONDS ?= 600

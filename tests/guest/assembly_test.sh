@@ -5,9 +5,7 @@
 # shellcheck source=tests/guest/volume.sh
 . "$CHECKOUT/tests/guest/volume.sh"
 
-super_b=$((1032 * 4096)) map_start=$((1040 * 4096))
-
-test_all_legs_vanish_and_return_in_another_order() {
+test_all_legs_vanish_and_return_in_another_order() { # full
 	local leg
 
 	make_legs 5 16M
@@ -33,7 +31,7 @@ test_all_legs_vanish_and_return_in_another_order() {
 	verify_load
 }
 
-test_a_failed_volume_recovers_by_itself() {
+test_a_failed_volume_recovers_by_itself() { # full
 	make_legs 5 16M
 	create rs:k=3,m=2 5
 	start_load
@@ -150,7 +148,7 @@ test_power_fails_and_a_leg_is_dead_afterwards() { # smoke
 	crash_under_load rs:k=3,m=1 4 0 2
 }
 
-test_power_fails_and_a_leg_is_dead_afterwards_mbr() {
+test_power_fails_and_a_leg_is_dead_afterwards_mbr() { # full
 	crash_under_load mbr:n=4,k=2,d=3 4 1
 }
 
@@ -167,7 +165,7 @@ crash_with_bitmap() {
 	leg_corrupt 2 "$data_start" 4096
 }
 
-test_the_bitmap_resyncs_after_a_crash() {
+test_the_bitmap_resyncs_after_a_crash() { # full
 	crash_with_bitmap
 	start
 	await_healthy
@@ -312,7 +310,7 @@ test_a_damaged_region_map() {
 	assert_parity_right
 }
 
-test_a_damaged_journal() {
+test_a_damaged_journal() { # full
 	make_legs 4 16M
 	create rs:k=2,m=2 4
 	fill 0

@@ -56,7 +56,7 @@ test_unaligned_discards_on_legs_that_keep_old_data() { # smoke
 	unaligned_discards rs:k=3,m=2 5
 }
 
-test_unaligned_discards_on_legs_that_keep_old_data_mbr() {
+test_unaligned_discards_on_legs_that_keep_old_data_mbr() { # full
 	unaligned_discards mbr:n=4,k=2,d=3 4
 }
 

@@ -10,3 +10,9 @@ $(GUEST_HELPERS): $(BUILD)/%: $(BUILD)/obj/%.o $(LIB)
 .PHONY: guest-programs
 guest-programs: $(BUILD)/regenctl $(GUEST_HELPERS)
 	$(if $(GUEST_BIN),$(Q)cp $^ '$(GUEST_BIN)')
+
+.PHONY: test-power-off
+test-power-off: ## switch a guest off with writes in the cache
+	$(Q)tests/guest/power-off
+
+TEST_STEPS += test-power-off

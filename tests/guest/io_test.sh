@@ -211,7 +211,7 @@ test_32_columns() {
 	survives rs:k=28,m=4 32 0 31
 }
 
-test_io_goes_on_without_any_two_legs() {
+test_io_goes_on_without_any_two_legs() { # full
 	local pair
 
 	make_legs 5 16M

@@ -2,48 +2,13 @@
 # shellcheck shell=bash disable=SC2034,SC2119,SC2120,SC2154
 # Bad sectors, silent corruption and legs that hang.
 
-# shellcheck source=tests/guest/volume.sh
-. "$CHECKOUT/tests/guest/volume.sh"
-
-# Both have five legs and survive the loss of any two. In the fixed layout the
-# columns of a stripe lie at one offset on all legs.
-use_rs() {
-	describe rs:k=3,m=2 5 layout:fixed
-	column=$chunk stripe=$((3 * chunk)) size=$((48 * chunk))
-}
-
-# A packet overhangs its chunk by one block.
-use_mbr() {
-	describe mbr:n=5,k=3,d=4 5 layout:fixed
-	column=$((4 * (chunk + 4096))) stripe=$((9 * chunk)) size=$((144 * chunk))
-}
-
-start_filled() {
-	start
-	fill 1
-	quiesce
-	find_data_start
-}
-
-# spoil STRIPE LEG...: changes a column of each.
-spoil() {
-	local leg
-
-	for leg in "${@:2}"; do
-		leg_corrupt "$leg" $((data_start + $1 * column)) "$column"
-	done
-}
+# shellcheck source=tests/guest/stripes.sh
+. "$CHECKOUT/tests/guest/stripes.sh"
 
 # assert_readable LEG: by itself, so it has no bad sector.
 assert_readable() {
 	dd if="${legs[$1]}" of=/dev/null bs=1M iflag=direct,skip_bytes,count_bytes \
 		skip="$data_start" count=$((16 * column)) status=none
-}
-
-# verify_all_but STRIPE
-verify_all_but() {
-	verify 1 0 $(($1 * stripe))
-	verify 1 $((($1 + 1) * stripe))
 }
 
 a_read_heals() {
@@ -71,7 +36,7 @@ test_a_bad_sector_is_decoded_and_rewritten() { # smoke
 	a_read_heals use_rs
 }
 
-test_a_bad_sector_is_decoded_and_rewritten_mbr() {
+test_a_bad_sector_is_decoded_and_rewritten_mbr() { # full
 	a_read_heals use_mbr
 }
 
@@ -104,7 +69,7 @@ test_helpers_have_bad_sectors_during_a_rebuild() {
 	helpers_have_bad_sectors use_rs
 }
 
-test_helpers_have_bad_sectors_during_a_rebuild_mbr() {
+test_helpers_have_bad_sectors_during_a_rebuild_mbr() { # full
 	helpers_have_bad_sectors use_mbr
 }
 
@@ -115,9 +80,7 @@ passing_errors() {
 	"$1"
 	start_filled
 	first=$(((data_start + 5 * column) / 512))
-	for leg in 0 1 2; do
-		leg_bad_sectors $leg $first $((column / 512))
-	done
+	make_unreadable 5 0 1 2
 	assert_unreadable $((5 * stripe))
 	verify_all_but 5
 	restart
@@ -135,11 +98,11 @@ passing_errors() {
 	verify 2 $((5 * stripe)) "$stripe"
 }
 
-test_passing_errors_are_listed_and_clear_when_rewritten() {
+test_passing_errors_are_listed_and_clear_when_rewritten() { # full
 	passing_errors use_rs
 }
 
-test_passing_errors_are_listed_and_clear_when_rewritten_mbr() {
+test_passing_errors_are_listed_and_clear_when_rewritten_mbr() { # full
 	passing_errors use_mbr
 }
 
@@ -154,7 +117,7 @@ data_checksum() {
 }
 
 silent_corruption() {
-	local sum
+	local sum spoiled
 
 	make_legs 5 12M
 	"$1"
@@ -162,9 +125,10 @@ silent_corruption() {
 	sum=$(data_checksum)
 	spoil 2 1
 	leg_corrupt 4 $((data_start + 6 * column + 100)) 8
-	reset_io
+	spoiled=$(data_checksum)
 	scrub check
-	assert_nothing_written
+	quiesce
+	assert_eq "$(data_checksum)" "$spoiled" "the checksum after a check"
 	assert_status ' repaired=0 unlocated=0 .* leg_mismatches=0,[1-9],0,0,1$'
 	scrub repair
 	assert_eq "${counter[repaired]}" "${counter[mismatches]}"
@@ -184,21 +148,15 @@ test_a_scrub_finds_the_leg_that_changed_silently() {
 	silent_corruption use_rs
 }
 
-test_a_scrub_finds_the_leg_that_changed_silently_mbr() {
+test_a_scrub_finds_the_leg_that_changed_silently_mbr() { # full
 	silent_corruption use_mbr
 }
 
-use_piggyback() {
-	describe piggyback:k=3,a=2,tau=1,b=0 5 layout:fixed
-	chunk=$((8 * KiB))
-	column=$((3 * chunk)) stripe=$((9 * chunk)) size=$((144 * chunk))
-}
-
-test_a_scrub_finds_the_leg_that_changed_silently_piggyback() {
+test_a_scrub_finds_the_leg_that_changed_silently_piggyback() { # full
 	silent_corruption use_piggyback
 }
 
-test_a_leg_that_keeps_erring_is_failed_unless_it_is_needed() {
+test_a_leg_that_keeps_erring_is_failed_unless_it_is_needed() { # full
 	local leg
 
 	make_legs 3 16M

@@ -96,6 +96,12 @@ static void scatter_run(int fd, u64 seed, u64 offset, size_t bytes)
 			  BLOCK_BYTES);
 }
 
+static void alternate_run(int fd, u64 seed, u64 offset, size_t bytes)
+{
+	for (size_t done = 0; done < bytes; done += 2 * BLOCK_BYTES)
+		write_run(fd, seed, offset + done, BLOCK_BYTES);
+}
+
 static void *scribble(void *seed)
 {
 	for (u64 round = 0;; round += REQUEST_BYTES)
@@ -125,6 +131,7 @@ static const struct verb {
 	{ "unflushed", write_run, REQUEST_BYTES, false },
 	{ "fua", fua_run, REQUEST_BYTES, false },
 	{ "scatter", scatter_run, BIT_ULL(62), true },
+	{ "alternate", alternate_run, REQUEST_BYTES, true },
 	{ "restless", restless_run, REQUEST_BYTES, true },
 };
 
@@ -134,7 +141,7 @@ static const struct verb *find_verb(int argc, char **argv)
 		if (!strcmp(argv[1], verbs[i].name))
 			return &verbs[i];
 	errx(2,
-	     "usage: pattern write|verify|ranges|unflushed|fua|scatter|restless DEVICE SEED [OFFSET [LENGTH]]");
+	     "usage: pattern write|verify|ranges|unflushed|fua|scatter|alternate|restless DEVICE SEED [OFFSET [LENGTH]]");
 }
 
 int main(int argc, char **argv)

@@ -42,7 +42,7 @@ test_sparing_keeps_all_survivors_busy() {
 	done
 }
 
-test_sparing_and_copy_back_under_load() {
+test_sparing_and_copy_back_under_load() { # full
 	local reached
 
 	pool rs:k=3,m=2 8 1
@@ -153,7 +153,7 @@ assert_rebuild_reads() {
 	assert_true "$bytes_read * 10 <= $size / 5 * ${tenths[$1]}"
 }
 
-test_class_b_legs_come_and_go_under_fio() { # timeout=300
+test_class_b_legs_come_and_go_under_fio() { # full timeout=300
 	local b cold=$((5 * 25 * chunk))
 
 	make_legs 10 12M

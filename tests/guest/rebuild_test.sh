@@ -152,7 +152,7 @@ test_suspend_reload_and_remove_amid_rebuild_scrub_and_load() {
 	verify_load
 }
 
-test_a_second_leg_fails_at_the_start_middle_or_end() {
+test_a_second_leg_fails_at_the_start_middle_or_end() { # full
 	local stripes=192 at
 
 	make_legs 4 16M
@@ -181,7 +181,7 @@ test_a_second_leg_fails_at_the_start_middle_or_end() {
 	done
 }
 
-test_too_many_legs_vanish_for_a_moment() {
+test_too_many_legs_vanish_for_a_moment() { # full
 	local reached
 
 	make_legs 4 16M
@@ -234,11 +234,11 @@ flap() {
 	verify_load
 }
 
-test_a_leg_fails_and_returns_again_and_again() {
+test_a_leg_fails_and_returns_again_and_again() { # full
 	flap 10 consistency:journal
 }
 
-test_a_leg_fails_and_returns_100_times() { # slow timeout=900
+test_a_leg_fails_and_returns_100_times() { # full timeout=900
 	flap 100 consistency:bitmap
 }
 

@@ -54,6 +54,32 @@ test_crypt_on_top() {
 	pattern verify /dev/mapper/clear 2 $size $size
 }
 
+test_a_loop_device_on_top_gives_512_byte_blocks() {
+	local loop
+
+	make_volume
+	pattern write $vol 1 0 $size
+	loop=$(losetup --find --show --sector-size 512 $vol)
+	on_exit losetup -d "$loop"
+	assert_eq "$(blockdev --getss "$loop")" 512 "the block size"
+	head -c 512 /dev/urandom >sector
+	dd if=sector of="$loop" bs=512 seek=9 oflag=direct conv=fsync status=none
+
+	# The flush has taken it past the loop device's cache and the volume's.
+	cut_power
+	assert_fails 'Input/output' pattern write "$loop" 2 $size 512
+	losetup -d "$loop"
+	dmsetup remove --retry vol
+	leg_restore "${!legs[@]}"
+	regenctl assemble vol "${legs[@]:1:5}"
+	cmp -n 512 sector $vol 0 $((9 * 512))
+	pattern verify $vol 1 0 4K
+	pattern verify $vol 1 8K $((size - 8192))
+	losetup --sector-size 512 "$loop" $vol
+	pattern verify "$loop" 1 4096 512
+	pattern verify "$loop" 1 5120 3072
+}
+
 # map NAME TABLE
 map() {
 	dmsetup create "$1" --table "$2"

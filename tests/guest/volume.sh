@@ -11,6 +11,9 @@ code='' chunk=$((16 * KiB)) size=$((6 * MiB)) slots=() options=()
 loads=0
 declare -A counter
 
+# Where a leg keeps its second superblock and its region map.
+super_b=$((1032 * 4096)) map_start=$((1040 * 4096))
+
 # describe CODE LEGS [OPTION...]: a volume on the first legs.
 describe() {
 	code=$1 slots=("${legs[@]:0:$2}") options=("${@:3}")
