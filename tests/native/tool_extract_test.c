@@ -336,6 +336,49 @@ TEST(ranges_in_doubt_need_force_and_are_listed)
 	rig_destroy(rig);
 }
 
+TEST(a_region_map_that_is_lost_needs_force_and_is_listed)
+{
+	struct rig *rig = rig_create_filled(&plain, 1);
+
+	for (unsigned int leg = 0; leg < 4; leg++)
+		ram_zero(&rig->ram, leg, RG_MAP_START,
+			 rig->store->geo.log_start - RG_MAP_START);
+	save_images(rig);
+	CHECK_EXTRACT("--output out 0 1 2 3", 1, "--force");
+	CHECK_EXTRACT("--force --output out 0 1 2 3", 0,
+		      "in doubt: the region map is damaged");
+	rig_destroy(rig);
+}
+
+/* The first of two transactions is damaged at @block of the first logs. */
+static void save_with_damaged_logs(unsigned int legs, u32 block)
+{
+	struct rig *rig = rig_create_filled(&plain, 1);
+
+	rig_set_active(rig, true);
+	rig_log(rig, 1, 2, 0);
+	rig_log(rig, 5, 2, 0);
+	while (legs--)
+		ram_edit(&rig->ram, legs, rg_log_block(&rig->store->geo, block),
+			 1)[99] ^= 1;
+	save_images(rig);
+	rig_destroy(rig);
+}
+
+TEST(what_a_damaged_journal_has_lost_is_listed)
+{
+	save_with_damaged_logs(3, 1);
+	CHECK_EXTRACT("--output out 0 1 2 3", 1, "--force");
+	CHECK_EXTRACT("--force --output out 0 1 2 3", 1,
+		      "64-127 are in doubt: the journal is damaged");
+}
+
+TEST(a_loss_that_cannot_be_traced_fails_the_run)
+{
+	save_with_damaged_logs(4, 0);
+	CHECK_EXTRACT("--force --output out 0 1 2 3", 1, "not known where");
+}
+
 TEST(no_leg_is_written_over)
 {
 	struct rig *rig = saved_volume();

@@ -4,6 +4,7 @@
 
 #include "commands/commands.h"
 #include "disks/runtime.h"
+#include "offline/doubts.h"
 #include "offline/fill.h"
 #include "volume/naming.h"
 #include "volume/take_back.h"
@@ -22,59 +23,66 @@ struct assembly {
 	struct tuning tuning;
 };
 
-static void list_doubts(const char *name, const struct rg_store *store)
+static void list_doubts(const char *name, struct rg_store *store)
 {
-	const struct rg_geometry *geo = &store->geo;
+	bool untraced = doubts_note_untraced(store);
 	u64 count = 0, sectors = 0;
-	u32 first, end = 0;
+	struct doubt doubt = {};
 
-	while (rg_map_next_doubt(&store->map, geo, &first, &end)) {
-		u64 from = rg_stripe_sector(geo, rg_region_start(geo, first));
-		u64 to = rg_stripe_sector(geo, rg_region_start(geo, end));
-
+	while (doubts_next(store, &doubt)) {
 		if (count++ < MAX_DOUBTS_SHOWN)
-			cli_note("%s: in doubt: sectors %llu-%llu", name, from,
-				 to - 1);
-		sectors += to - from;
+			cli_note("%s: in doubt: sectors %llu-%llu: %s", name,
+				 doubt.first_sector, doubt.last_sector,
+				 doubt.why);
+		sectors += doubt.last_sector + 1 - doubt.first_sector;
 	}
 	if (count)
 		cli_note(
-			"%s: %s in %llu range%s is in doubt: there, what the missing legs held may decode wrongly; check the file system",
+			"%s: %s in %llu range%s is in doubt; check the file system",
 			name, cli_bytes(sectors * 512).text, count,
 			cli_plural(count));
-	else
+	else if (!untraced)
 		cli_note("%s: no range is in doubt", name);
 }
 
+static int refuse(const char *name, const struct legs *legs, int result,
+		  const struct rg_error *error)
+{
+	cli_note("%s: %s", name, error->text);
+	if (result == -EUCLEAN)
+		cli_note(
+			legs->request.force ?
+				"--force --readonly gives what can still be read" :
+				"--force starts it all the same, and lists the ranges");
+	if (result == -ENODEV && legs->write_protected)
+		cli_note("--readonly starts it with the read-only legs too");
+	else if (result == -ENODEV)
+		cli_note(
+			"bring legs back; failing that, --force --readonly gives what can still be read");
+	return EXIT_FAILURE;
+}
+
+/* Damage to the journal shows only when it is read. Leaves @legs probed. */
 static int check_legs(const char *name, struct legs *legs)
 {
 	struct rg_error error;
-	struct rg_legs lost;
 	int result = legs_probe(legs, &error);
 
-	if (result) {
-		cli_note("%s: %s", name, error.text);
-		if (result == -EUCLEAN)
-			cli_note(
-				"--force starts it all the same, and lists the ranges");
-		if (result == -ENODEV && legs->write_protected)
-			cli_note(
-				"--readonly starts it with the read-only legs too");
-		else if (result == -ENODEV)
-			cli_note(
-				"bring legs back; failing that, --force --readonly gives what can still be read");
-		return EXIT_FAILURE;
-	}
-	if (!legs->request.force)
+	if (result)
+		return refuse(name, legs, result, &error);
+	if (!legs->request.force && !legs->store->super.state.active)
 		return 0;
-	if (rg_store_check_losses(legs->store, &error))
+	if (legs->request.force && rg_store_check_losses(legs->store, &error))
 		cli_note("%s: %s; reads that need them will fail", name,
 			 error.text);
-	if (rg_roster_lost(&legs->store->super.state.roster, &lost))
+	result = rg_gf_init(NULL, &error) ?:
+			 rg_store_inspect(legs->store, &legs->request, &error);
+	if (!result && legs->request.force)
 		list_doubts(name, legs->store);
-	else
-		cli_note("%s: no range is in doubt", name);
-	return 0;
+	/* The module goes on without a leg that fails to answer. */
+	if (!result || result == -EAGAIN)
+		result = legs_probe(legs, &error);
+	return result ? refuse(name, legs, result, &error) : 0;
 }
 
 /*

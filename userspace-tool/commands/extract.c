@@ -4,6 +4,7 @@
 
 #include "commands/commands.h"
 #include "disks/legs.h"
+#include "offline/doubts.h"
 #include "offline/output.h"
 #include "offline/reader.h"
 
@@ -41,17 +42,13 @@ static void note_lost_block(struct extraction *job, u64 block)
 	job->lost_total++;
 }
 
-static void report_doubt(const struct rg_store *store)
+static void report_doubt(struct rg_store *store)
 {
-	const struct rg_geometry *geo = &store->geo;
-	u32 first, end = 0;
+	struct doubt doubt = {};
 
-	while (store->super.state.forced &&
-	       rg_map_next_doubt(&store->map, geo, &first, &end))
-		cli_note(
-			"sectors %llu-%llu are in doubt: what is decoded there may be wrong",
-			rg_stripe_sector(geo, rg_region_start(geo, first)),
-			rg_stripe_sector(geo, rg_region_start(geo, end)) - 1);
+	while (doubts_next(store, &doubt))
+		cli_note("sectors %llu-%llu are in doubt: %s",
+			 doubt.first_sector, doubt.last_sector, doubt.why);
 }
 
 /* The first stripe from @stripe on that has to be written out. */
@@ -107,6 +104,7 @@ static bool copy_stripes(struct extraction *job, struct reader *reader)
 static int copy_volume(struct extraction *job)
 {
 	struct reader *reader = cli_need(reader_create(job->store));
+	bool untraced = doubts_note_untraced(job->store);
 	int error;
 
 	report_doubt(job->store);
@@ -123,7 +121,7 @@ static int copy_volume(struct extraction *job)
 			"%s of the volume could not be read, and is zeros in %s",
 			cli_bytes(job->lost_total * RG_BLOCK_SIZE).text,
 			job->output.path);
-	return 0;
+	return untraced ? EXIT_FAILURE : 0;
 }
 
 /* A copy that broke off gives what it has: reads beyond its end fail. */
@@ -150,6 +148,23 @@ static int allow_short_legs(struct legs *legs)
 	return 0;
 }
 
+/* As the module does, it goes on without legs that let it down. */
+static int inspect_sound_legs(struct legs *legs, struct rg_error *error)
+{
+	for (;;) {
+		int result = legs_probe(legs, error) ?:
+				     rg_store_inspect(legs->store,
+						      &legs->request, error);
+		unsigned int leg;
+
+		if (result != -EAGAIN || rg_legs_empty(&legs->store->failed))
+			return result;
+		cli_note("%s; going on without it", error->text);
+		rg_for_each_leg(leg, &legs->store->failed)
+			legs_set(legs, leg, NULL);
+	}
+}
+
 static int inspect(struct legs *legs, bool force)
 {
 	struct rg_error error;
@@ -158,9 +173,7 @@ static int inspect(struct legs *legs, bool force)
 	legs->request.readonly = true;
 	legs->request.force = force;
 	if (!result)
-		result = legs_probe(legs, &error);
-	if (!result)
-		result = rg_store_inspect(legs->store, &legs->request, &error);
+		result = inspect_sound_legs(legs, &error);
 	if (!result)
 		return 0;
 	cli_note("%s", error.text);
