@@ -41,8 +41,15 @@ static int read_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 	rg_io_add(&meta->io, REQ_OP_READ | REQ_META, leg, block,
 		  meta->io.arena->base, count, 0);
 	wait_and_note(meta, &failed);
-	if (!rg_legs_empty(&failed))
+	if (!rg_legs_empty(&failed)) {
+		/* Most such damage is made up for, and would go unnoticed. */
+		rg_log(DMWARN_LIMIT, meta->io.array,
+		       "cannot read metadata of %s in sectors %llu-%llu",
+		       meta->io.array->legs[leg]->name,
+		       block * RG_BLOCK_SECTORS,
+		       (block + count) * RG_BLOCK_SECTORS - 1);
 		return -EIO;
+	}
 	memcpy(buffer, meta->io.arena->base, rg_bytes(count));
 	return 0;
 }
