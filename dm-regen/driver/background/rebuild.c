@@ -52,21 +52,22 @@ static bool wants_rebuild(struct rg_worker *worker, u64 stripe)
 static bool next_half_built(struct rg_background *background, u32 column,
 			    u64 *block)
 {
-	const struct rg_bad_list *list = &background->array->state.bad;
+	struct rg_array *array = background->array;
+	const struct rg_bad_list *list = &array->state.bad;
 	const struct rg_bad_range *range;
 	bool found = false;
 
-	spin_lock(&background->array->lock);
+	spin_lock(&array->lock);
 	for (range = list->ranges; !found && range < list->ranges + list->count;
 	     range++) {
 		found = range->column == column && range->has_intact &&
 			range->start + range->blocks > *block &&
-			rg_member_live(&background->array->state.roster
-						.members[range->intact_leg]);
+			rg_member_live(
+				&array->state.roster.members[range->intact_leg]);
 		if (found)
 			*block = max(*block, range->start);
 	}
-	spin_unlock(&background->array->lock);
+	spin_unlock(&array->lock);
 	return found;
 }
 
@@ -117,17 +118,17 @@ static void advance_rebuild(struct rg_worker *worker, u64 stripe)
 
 static void promote_understudy(struct rg_background *background)
 {
-	u32 slot = background->array->state.roster.understudy_slot;
-	struct rg_leg *old = background->array->legs[slot];
+	struct rg_array *array = background->array;
+	u32 slot = array->state.roster.understudy_slot;
+	struct rg_leg *old = array->legs[slot];
 
-	WRITE_ONCE(background->array->legs[slot],
-		   background->array->legs[RG_UNDERSTUDY]);
-	WRITE_ONCE(background->array->legs[RG_UNDERSTUDY], old);
+	WRITE_ONCE(array->legs[slot], array->legs[RG_UNDERSTUDY]);
+	WRITE_ONCE(array->legs[RG_UNDERSTUDY], old);
 	old->retired = true;
-	rg_bad_replace_leg(&background->array->state.bad, slot, RG_UNDERSTUDY);
-	background->array->state.scrub.leg_mismatches[slot] = 0;
+	rg_bad_replace_leg(&array->state.bad, slot, RG_UNDERSTUDY);
+	array->state.scrub.leg_mismatches[slot] = 0;
 	/* The slot's log is now another leg's: the next write starts an epoch. */
-	background->array->state.active = false;
+	array->state.active = false;
 }
 
 static void trace_built_legs(const struct rg_array *array)
@@ -141,23 +142,23 @@ static void trace_built_legs(const struct rg_array *array)
 
 static bool put_in_sync(struct rg_background *background)
 {
+	struct rg_array *array = background->array;
 	bool stands;
 
 	mutex_lock(&background->meta->lock);
-	mutex_lock(&background->array->health_lock);
+	mutex_lock(&array->health_lock);
 	rg_background_lock(background);
-	stands = background->task.view == background->array->view;
+	stands = background->task.view == array->view;
 	if (stands) {
-		trace_built_legs(background->array);
-		background->finishing =
-			rg_rebuild_name(&background->array->state.roster);
-		if (rg_roster_finish(&background->array->state.roster))
+		trace_built_legs(array);
+		background->finishing = rg_rebuild_name(&array->state.roster);
+		if (rg_roster_finish(&array->state.roster))
 			promote_understudy(background);
-		background->array->changes++;
-		rg_view_changed(background->array);
+		array->changes++;
+		rg_view_changed(array);
 	}
 	rg_background_unlock(background);
-	mutex_unlock(&background->array->health_lock);
+	mutex_unlock(&array->health_lock);
 	mutex_unlock(&background->meta->lock);
 	return stands;
 }
@@ -166,6 +167,7 @@ static bool put_in_sync(struct rg_background *background)
 static void finish_rebuild(struct rg_worker *worker)
 {
 	struct rg_background *background = worker->owner;
+	struct rg_array *array = background->array;
 	struct rg_range *range = &worker->range;
 	bool finished;
 
@@ -179,20 +181,19 @@ static void finish_rebuild(struct rg_worker *worker)
 	if (finished) {
 		rg_regions_clear_stale(background->meta);
 		rg_save_map(background->meta);
-		rg_log(DMINFO, background->array, "the rebuild is complete");
+		rg_log(DMINFO, array, "the rebuild is complete");
 	}
 
 	/* A spare that has come free goes to a leg that has none. */
-	mutex_lock(&background->array->health_lock);
+	mutex_lock(&array->health_lock);
 	rg_background_lock(background);
 	if (finished &&
-	    rg_roster_assign_spares(&background->array->state.roster,
-				    background->geo))
-		background->array->changes++;
+	    rg_roster_assign_spares(&array->state.roster, background->geo))
+		array->changes++;
 	background->finishing = NULL;
-	rg_view_changed(background->array);
+	rg_view_changed(array);
 	rg_background_unlock(background);
-	mutex_unlock(&background->array->health_lock);
+	mutex_unlock(&array->health_lock);
 	rg_range_unlock(&background->stripes->range_locks, range);
 }
 

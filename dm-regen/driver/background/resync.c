@@ -43,14 +43,15 @@ static void advance_resync(struct rg_worker *worker, u64 stripe)
 static void finish_resync(struct rg_worker *worker)
 {
 	struct rg_background *background = worker->owner;
+	struct rg_array *array = background->array;
 
-	spin_lock(&background->array->lock);
-	WRITE_ONCE(background->array->resyncing, false);
-	background->array->changes += background->array->state.forced;
-	background->array->state.forced = false;
-	spin_unlock(&background->array->lock);
-	rg_log(DMINFO, background->array, "the resync is complete");
-	rg_raise_event(background->array);
+	spin_lock(&array->lock);
+	WRITE_ONCE(array->resyncing, false);
+	array->changes += array->state.forced;
+	array->state.forced = false;
+	spin_unlock(&array->lock);
+	rg_log(DMINFO, array, "the resync is complete");
+	rg_raise_event(array);
 }
 
 /* Only linear codes have a bitmap. */

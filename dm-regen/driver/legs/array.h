@@ -39,7 +39,7 @@ struct rg_leg {
 	bool banned;
 	/* Its replacement has taken over. */
 	bool retired;
-	/* Under the metadata lock: timed out on metadata, so is not waited for again. */
+	/* meta_io.c's own: timed out on metadata, so is not waited for again. */
 	bool hung;
 	struct rg_leg_errors errors;
 	struct rg_leg_pace pace;

@@ -61,16 +61,17 @@ static bool next_gap(struct rg_metadata *meta, struct rg_bad_range *gap)
 
 bool rg_coarsen_bad(struct rg_metadata *meta, u64 busy_stripe)
 {
+	struct rg_array *array = meta->array;
 	struct rg_bad_range gap = { .kind = RG_INVALID };
 	bool joined = false;
 
-	mutex_lock(&meta->array->health_lock);
-	while (!joined && rg_running(meta->array) && next_gap(meta, &gap))
+	mutex_lock(&array->health_lock);
+	while (!joined && rg_running(array) && next_gap(meta, &gap))
 		joined = can_do_without(meta, &gap, busy_stripe) &&
-			 !rg_mark_bad(meta->array, &gap);
-	mutex_unlock(&meta->array->health_lock);
+			 !rg_mark_bad(array, &gap);
+	mutex_unlock(&array->health_lock);
 	if (joined)
-		rg_log(DMWARN_LIMIT, meta->array,
+		rg_log(DMWARN_LIMIT, array,
 		       "the list of bad ranges is full: %u sound blocks are listed too, and are decoded until they can be cleared",
 		       gap.blocks);
 	return joined;

@@ -3,13 +3,14 @@
 
 static bool up_to_date(struct rg_metadata *meta, bool must_be_active)
 {
+	struct rg_array *array = meta->array;
 	bool result;
 
-	spin_lock(&meta->array->lock);
-	result = meta->array->mode == RG_RUNNING &&
-		 meta->array->committed == meta->array->changes &&
-		 (meta->array->state.active || !must_be_active);
-	spin_unlock(&meta->array->lock);
+	spin_lock(&array->lock);
+	result = array->mode == RG_RUNNING &&
+		 array->committed == array->changes &&
+		 (array->state.active || !must_be_active);
+	spin_unlock(&array->lock);
 	return result;
 }
 
@@ -56,35 +57,37 @@ bool rg_check_overtaken(struct rg_metadata *meta)
 
 static int commit_locked(struct rg_metadata *meta)
 {
+	struct rg_array *array = meta->array;
 	struct rg_store *store = meta->store;
 
 	lockdep_assert_held(&meta->lock);
 	while (!up_to_date(meta, false)) {
 		u64 changes;
 
-		if (!rg_running(meta->array) ||
-		    (READ_ONCE(meta->array->frozen) && overtaken(meta)))
+		if (!rg_running(array) ||
+		    (READ_ONCE(array->frozen) && overtaken(meta)))
 			return -EIO;
-		spin_lock(&meta->array->lock);
-		changes = meta->array->changes;
-		store->super.state = meta->array->state;
-		store->super.state.roster.progress = meta->array->saved;
-		spin_unlock(&meta->array->lock);
+		spin_lock(&array->lock);
+		changes = array->changes;
+		store->super.state = array->state;
+		store->super.state.roster.progress = array->saved;
+		spin_unlock(&array->lock);
 
 		if (rg_store_commit(store)) {
-			rg_lose_legs(meta->array, &store->failed);
+			rg_lose_legs(array, &store->failed);
 			continue;
 		}
-		spin_lock(&meta->array->lock);
-		meta->array->committed = changes;
-		meta->array->generation = store->super.generation;
-		spin_unlock(&meta->array->lock);
+		spin_lock(&array->lock);
+		array->committed = changes;
+		array->generation = store->super.generation;
+		spin_unlock(&array->lock);
 	}
 	return 0;
 }
 
 static int commit(struct rg_metadata *meta, bool activate)
 {
+	struct rg_array *array = meta->array;
 	u64 epoch;
 	int result;
 
@@ -92,14 +95,14 @@ static int commit(struct rg_metadata *meta, bool activate)
 		return 0;
 	mutex_lock(&meta->lock);
 	rg_store_new_epoch(meta->store, &epoch);
-	spin_lock(&meta->array->lock);
-	if (activate && !meta->array->state.active) {
-		meta->array->state.active = true;
-		meta->array->state.log_epoch = epoch;
-		meta->array->changes++;
+	spin_lock(&array->lock);
+	if (activate && !array->state.active) {
+		array->state.active = true;
+		array->state.log_epoch = epoch;
+		array->changes++;
 		rg_journal_reset(&meta->journal);
 	}
-	spin_unlock(&meta->array->lock);
+	spin_unlock(&array->lock);
 	result = commit_locked(meta);
 	mutex_unlock(&meta->lock);
 	return result;
@@ -211,26 +214,27 @@ int rg_checkpoint(struct rg_metadata *meta)
 
 int rg_save_progress(struct rg_metadata *meta)
 {
+	struct rg_array *array = meta->array;
 	struct rg_progress *snapshot = &meta->progress;
 	bool moved;
 	int result;
 	u32 view;
 
-	spin_lock(&meta->array->lock);
-	*snapshot = meta->array->state.roster.progress;
-	view = meta->array->view;
-	moved = memcmp(snapshot, &meta->array->saved, sizeof(*snapshot));
-	spin_unlock(&meta->array->lock);
+	spin_lock(&array->lock);
+	*snapshot = array->state.roster.progress;
+	view = array->view;
+	moved = memcmp(snapshot, &array->saved, sizeof(*snapshot));
+	spin_unlock(&array->lock);
 	if (!moved)
 		return 0;
 
 	result = rg_checkpoint(meta);
-	spin_lock(&meta->array->lock);
-	if (!result && view == meta->array->view) {
-		meta->array->saved = *snapshot;
-		meta->array->changes++;
+	spin_lock(&array->lock);
+	if (!result && view == array->view) {
+		array->saved = *snapshot;
+		array->changes++;
 	}
-	spin_unlock(&meta->array->lock);
+	spin_unlock(&array->lock);
 	return result ?: rg_commit_supers(meta);
 }
 
@@ -254,6 +258,7 @@ int rg_sweep(struct rg_metadata *meta)
 
 int rg_deactivate(struct rg_metadata *meta)
 {
+	struct rg_array *array = meta->array;
 	struct rg_store *store = meta->store;
 	int result;
 
@@ -261,13 +266,13 @@ int rg_deactivate(struct rg_metadata *meta)
 	result = commit_locked(meta) ?: save_map_locked(meta);
 	/* With both slots alike, the loss of one cannot bring back old bits. */
 	while (!result && rg_map_even_out(store))
-		result = rg_lose_legs(meta->array, &store->failed) ?:
+		result = rg_lose_legs(array, &store->failed) ?:
 				 commit_locked(meta);
 	if (!result) {
-		spin_lock(&meta->array->lock);
-		meta->array->changes += meta->array->state.active;
-		meta->array->state.active = false;
-		spin_unlock(&meta->array->lock);
+		spin_lock(&array->lock);
+		array->changes += array->state.active;
+		array->state.active = false;
+		spin_unlock(&array->lock);
 		result = commit_locked(meta);
 	}
 	mutex_unlock(&meta->lock);
