@@ -24,4 +24,11 @@ $(foreach object,$(call regen-objects,$(regen-driver)),$(eval \
 # The x86 kernels enable their instructions function by function.
 CFLAGS_REMOVE_dm-regen/gf/neon.o += -mgeneral-regs-only
 
+# Distributions enable UBSAN, whose checks move the vector kernels' sums from
+# registers to 2 KiB of stack. The native tests run this code under UBSan.
+# Older build systems name an object without its folder.
+$(foreach kernel,ssse3 avx2 avx2_gfni avx2_horner avx512 avx512_gfni neon, \
+	$(eval UBSAN_SANITIZE_dm-regen/gf/$(kernel).o := n) \
+	$(eval UBSAN_SANITIZE_$(kernel).o := n))
+
 -include $(regen-top)/$(regen-driver)/probe.mk
