@@ -30,8 +30,6 @@ u8 rg_gf_pow(u8 a, unsigned int exponent);
 /* dst += coef * src */
 void rg_gf_mul_add(u8 *dst, const u8 *src, u8 coef, size_t bytes);
 
-#define rg_gf_copy memcpy
-
 struct rg_gf_term {
 	u16 buffer;
 	u8 coef;
