@@ -273,7 +273,7 @@ static bool must_replay(struct rg_log_scan *scan, const struct parts *parts)
 	return !scan->dropping;
 }
 
-/* A gap that no other leg has accounted for held a record known to no one. */
+/* A gap that no other leg has accounted for may have held a record known to no one. */
 static void check_gap(struct rg_log_scan *scan,
 		      const struct rg_log_reader *reader)
 {
@@ -282,6 +282,22 @@ static void check_gap(struct rg_log_scan *scan,
 	if (reader->after_gap && !(reader->first && reader->overrun) &&
 	    before > scan->retired && before <= scan->committed)
 		rg_bit_set(scan->store->log_loss.untraced.bits, reader->leg);
+}
+
+/* Every write is logged on more legs than the volume can spare. */
+static void review_gaps(struct rg_log_scan *scan)
+{
+	struct rg_legs *untraced = &scan->store->log_loss.untraced;
+	struct rg_legs unsure = *untraced;
+	struct rg_log_reader *reader;
+
+	if (rg_legs_empty(untraced))
+		return;
+	for_each_reader(reader, scan)
+		if (reader->hidden)
+			rg_bit_set(unsure.bits, reader->leg);
+	if (rg_store_survives_without(scan->store, &unsure))
+		memset(untraced, 0, sizeof(*untraced));
 }
 
 static void advance(struct rg_log_scan *scan, u64 number)
@@ -318,6 +334,7 @@ static int run_pass(struct rg_log_scan *scan, rg_redo_fn *redo,
 		}
 		advance(scan, parts.number);
 	}
+	review_gaps(scan);
 	rg_log_loss_settle(scan->store);
 	for_each_reader(reader, scan)
 		if (reader->gave_up)

@@ -240,6 +240,21 @@ TEST(a_record_that_every_leg_has_lost_needs_force)
 	rig_destroy(rig);
 }
 
+/* The crash came before leg 1 got its tail, and the next write is another's. */
+TEST(a_lost_record_that_the_others_have_retired_is_no_loss)
+{
+	struct rig *rig = active(&single, false);
+
+	rig_log(rig, 0, 1, 0);
+	rig_retire(rig);
+	ram_zero(&rig->ram, 1, RG_LOG_TAILS, 2);
+	rig->transaction++;
+	for (u32 stripe = 0; stripe < RECORDS; stripe++)
+		rig_log(rig, stripe, 2, 0);
+	spoil(rig, 1, 0);
+	check_recovers_whole(rig);
+}
+
 TEST(a_bad_sector_in_the_data_too_costs_one_slice)
 {
 	struct rig *rig = crashed(&single, false);
