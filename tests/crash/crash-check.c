@@ -3,7 +3,7 @@
  * crash-check [-m] [-f] [-w] [-s FIRST_SEED] -n STATES TRACE
  *
  * Builds crash states from a trace and checks that each recovers. A trace and
- * a seed always give the same state.
+ * a seed always give the same state. Odd seeds give the legs bad sectors.
  *
  *   -m  recover with the module first; in a guest that has the recorder
  *   -f  force a bitmap volume to start dirty and degraded
@@ -13,7 +13,7 @@
 #include <malloc.h>
 #include <unistd.h>
 
-#include "state.h"
+#include "sectors.h"
 
 #define FAILURES_SHOWN 20
 
@@ -21,6 +21,7 @@ static bool in_module, force;
 
 struct tally {
 	u32 degraded, crashed_again, in_doubt, failed;
+	u32 spoiled[SECTOR_KINDS], salvaged, lost_data;
 };
 
 /* Any time will do, but writes of metadata are few and deserve more. */
@@ -49,7 +50,8 @@ static void try_state(const struct recording *recording, u64 seed,
 {
 	struct state state = { .recording = recording,
 			       .time = choose_time(recording, seed),
-			       .force = force };
+			       .force = force,
+			       .spoil = seed % 2 };
 	int result;
 
 	state.rig = recording_crash(recording, state.time, seed);
@@ -64,6 +66,10 @@ static void try_state(const struct recording *recording, u64 seed,
 	tally->degraded += state.degraded;
 	tally->crashed_again += state.crashed_again;
 	tally->in_doubt += state.in_doubt;
+	for (u32 kind = 0; kind < SECTOR_KINDS; kind++)
+		tally->spoiled[kind] += state.kinds_spoiled >> kind & 1;
+	tally->salvaged += state.salvaged;
+	tally->lost_data += state.lost_data;
 	rig_destroy(state.rig);
 }
 
@@ -108,6 +114,11 @@ int main(int argc, char **argv)
 		errx(1, "%s: no log came round its ring", argv[optind]);
 	for (u64 seed = first; seed < first + states; seed++)
 		try_state(recording, seed, &tally);
+	printf("# bad sectors:");
+	for (u32 kind = 0; kind < SECTOR_KINDS; kind++)
+		printf(" %u %s,", tally.spoiled[kind], sector_kind_names[kind]);
+	printf(" %u with a log made up for, %u forced with data lost\n",
+	       tally.salvaged, tally.lost_data);
 	printf("# %llu states of %u events: %u with legs taken away, %u crashed again, %u refused as in doubt, %u failed\n",
 	       states, recording->legs.clock, tally.degraded,
 	       tally.crashed_again, tally.in_doubt, tally.failed);

@@ -37,6 +37,19 @@ static void restore_leg(const struct state *state, unsigned int leg)
 		err(2, "%s", path);
 }
 
+static void spoil_leg(const struct state *state, int trace, unsigned int leg)
+{
+	const struct ram_device *device = &state->rig->ram.devices[leg];
+
+	for (u32 i = 0; i < device->nr_bad_blocks; i++) {
+		struct trace_event bad = { .device = leg,
+					   .block = device->bad_blocks[i] };
+
+		if (ioctl(trace, TRACE_SPOIL, &bad))
+			err(2, TRACE_PATH);
+	}
+}
+
 static void restore_legs(const struct state *state)
 {
 	struct trace_event restored = { .type = TRACE_FLUSH,
@@ -45,8 +58,10 @@ static void restore_legs(const struct state *state)
 
 	if (ioctl(trace, TRACE_RESET))
 		err(2, TRACE_PATH);
-	for (unsigned int leg = 0; leg < TRACE_LEGS; leg++)
+	for (unsigned int leg = 0; leg < TRACE_LEGS; leg++) {
 		restore_leg(state, leg);
+		spoil_leg(state, trace, leg);
+	}
 	if (ioctl(trace, TRACE_MARK, &restored) < 0)
 		err(2, TRACE_PATH);
 	close(trace);

@@ -2,6 +2,7 @@
 #include "state.h"
 
 #include "offline/reader.h"
+#include "sectors.h"
 
 #define MAX_CRASHES 3
 #define PATTERN_BUDGET 100000
@@ -63,7 +64,7 @@ static void find_lost(struct state *state, const struct rg_super *newest)
 		    rg_member_live(&members[super->own_slot]) &&
 		    members[super->own_slot].id == super->own_id)
 			oldest = min(oldest, super->generation);
-	state->lost = (struct rg_legs){};
+	state->lost = (struct rg_legs){ { state->spoiled } };
 	for (const struct rg_super *super = supers; super < end; super++) {
 		if (super->generation < oldest)
 			continue;
@@ -90,6 +91,59 @@ static void take_away(struct state *state, u32 limit)
 	}
 }
 
+/* Copy A of a superblock may be ahead, and counts once copy B is spoiled. */
+static u64 lost_in_copy_a(struct rig *rig, u32 device)
+{
+	static struct rg_disk_super disk;
+	static struct rg_super super;
+	struct rg_legs lost = {};
+
+	for (u32 i = 0; i < RG_SUPER_BLOCKS; i++)
+		memcpy((u8 *)&disk + i * RG_BLOCK_SIZE,
+		       rig->ram.devices[device].table[RG_SUPER_A + i],
+		       RG_BLOCK_SIZE);
+	if (!rg_super_decode(&super, &disk, &rig->error))
+		rg_roster_lost(&super.state.roster, &lost);
+	return lost.bits[0];
+}
+
+/* A leg that could be lost altogether may have bad sectors anywhere. */
+static void spoil_leg(struct state *state, const struct rg_super *newest,
+		      u32 tolerance)
+{
+	u32 device = below(state, state->rig->ram.nr_devices);
+	u64 slot = BIT_ULL(supers[device].own_slot);
+	u64 lost = state->lost.bits[0] | slot |
+		   lost_in_copy_a(state->rig, device);
+
+	if (!supers[device].generation || hweight64(lost) > tolerance)
+		return;
+	state->lost.bits[0] = lost;
+	state->spoiled |= slot;
+	for (u32 count = 1 + below(state, 4); count; count--) {
+		enum sector_kind kind = below(state, SECTOR_KINDS);
+
+		/* Without a log, a crash leaves no redundancy to count on. */
+		if (!newest->extents.log_blocks && kind != SECTOR_MAP)
+			continue;
+		sectors_spoil(state, &newest->extents, device, kind);
+		if (kind == SECTOR_SUPER || newest->shape.spec.family == RG_MBR)
+			state->expendable |= slot;
+	}
+}
+
+static void spoil_legs(struct state *state, const struct rg_super *newest,
+		       u32 tolerance)
+{
+	for (u32 count = 1 + below(state, 3); count; count--)
+		spoil_leg(state, newest, tolerance);
+
+	/* The first copy of the tail is never needed, on any leg. */
+	for (u32 i = 0; i < state->rig->ram.nr_devices; i++)
+		if (!below(state, 3))
+			ram_spoil(&state->rig->ram, i, RG_LOG_TAILS);
+}
+
 int state_choose_legs(struct state *state)
 {
 	struct rig *rig = state->rig;
@@ -102,6 +156,8 @@ int state_choose_legs(struct state *state)
 	tolerance = tolerance_of(newest->shape.spec);
 	limit = below(state, 2) ? tolerance : below(state, tolerance + 1);
 	find_lost(state, newest);
+	if (state->spoil)
+		spoil_legs(state, newest, tolerance);
 	state->present = RIG_ALL;
 	take_away(state, limit);
 	rig->request.force = state->force;
@@ -136,8 +192,9 @@ static void break_more_legs(struct state *state)
 	}
 }
 
+/* Only a stripe that was named may have blocks that cannot be read. */
 static int check_stripe(struct rig *rig, struct reader *reader,
-			const struct oracle *oracle, u64 stripe)
+			const struct oracle *oracle, u64 stripe, bool named)
 {
 	const struct rg_geometry *geo = &rig->store->geo;
 	struct stripe_data data = reader_read(reader, stripe);
@@ -145,13 +202,15 @@ static int check_stripe(struct rig *rig, struct reader *reader,
 	u32 region = rg_region_of(geo, stripe);
 	int column;
 
-	if (data.nr_unreadable)
+	if (data.nr_unreadable && !named)
 		return rg_refuse(&rig->error, -EIO,
 				 "stripe %llu cannot be read", stripe);
-	if (oracle_judge(oracle, stripe * geo->stripe_blocks,
-			 geo->stripe_blocks, data.bytes, &rig->error))
-		return -EIO;
-	if (!rg_bit_test(map->written, region) ||
+	for (u32 i = 0; i < geo->stripe_blocks; i++)
+		if (!rg_bit_test(data.unreadable, i) &&
+		    oracle_judge(oracle, stripe * geo->stripe_blocks + i, 1,
+				 data.bytes + i * RG_BLOCK_SIZE, &rig->error))
+			return -EIO;
+	if (data.nr_unreadable || !rg_bit_test(map->written, region) ||
 	    rg_bit_test(map->intent, region))
 		return 0;
 	/* With all columns in agreement, any later loss decodes alike. */
@@ -174,7 +233,8 @@ static int check_volume(struct state *state)
 
 	oracle_init(&oracle, state->recording, state->time, geo);
 	for (u64 stripe = 0; !result && stripe < geo->extents.stripes; stripe++)
-		result = check_stripe(rig, reader, &oracle, stripe);
+		result = check_stripe(rig, reader, &oracle, stripe,
+				      rg_bit_test(state->named, stripe));
 	oracle_exit(&oracle);
 	reader_destroy(reader);
 	return result;
@@ -194,16 +254,20 @@ static int put_in_blank_leg(struct state *state)
 static int start(struct state *state)
 {
 	struct rig *rig = state->rig;
-	struct rg_legs lost;
+	struct rg_legs before, lost;
 	int result;
 
+	rg_roster_lost(&rig->store->super.state.roster, &before);
+	before.bits[0] &= state->lost.bits[0];
 	ram_settle(&rig->ram);
 	result = rg_store_start(rig->store, &rig->request, &rig->error);
 	rg_roster_lost(&rig->store->super.state.roster, &lost);
-	if (!result && lost.bits[0] & ~state->lost.bits[0])
+	lost.bits[0] &= ~before.bits[0] & ~state->expendable;
+	if (!result && lost.bits[0])
 		return rg_refuse(&rig->error, -EIO,
 				 "recovery gave up on leg %u, which is sound",
-				 __ffs64(lost.bits[0] & ~state->lost.bits[0]));
+				 __ffs64(lost.bits[0]));
+	state->salvaged |= !rg_legs_empty(&rig->store->log_loss.legs);
 	return result;
 }
 
@@ -230,6 +294,30 @@ static int crash_in_recovery(struct state *state)
 	return result;
 }
 
+/* With any number of logs damaged, force gives no block that is wrong. */
+static int force_past_damage(struct state *state)
+{
+	struct rig *rig = state->rig;
+	struct rg_extents extents = rig->store->geo.extents;
+	u64 first, end = 0;
+	int result;
+
+	for (u32 count = 1 + below(state, 8); count; count--)
+		sectors_spoil(state, &extents,
+			      below(state, rig->ram.nr_devices),
+			      SECTOR_PAYLOAD);
+	rig->request.force = true;
+	result = rig_inspect(rig);
+	while (!result && rg_log_loss_next(rig->store, &first, &end)) {
+		state->lost_data = true;
+		while (first < end)
+			rg_bit_set(state->named, first++);
+	}
+	if (!result && below(state, 2))
+		result = rig_start(rig);
+	return result ?: check_volume(state);
+}
+
 int state_recover(struct state *state)
 {
 	int result = 0;
@@ -238,6 +326,9 @@ int state_recover(struct state *state)
 		result = crash_in_recovery(state);
 	if (!result)
 		result = state_choose_legs(state);
+	if (!result && state->spoil && !state->spoiled &&
+	    state->rig->store->geo.extents.log_blocks)
+		return force_past_damage(state);
 	/* A read-only start and extract see the log without replaying it. */
 	if (!result)
 		result = below(state, 5) ? start(state) : inspect(state);

@@ -11,14 +11,25 @@ struct state {
 	u32 time;
 	/* Start a bitmap volume although it is dirty and degraded. */
 	bool force;
+	/* Give the legs bad sectors. */
+	bool spoil;
 
+	/* Slots with bad sectors count as lost; some may be given up on. */
+	u64 spoiled;
+	u64 expendable;
 	/* The slots that are lost already, or have been taken away. */
 	struct rg_legs lost;
 	u32 present;
+	/* The stripes in which a forced start says that data may be lost. */
+	u64 named[RG_BIT_WORDS(TRACE_LEGS * TRACE_LEG_BLOCKS)];
 	/* For the summary. */
 	bool degraded;
 	bool crashed_again;
 	bool in_doubt;
+	bool salvaged;
+	bool lost_data;
+	/* A mask of enum sector_kind. */
+	u32 kinds_spoiled;
 };
 
 /* Takes away up to the tolerated number of legs, and probes the rest. */

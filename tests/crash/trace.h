@@ -14,6 +14,8 @@
 #define TRACE_MARK _IOW('r', 1, struct trace_event)
 /* Empties the trace, and makes all legs blank and working. */
 #define TRACE_RESET _IO('r', 2)
+/* Makes the event's block unreadable until it is written. Leaves no trace. */
+#define TRACE_SPOIL _IOW('r', 3, struct trace_event)
 
 #define TRACE_BLOCK_BYTES 4096
 #define TRACE_LEGS 12

@@ -3,7 +3,10 @@
  * For tests only: legs in memory, with a write cache, that note every request
  * and its completion in one trace. A leg's blocks are pointers into the trace.
  *
- *	0 <sectors> record <leg number>		messages: fail, work, reset
+ *	0 <sectors> record <leg number>
+ *
+ * Messages: fail, work, reset, spoil <block>..., and spoiled, which counts the
+ * blocks that cannot be read because they have not been written since.
  */
 #include <linux/device-mapper.h>
 #include <linux/miscdevice.h>
@@ -21,6 +24,7 @@
 struct leg {
 	const u8 *blocks[TRACE_LEG_BLOCKS];
 	u8 junk[TRACE_BLOCK_BYTES];
+	DECLARE_BITMAP(spoiled, TRACE_LEG_BLOCKS);
 	bool failing;
 };
 
@@ -49,6 +53,7 @@ static void reset(void)
 	overflowed = false;
 	for (leg = 0; leg < TRACE_LEGS; leg++) {
 		legs[leg].failing = false;
+		bitmap_zero(legs[leg].spoiled, TRACE_LEG_BLOCKS);
 		for (block = 0; block < TRACE_LEG_BLOCKS; block++)
 			legs[leg].blocks[block] =
 				block < TRACE_FIRST_JUNK_BLOCK ? zeros :
@@ -70,10 +75,14 @@ static u8 *append(const struct trace_event *event, size_t bytes)
 	return next + sizeof(*event);
 }
 
-static void read_leg(const struct leg *leg, struct bio *bio)
+static bool read_leg(const struct leg *leg, struct bio *bio)
 {
 	struct bvec_iter iter = bio->bi_iter;
+	u32 end = bio_end_sector(bio) / BLOCK_SECTORS;
 
+	if (find_next_bit(leg->spoiled, end, iter.bi_sector / BLOCK_SECTORS) <
+	    end)
+		return false;
 	while (iter.bi_size) {
 		struct bio_vec part = bio_iter_iovec(bio, iter);
 		u32 offset = iter.bi_sector % BLOCK_SECTORS * SECTOR_SIZE;
@@ -84,6 +93,15 @@ static void read_leg(const struct leg *leg, struct bio *bio)
 				       offset);
 		bio_advance_iter_single(bio, &iter, part.bv_len);
 	}
+	return true;
+}
+
+static int spoil(u32 leg, u32 block)
+{
+	if (leg >= TRACE_LEGS || block >= TRACE_LEG_BLOCKS)
+		return -EINVAL;
+	__set_bit(block, legs[leg].spoiled);
+	return 0;
 }
 
 static enum trace_type type_of(struct bio *bio)
@@ -114,6 +132,7 @@ static bool change_leg(struct leg *leg, struct bio *bio)
 
 	if (!data)
 		return false;
+	bitmap_clear(leg->spoiled, event.block, event.count);
 	for (i = 0; i < event.count; i++)
 		leg->blocks[event.block + i] =
 			has_data ? data + i * TRACE_BLOCK_BYTES : filler;
@@ -147,9 +166,8 @@ static int record_map(struct dm_target *ti, struct bio *bio)
 	bool is_read = bio_op(bio) == REQ_OP_READ, works;
 
 	mutex_lock(&lock);
-	works = !leg->failing && (is_read || change_leg(leg, bio));
-	if (works && is_read)
-		read_leg(leg, bio);
+	works = !leg->failing &&
+		(is_read ? read_leg(leg, bio) : change_leg(leg, bio));
 	request->time = trace_time;
 	mutex_unlock(&lock);
 
@@ -185,6 +203,17 @@ static int record_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 	return 0;
 }
 
+static int spoil_all(struct leg *leg, unsigned int count, char **blocks)
+{
+	int result = 0;
+	u32 block;
+
+	while (!result && count--)
+		result = kstrtou32(*blocks++, 10, &block) ?:
+				 spoil(leg - legs, block);
+	return result;
+}
+
 static int record_message(struct dm_target *ti, unsigned int argc, char **argv,
 			  char *reply, unsigned int reply_bytes)
 {
@@ -196,6 +225,12 @@ static int record_message(struct dm_target *ti, unsigned int argc, char **argv,
 		reset();
 	else if (!strcmp(argv[0], "fail") || !strcmp(argv[0], "work"))
 		leg->failing = !strcmp(argv[0], "fail");
+	else if (!strcmp(argv[0], "spoil"))
+		result = spoil_all(leg, argc - 1, argv + 1);
+	else if (!strcmp(argv[0], "spoiled"))
+		result = !!scnprintf(reply, reply_bytes, "%u",
+				     bitmap_weight(leg->spoiled,
+						   TRACE_LEG_BLOCKS));
 	else
 		result = -EINVAL;
 	mutex_unlock(&lock);
@@ -235,14 +270,17 @@ static long trace_ioctl(struct file *file, unsigned int command,
 	struct trace_event event;
 	long result = 0;
 
-	if (command != TRACE_MARK && command != TRACE_RESET)
+	if (command != TRACE_MARK && command != TRACE_RESET &&
+	    command != TRACE_SPOIL)
 		return -ENOTTY;
-	if (command == TRACE_MARK &&
+	if (command != TRACE_RESET &&
 	    copy_from_user(&event, (void __user *)argument, sizeof(event)))
 		return -EFAULT;
 	mutex_lock(&lock);
 	if (command == TRACE_RESET)
 		reset();
+	else if (command == TRACE_SPOIL)
+		result = spoil(event.device, event.block);
 	else
 		result = append(&event, 0) ? (long)trace_time : -ENOSPC;
 	mutex_unlock(&lock);
