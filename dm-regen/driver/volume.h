@@ -17,8 +17,8 @@
  *   meta.regions.lock       the region map; or instead
  *   meta.journal.lock       the transactions
  *
- * The spinlocks of the cache, the queues of bios, the worker pools and the leg
- * devices guard lists, and none of the above is taken under them.
+ * The spinlocks of the cache, the queues of bios, the worker pools, the leg
+ * devices and the read-ahead guard lists, and none of the above is taken under them.
  */
 #ifndef RG_DRIVER_VOLUME_H
 #define RG_DRIVER_VOLUME_H

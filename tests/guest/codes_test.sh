@@ -66,6 +66,55 @@ test_rs() {
 	works rs:k=6,m=2
 }
 
+test_hub_6_2() {
+	works hub:k=6,m=2
+}
+
+test_hub_9_3() { # full
+	works hub:k=9,m=3
+}
+
+test_hub_16_4() { # full
+	works hub:k=16,m=4
+}
+
+test_hub_at_the_cut_set_bound() { # full
+	works hub:k=6,m=2,rows=16
+}
+
+# fetches_once COMMAND...: which reads all of the volume.
+fetches_once() {
+	reset_io
+	"$@"
+	count_io
+	echo "$*: fetched $bytes_read for $size"
+	assert_true "$bytes_read * 100 <= $size * 105"
+}
+
+# degraded_sequential_reads CODE STRIPES
+degraded_sequential_reads() {
+	study "$1"
+	chunk=$((64 * KiB)) size=$(($2 * data_symbols * 64 * KiB))
+	make_legs "$columns" $((10 * MiB + $2 * rows * chunk))
+	create "$1" "$columns" consistency:bitmap
+	checked_fio 1 --rw=write --bs=32k
+	fail_legs 0
+	fetches_once checked_fio 1 --rw=read --bs=32k --iodepth=32
+	# The last stripes are still decoded in memory.
+	fill 2
+	quiesce
+	verify 2 $((size - 3 * MiB))
+	fetches_once verify 2
+}
+
+test_a_degraded_sequential_read_fetches_each_stripe_once() {
+	degraded_sequential_reads hub:k=6,m=2 32
+}
+
+test_a_degraded_sequential_read_of_wide_stripes() { # full timeout=400
+	degraded_sequential_reads hub:k=16,m=4 40
+}
+
 test_piggyback_5_2_1_3() {
 	works piggyback:k=5,a=2,tau=1,b=3
 }

@@ -80,8 +80,8 @@ test_random_writes_with_the_bitmap() {
 
 	make_legs 11 16M
 	chunk=$((64 * KiB)) size=$((18 * MiB))
-	for row in 'rs:k=6,m=2 8 300' 'piggyback:k=6,a=3,tau=2,b=1 10 483' \
-		'lrc1:k=6,r=3,t=3 11 500'; do
+	for row in 'rs:k=6,m=2 8 300' 'hub:k=6,m=2 8 350' \
+		'piggyback:k=6,a=3,tau=2,b=1 10 483' 'lrc1:k=6,r=3,t=3 11 500'; do
 		read -r code columns hundredths <<<"$row"
 		create_filled "$code" "$columns" consistency:bitmap
 		reset_io

@@ -21,7 +21,7 @@ int rg_datapath_init(struct rg_datapath *path, struct rg_stripes *stripes)
 	if (path->array->readonly)
 		return 0;
 	if (rg_worker_pool_init(&path->writers, path, "write",
-				clamp(cpus, 3U, 5U), rg_write_batch))
+				clamp(cpus, 3U, 5U), 0, rg_write_batch))
 		return -ENOMEM;
 	return rg_flusher_init(path);
 }

@@ -60,6 +60,7 @@ bool rg_decode_reads(struct rg_worker *worker)
 	bio_list_for_each(bio, &bios) {
 		struct rg_span span = span_of(path, bio);
 
+		worker->sequential = rg_read_of(bio)->sequential;
 		while (!result && span.start < span.end)
 			result = ops->read(worker, span.start++, bio);
 	}

@@ -123,7 +123,7 @@ int rg_flusher_init(struct rg_datapath *path)
 
 	spin_lock_init(&flusher->lock);
 	init_waitqueue_head(&flusher->settled);
-	return rg_worker_pool_init(&flusher->pool, path, "flush", 1, serve);
+	return rg_worker_pool_init(&flusher->pool, path, "flush", 1, 0, serve);
 }
 
 void rg_flusher_kick(struct rg_datapath *path)

@@ -14,7 +14,9 @@ int rg_reads_init(struct rg_datapath *path, unsigned int readers)
 	spin_lock_init(&reads->lock);
 	return bioset_init(&reads->pieces, RG_MAX_BIO_BLOCKS, offsetof(struct piece_bio, bio), BIOSET_NEED_RESCUER) ?:
 		       rg_worker_pool_init(&reads->readers, path, "read",
-					   readers, rg_decode_reads);
+					   readers,
+					   path->stripes->reader_blocks,
+					   rg_decode_reads);
 }
 
 void rg_reads_exit(struct rg_reads *reads)
@@ -23,9 +25,25 @@ void rg_reads_exit(struct rg_reads *reads)
 	bioset_exit(&reads->pieces);
 }
 
-static struct rg_read *read_of(struct bio *bio)
+/*
+ * Notes a read, and returns whether it continues at least half a stripe of
+ * others. Fewer may be the pieces of one request that was split on its way.
+ */
+static bool continues_stream(struct rg_datapath *path, u64 block, u32 count)
 {
-	return dm_per_bio_data(bio, sizeof(struct rg_read));
+	struct rg_read_stream *streams = path->reads.streams;
+	unsigned long flags;
+	unsigned int i = 0;
+	u64 start;
+
+	spin_lock_irqsave(&path->reads.lock, flags);
+	while (i < RG_READ_STREAMS - 1 && streams[i].next != block)
+		i++;
+	start = streams[i].next == block ? streams[i].start : block;
+	memmove(streams + 1, streams, i * sizeof(*streams));
+	streams[0] = (struct rg_read_stream){ start, block + count };
+	spin_unlock_irqrestore(&path->reads.lock, flags);
+	return 2 * (block - start) >= path->geo->stripe_blocks;
 }
 
 static int hand_over(struct rg_datapath *path, struct bio *bio)
@@ -52,6 +70,8 @@ enum source {
 struct walk {
 	struct rg_datapath *path;
 	bool plain;
+	/* Losing one of these columns keeps all the stripe from being direct. */
+	u32 decode_without;
 	u64 stripe;
 	u32 offset;
 	u32 left;
@@ -87,7 +107,8 @@ static enum source find_column(struct walk *walk, u32 column)
 	walk->located = true;
 	if (site->fresh)
 		return ZEROS;
-	if (site->has_bad_blocks || site->place.lost & BIT(column))
+	if (site->has_bad_blocks ||
+	    site->place.lost & (BIT(column) | walk->decode_without))
 		return NOT_DIRECT;
 	walk->cell.leg = site->place.homes[column].leg;
 	walk->cell.block = site->place.homes[column].block;
@@ -141,7 +162,7 @@ static bool must_redo(const struct rg_read *read)
 
 static void put_piece(struct bio *bio)
 {
-	struct rg_read *read = read_of(bio);
+	struct rg_read *read = rg_read_of(bio);
 
 	if (!atomic_dec_and_test(&read->pieces))
 		return;
@@ -158,7 +179,7 @@ static void end_piece(struct bio *piece)
 	atomic_inc(&container_of(piece, struct piece_bio, bio)
 			    ->device->direct.ended);
 	if (unlikely(piece->bi_status))
-		WRITE_ONCE(read_of(bio)->failed, true);
+		WRITE_ONCE(rg_read_of(bio)->failed, true);
 	bio_put(piece);
 	put_piece(bio);
 }
@@ -173,7 +194,7 @@ static void start_piece(struct walk *walk, struct bio *bio, u32 done)
 	piece->bi_end_io = end_piece;
 	piece->bi_private = bio;
 	aim(piece, &container_of(piece, struct piece_bio, bio)->device, walk);
-	atomic_inc(&read_of(bio)->pieces);
+	atomic_inc(&rg_read_of(bio)->pieces);
 	submit_bio_noacct(piece);
 }
 
@@ -191,10 +212,12 @@ static int read_directly(struct rg_datapath *path, struct bio *bio)
 	u32 chunk = path->geo->shape.chunk_blocks, done;
 	bool single = (rg_bio_block(bio) & (chunk - 1)) + rg_bio_blocks(bio) <=
 		      chunk;
-	struct rg_read *read = read_of(bio);
+	struct rg_read *read = rg_read_of(bio);
 	struct walk walk __uninitialized;
 
 	walk.path = path;
+	walk.decode_without =
+		read->sequential ? path->stripes->read_ahead_columns : 0;
 	walk.plain = READ_ONCE(path->array->plain);
 	if (!single && !walk.plain && !all_direct(&walk, bio))
 		return hand_over(path, bio);
@@ -223,7 +246,7 @@ static int read_directly(struct rg_datapath *path, struct bio *bio)
 int rg_map_read(struct rg_datapath *path, struct bio *bio)
 {
 	u32 count = rg_bio_blocks(bio), cached;
-	struct rg_read *read = read_of(bio);
+	struct rg_read *read = rg_read_of(bio);
 	u64 block = rg_bio_block(bio);
 
 	read->path = path;
@@ -234,6 +257,8 @@ int rg_map_read(struct rg_datapath *path, struct bio *bio)
 	read->nr_frees = smp_load_acquire(&path->reads.nr_frees);
 	if (!rg_running(path->array))
 		return DM_MAPIO_KILL;
+	read->sequential = !READ_ONCE(path->array->plain) &&
+			   continues_stream(path, block, count);
 
 	cached = rg_cache_read(path, NULL, block, count);
 	if (cached == count &&
@@ -250,7 +275,7 @@ int rg_map_read(struct rg_datapath *path, struct bio *bio)
 
 int rg_end_read(struct bio *bio, blk_status_t status)
 {
-	struct rg_read *read = read_of(bio);
+	struct rg_read *read = rg_read_of(bio);
 
 	if (!read->device)
 		return DM_ENDIO_DONE;

@@ -8,6 +8,7 @@
 #define RG_DRIVER_DATA_READ_H
 
 #include <linux/bio.h>
+#include <linux/device-mapper.h>
 
 #include "driver/data/worker_pool.h"
 
@@ -23,6 +24,16 @@ struct rg_read {
 	u32 nr_frees;
 	atomic_t pieces;
 	bool failed;
+	/* Only noted while some stripe may need decoding. */
+	bool sequential;
+};
+
+#define RG_READ_STREAMS 8
+
+/* Reads that have followed one another: blocks [start, next). */
+struct rg_read_stream {
+	u64 start;
+	u64 next;
 };
 
 struct rg_reads {
@@ -30,13 +41,20 @@ struct rg_reads {
 	struct rg_worker_pool readers;
 	/* Counts the discards that free regions; only the flusher writes it. */
 	u32 nr_frees;
-	/* Guards the queue; taken in interrupts. */
+	/* Guards the rest; taken in interrupts. */
 	spinlock_t lock;
 	struct bio_list queue;
+	/* The most recent first. */
+	struct rg_read_stream streams[RG_READ_STREAMS];
 };
 
 int rg_reads_init(struct rg_datapath *path, unsigned int readers);
 void rg_reads_exit(struct rg_reads *reads);
+
+static inline struct rg_read *rg_read_of(struct bio *bio)
+{
+	return dm_per_bio_data(bio, sizeof(struct rg_read));
+}
 
 /* As a target's map() and end_io(). */
 int rg_map_read(struct rg_datapath *path, struct bio *bio);

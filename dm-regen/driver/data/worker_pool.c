@@ -29,7 +29,7 @@ static void work(struct work_struct *item)
 }
 
 int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_datapath *path,
-			const char *name, unsigned int size,
+			const char *name, unsigned int size, u32 blocks,
 			bool (*serve)(struct rg_worker *worker))
 {
 	spin_lock_init(&pool->lock);
@@ -42,9 +42,9 @@ int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_datapath *path,
 
 		INIT_WORK(&slot->work, work);
 		slot->pool = pool;
-		slot->worker = rg_worker_create(path->stripes, RG_ARENA_BLOCKS,
-						path,
-						sizeof(struct rg_data_scratch));
+		slot->worker = rg_worker_create(
+			path->stripes, max_t(u32, blocks, RG_ARENA_BLOCKS),
+			path, sizeof(struct rg_data_scratch));
 		if (!slot->worker)
 			return -ENOMEM;
 		pool->size++;

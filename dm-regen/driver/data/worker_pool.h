@@ -35,8 +35,9 @@ struct rg_worker_pool {
 	struct rg_worker_slot slots[RG_MAX_WORKERS];
 };
 
+/* Each worker has an arena of RG_ARENA_BLOCKS, or of @blocks if that is more. */
 int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_datapath *path,
-			const char *name, unsigned int size,
+			const char *name, unsigned int size, u32 blocks,
 			bool (*serve)(struct rg_worker *worker));
 void rg_worker_pool_exit(struct rg_worker_pool *pool);
 

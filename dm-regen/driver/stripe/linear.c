@@ -5,6 +5,24 @@
 #include "driver/stripe/build.h"
 #include "driver/stripe/unit.h"
 
+static int init_read_ahead(struct rg_stripes *stripes)
+{
+	const struct rg_geometry *geo = stripes->geo;
+	const struct rg_code *code = stripes->code;
+	u32 data;
+
+	if (!rg_read_ahead_suits(geo))
+		return 0;
+	for (data = 0; data < code->data_symbols; data++)
+		stripes->read_ahead_columns |=
+			BIT(code->symbol_of_data[data] / code->rows);
+	/* Less would cut a stripe's reads into pieces of a chunk. */
+	stripes->reader_blocks =
+		geo->stripe_blocks + 2 * geo->column_blocks + code->symbols;
+	stripes->read_ahead = rg_read_ahead_create(geo);
+	return stripes->read_ahead ? 0 : -ENOMEM;
+}
+
 static int init(struct rg_stripes *stripes)
 {
 	const struct rg_code *code = stripes->code;
@@ -13,7 +31,17 @@ static int init(struct rg_stripes *stripes)
 	stripes->unit_blocks = 1;
 	stripes->worker_buffers = max(code->symbols, rg_plan_max_buffers(code));
 	stripes->worker_blocks = code->symbols + stripes->worker_buffers;
-	return 0;
+	return init_read_ahead(stripes);
+}
+
+static void exit_linear(struct rg_stripes *stripes)
+{
+	rg_read_ahead_destroy(stripes->read_ahead);
+}
+
+static void forget(struct rg_stripes *stripes, u64 start, u64 end)
+{
+	rg_read_ahead_forget(stripes->read_ahead, start, end);
 }
 
 static int add_all_slices(struct rg_worker *worker, u64 stripe,
@@ -128,6 +156,10 @@ static void check_slice(struct rg_worker *worker)
 		recovery->checksums[unit] = checksum(worker, unit);
 	recovery->verdict = rg_slice_check(worker->planner, &recovery->slice,
 					   &recovery->culprit);
+	/* What was decoded without this check may be wrong. */
+	if (recovery->verdict != RG_CONSISTENT)
+		forget(worker->stripes, recovery->site.place.stripe,
+		       recovery->site.place.stripe + 1);
 	if (recovery->verdict != RG_LOCATED)
 		return;
 	for_each_unit(unit, worker, &recovery->slice.known)
@@ -155,11 +187,13 @@ static void complete_slice(struct rg_worker *worker, bool confirmed)
 const struct rg_stripe_ops rg_linear_ops = {
 	.systematic = true,
 	.init = init,
+	.exit = exit_linear,
 	.read = rg_linear_read,
 	.write = rg_linear_write,
 	.build = build,
 	.verify = verify,
-	.finish = rg_batch_run,
+	.finish = rg_linear_finish,
+	.forget = forget,
 	.check = check_slice,
 	.complete = complete_slice,
 };

@@ -191,6 +191,7 @@ int rg_linear_write(struct rg_worker *worker, struct rg_update *update)
 	u32 chunk = worker->geo->shape.chunk_blocks, i;
 	struct rg_block *block;
 
+	rg_stripes_forget(worker->stripes, update->stripe, update->stripe + 1);
 	worker->batch.steps = &write_ops;
 	memset(worker->by_slice, 0, chunk * sizeof(*worker->by_slice));
 	for (block = update->blocks; block; block = block->next) {

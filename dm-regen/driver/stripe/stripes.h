@@ -67,6 +67,13 @@ struct rg_stripes {
 	u32 worker_blocks;
 	u32 worker_buffers;
 	struct rg_decoded *decoded;
+	/*
+	 * Without any of these columns, a sequential reader should leave a stripe
+	 * to read() altogether. That does best with an arena of @reader_blocks.
+	 */
+	u32 read_ahead_columns;
+	u32 reader_blocks;
+	struct rg_read_ahead *read_ahead;
 };
 
 int rg_stripes_init(struct rg_stripes *stripes, struct rg_metadata *meta);

@@ -8,9 +8,11 @@
 
 #include "code/slice.h"
 #include "driver/stripe/batch.h"
+#include "driver/stripe/read_ahead.h"
 #include "driver/stripe/stripes.h"
 
 #define RG_ARENA_BLOCKS 512
+#define RG_WORKER_HOLDS 32
 
 /* One slice with all its units; see recover.h. */
 struct rg_recovery {
@@ -58,6 +60,8 @@ struct rg_worker {
 	void *owner;
 	/* read(): whether blocks that cannot be decoded are of no concern. */
 	bool (*is_cached)(struct rg_worker *worker, u64 block, u32 count);
+	/* read(): the bio continues earlier ones, and more are likely to follow. */
+	bool sequential;
 	/* verify() */
 	int (*examine)(struct rg_worker *worker, u64 stripe, u32 slice);
 	/* build(): a full list of bad ranges may be made coarser. */
@@ -75,6 +79,8 @@ struct rg_worker {
 	struct rg_ticket ticket;
 	struct rg_batch batch;
 	struct rg_recovery recovery;
+	u32 nr_holds;
+	struct rg_read_ahead_hold holds[RG_WORKER_HOLDS];
 	/* Shift-XOR stripes whose runs have yet to be written. */
 	u32 pending_stripes;
 	struct rg_site site;
