@@ -98,13 +98,16 @@ degraded_sequential_reads() {
 	make_legs "$columns" $((10 * MiB + $2 * rows * chunk))
 	create "$1" "$columns" consistency:bitmap
 	checked_fio 1 --rw=write --bs=32k
-	fail_legs 0
+	fail_legs 4
 	fetches_once checked_fio 1 --rw=read --bs=32k --iodepth=32
-	# The last stripes are still decoded in memory.
 	fill 2
-	quiesce
-	verify 2 $((size - 3 * MiB))
 	fetches_once verify 2
+
+	# The reader stops in a stripe, which stays decoded and is overwritten.
+	verify 2 0 $((3 * MiB + chunk))
+	fill 3 $((3 * MiB + chunk)) $chunk
+	quiesce
+	verify 3 $((3 * MiB + chunk)) $chunk
 }
 
 test_a_degraded_sequential_read_fetches_each_stripe_once() {
