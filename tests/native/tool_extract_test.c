@@ -46,6 +46,12 @@ TEST(every_family_reads_around_losses_and_through_the_log)
 {
 	static const struct rig_shape shapes[] = {
 		{ .spec = "rs:k=4,m=2", .layout = RG_ROTATE },
+		{ .spec = "hub:k=6,m=2", .layout = RG_ROTATE },
+		{ .spec = "hub:k=4,m=2,rows=8" },
+		{ .spec = "hub:k=4,m=3",
+		  .layout = RG_DECLUSTERED,
+		  .legs = 9,
+		  .spares = 1 },
 		{ .spec = "piggyback:k=5,a=2,tau=1,b=3", .chunk_blocks = 2 },
 		{ .spec = "lrc1:k=4,r=2,t=2", .chunk_blocks = 4 },
 		{ .spec = "lrc2:k=4,r=2,t=3", .layout = RG_ROTATE },
