@@ -37,7 +37,6 @@ int cmd_status(int argc, char **argv)
 	struct volume named, *listed = NULL;
 	unsigned int count = 1, made = 0, i;
 	struct report *reports;
-	bool alarm = false;
 
 	if (json && prometheus)
 		return cli_usage("give --json or --prometheus, not both");
@@ -60,15 +59,11 @@ int cmd_status(int argc, char **argv)
 	else if (made || !count)
 		print_text(reports, made);
 
-	for (i = 0; i < made; i++) {
-		/* Programs that collect the other forms drop them on failure. */
-		alarm |= !json && !prometheus &&
-			 report_alarm(&reports[i].volume->status);
+	for (i = 0; i < made; i++)
 		report_free(&reports[i]);
-	}
 	free(reports);
 	free(listed);
-	return made == count && !alarm ? 0 : EXIT_FAILURE;
+	return made == count ? 0 : EXIT_FAILURE;
 }
 
 static int check(const struct volume *volume)
