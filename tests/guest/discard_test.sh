@@ -87,7 +87,8 @@ test_discarded_space_is_neither_rebuilt_nor_scrubbed() {
 	reset_io
 	assert_parity_right
 	count_io
-	assert_eq "$bytes_read" $((2 * MiB))
+	# Each leg has two superblocks of 16 KiB, two map blocks and two log tails.
+	assert_eq "$bytes_read" $((2 * MiB + 4 * 48 * KiB))
 }
 
 # On large legs a pool places runs of stripes alike, and rows are shared.
