@@ -44,13 +44,18 @@ $(SIM)/driver.so: $(SIM_DRIVER:%=$(SIM)/%) Kbuild
 $(SIM)/sim: $(SIM_SOURCES:%.c=$(SIM)/%.o) $(SIM_ARITHMETIC:%=$(BUILD)/obj/%) $(LIB)
 	$(LINK) $(SIM_FLAGS) -rdynamic -ldl
 
-.PHONY: sim sim-build coverage
+.PHONY: sim sim-build test-sim coverage
 
 sim-build: $(SIM)/sim $(SIM)/driver.so
 
 sim: sim-build ## run the driver in the simulator; SEED=1 RUNS=100 DETAIL=0..3
 	@$(SIM)/sim --seed '$(or $(SEED),1)' --runs '$(or $(RUNS),100)' \
 		--detail '$(or $(DETAIL),0)' $(SIM)/driver.so
+
+test-sim: sim-build
+	@tests/sim/check $(SIM) '$(or $(SEED),1)'
+
+TEST_STEPS += test-sim
 
 coverage: ## show which of the driver's lines the simulator runs; RUNS=1000
 	@$(MAKE) -s sim-build SIM=$(BUILD)/coverage SIM_FLAGS= \

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The one source of randomness. A run is a function of its seed. */
+/*
+ * The one source of randomness. A run is a function of its seed, provided that
+ * no expression leaves the order of two draws to the compiler.
+ */
 #ifndef SIM_CHANCE_H
 #define SIM_CHANCE_H
 

@@ -35,7 +35,7 @@ static u32 nr_slices, per_stripe;
 static bool *stale;
 
 static struct rg_legs impaired, wiped, spared;
-static bool flaky, outage, loss, resync_due;
+static bool flaky, coarsened, outage, loss, resync_due;
 /* The ticks at which these last ended. */
 static u64 outage_until, loss_until;
 
@@ -170,7 +170,8 @@ static void review(struct slice *slice)
 		slice->poisoned = true;
 	if (outage && uses_bitmap() && is_unflushed(slice))
 		slice->torn = true;
-	if (outage && flaky)
+	if ((outage && flaky) ||
+	    (coarsened && (slice->hurt || any_leg_is_impaired())))
 		doom(slice);
 	if (slice->hurt && !slice->doomed) {
 		lost = unavailable(slice);
@@ -283,6 +284,14 @@ void redundancy_damage(struct slice_address address, u32 symbol)
 	rg_bit_set(slice->damaged.bits, symbol);
 	slice->hurt = true;
 	review(slice);
+}
+
+void redundancy_list_is_full(void)
+{
+	if (coarsened)
+		return;
+	coarsened = true;
+	review_all();
 }
 
 static void make_stale(u32 stripe)

@@ -46,6 +46,9 @@ bool volume_could_split(void);
 bool can_spare_symbol(struct slice_address address, u32 symbol);
 void redundancy_damage(struct slice_address address, u32 symbol);
 
+/* The driver may list sound blocks as invalid, to make room for bad ones. */
+void redundancy_list_is_full(void);
+
 /* False, and nothing is noted, unless a scrub could mend the slice. */
 bool redundancy_rot(struct slice_address address);
 /* The slice has rotted beyond what a scrub can trace. */

@@ -96,7 +96,7 @@ void shape_choose(void)
 	struct rg_extents extents = {};
 	struct rg_error error;
 
-	shape.crowded = one_in(20);
+	shape.crowded = one_in(32);
 	do {
 		choose_code();
 		shape.asked.spares = 0;

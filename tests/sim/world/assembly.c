@@ -15,8 +15,9 @@ static enum disk_timing timing;
 
 struct disk *assembly_new_disk(void)
 {
-	return disk_create(shape.leg_blocks + chance_below(3) * 64,
-			   one_in(8) ? chance_below(3) : timing);
+	u64 blocks = shape.leg_blocks + chance_below(3) * 64;
+
+	return disk_create(blocks, one_in(8) ? chance_below(3) : timing);
 }
 
 void assembly_write_table(char *table)

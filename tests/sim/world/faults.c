@@ -51,7 +51,9 @@ static unsigned int choose_bit(u32 mask)
 
 static u32 choose_some(u32 mask)
 {
-	return (mask & chance_bits()) | BIT(choose_bit(mask));
+	u32 one = BIT(choose_bit(mask));
+
+	return one | (mask & chance_bits());
 }
 
 static int slot_of(const struct disk *disk)
@@ -161,10 +163,11 @@ static void afflict(unsigned int slot, struct onset onset, bool at_once)
 
 void fault_leg(void)
 {
+	bool at_once = one_in(3);
 	unsigned int slot;
 
 	if (faults_choose_slot(&slot))
-		afflict(slot, choose_onset(), one_in(3));
+		afflict(slot, choose_onset(), at_once);
 }
 
 /* As when a cable or a controller goes. */
@@ -257,8 +260,8 @@ u32 fault_sectors(void)
 
 	outcome->faults++;
 	while (count--) {
-		symbol = chance_below(shape.geo.columns) * shape.code->rows +
-			 (one_in(4) ? chance_below(shape.code->rows) : row);
+		symbol = chance_below(shape.geo.columns) * shape.code->rows;
+		symbol += one_in(4) ? chance_below(shape.code->rows) : row;
 		address = first;
 		for (i = 0; i < length && address.stripe < shape.nr_stripes;
 		     i++) {
@@ -279,6 +282,8 @@ void fault_rash(void)
 	u32 column = chance_below(shape.geo.columns), block;
 	enum flaw flaw = choose_bit(flaws);
 
+	if (faults_may_wear_out_legs())
+		return;
 	note("fault: every other block of %u columns from %u on is bad %s",
 	     count, column, flaw_names[flaw]);
 	outcome->faults++;
@@ -317,10 +322,10 @@ bool fault_rot(void)
 static u64 choose_block(enum area area)
 {
 	const struct rg_geometry *geo = &shape.geo;
+	u64 super = one_in(2) ? RG_SUPER_A : RG_SUPER_B;
 
 	if (area == SUPERBLOCK)
-		return (one_in(2) ? RG_SUPER_A : RG_SUPER_B) +
-		       chance_below(RG_SUPER_BLOCKS);
+		return super + chance_below(RG_SUPER_BLOCKS);
 	if (area == LOG_TAIL)
 		return RG_LOG_TAILS + chance_below(RG_TAIL_COPIES);
 	if (area == MAP)

@@ -127,6 +127,9 @@ void operator_reshape(void)
 	struct rg_spec spec = shape.asked.spec;
 	bool grows = !spec.b || one_in(2);
 
+	/* The search has found terms only for the legs that it was given. */
+	if (grows && spec.class_b == RG_CLASS_B_SEARCHED)
+		return;
 	if (spec.family != RG_PIGGYBACK || nr_disks == MAX_DISKS ||
 	    (shape.asked.layout != RG_FIXED && !shape.asked.dedicated))
 		return;

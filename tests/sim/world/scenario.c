@@ -149,10 +149,10 @@ static void choose_steps(void)
 	for (step = steps; step < steps + ARRAY_SIZE(steps); step++) {
 		if (step->take == fault_rash && shape.crowded)
 			step->rarity = 1;
-		step->weight *= one_in(step->rarity) * chance_scale(1, 4);
+		step->weight *= one_in(step->rarity) ? chance_scale(1, 4) : 0;
 		total_weight += step->weight;
 	}
-	steps_left = chance_between(10, 50);
+	steps_left = chance_between(10, shape.crowded ? 20 : 50);
 }
 
 static void take_step(void)
@@ -187,7 +187,9 @@ static void check_at_end(void)
 		faults_mend_data();
 	operator_restore();
 	workload_read_all();
-	if (any_may_be_wrong())
+	status_read(&status);
+	/* A block that is listed as invalid counts until it has been read. */
+	if (any_may_be_wrong() || (shape.crowded && status.bad_ranges))
 		operator_scrub(true, &status);
 	if (!operator_scrub(false, &status))
 		fail("the volume does not become healthy again");

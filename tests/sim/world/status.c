@@ -66,6 +66,9 @@ bool status_read(struct status *status)
 		 status->bad_ranges ? ", bad ranges" : "");
 	if (strcmp(summary, last))
 		note("  status: %s", strcpy(last, summary));
+	/* The other half may be ranges that the status does not count. */
+	if (status->bad_ranges >= RG_MAX_BAD_RANGES / 2)
+		redundancy_list_is_full();
 	check(status, since);
 	return true;
 }

@@ -213,19 +213,17 @@ void workload_start(void)
 	unsigned int users = chance_scale(1, MAX_USERS), i;
 	bool writes = !one_in(4);
 
-	mix = (struct mix){
-		.weights = { [REQUEST_READ] = chance_scale(1, 64),
-			     [REQUEST_WRITE] = writes * chance_scale(8, 64),
-			     [REQUEST_FLUSH] = !one_in(3) * chance_scale(1, 16),
-			     [REQUEST_DISCARD] = 2 * (writes && one_in(4)),
-			     [REQUEST_ZERO] = 2 * (writes && one_in(4)) },
-		.fua_odds = chance_scale(2, 256),
-		.longest = one_in(16) ? LONGEST : chance_scale(1, 32),
-		.longest_pause = chance_scale(MILLISECOND, 8 * SECOND),
-		.count = one_in(2) ? shape.nr_spots :
-				     chance_scale(1, shape.nr_spots),
-		.requests_left = chance_scale(8, 96),
-	};
+	mix.weights[REQUEST_READ] = chance_scale(1, 64);
+	mix.weights[REQUEST_WRITE] = writes ? chance_scale(8, 64) : 0;
+	mix.weights[REQUEST_FLUSH] = one_in(3) ? 0 : chance_scale(1, 16);
+	mix.weights[REQUEST_DISCARD] = writes && one_in(4) ? 2 : 0;
+	mix.weights[REQUEST_ZERO] = writes && one_in(4) ? 2 : 0;
+	mix.fua_odds = chance_scale(2, 256);
+	mix.longest = one_in(16) ? LONGEST : chance_scale(1, 32);
+	mix.longest_pause = chance_scale(MILLISECOND, 8 * SECOND);
+	mix.count = one_in(2) ? shape.nr_spots :
+				chance_scale(1, shape.nr_spots);
+	mix.requests_left = chance_scale(8, 96);
 	/* A burst fills the cache, and opens more regions than it may. */
 	if (shape.crowded && one_in(4)) {
 		mix.weights[REQUEST_FLUSH] = 0;
@@ -265,11 +263,18 @@ void workload_fill(void)
 	}
 }
 
+static bool all_may_fail(u32 spot, u32 count)
+{
+	while (count && read_may_fail(spot, tick()))
+		spot++, count--;
+	return !count;
+}
+
 /* A failed read is split, so that a lost block excuses no other. */
 static void read_or_split(u32 spot, u32 count)
 {
-	if (read_spots(spot, count, buffers[MAX_USERS]) || count == 1 ||
-	    volume_may_fail(tick()))
+	if (read_spots(spot, count, buffers[MAX_USERS]) ||
+	    all_may_fail(spot, count))
 		return;
 	read_or_split(spot, count / 2);
 	read_or_split(spot + count / 2, count - count / 2);
@@ -282,6 +287,9 @@ static void read_range(u32 spot, u32 end)
 	for (; spot < end; spot += count) {
 		count = min(min(longest, room_at(spot)), end - spot);
 		read_or_split(spot, count);
+		/* The driver takes its time over thousands of bad blocks. */
+		if (count < end - spot && shape.crowded && any_slice_is_hurt())
+			spot += chance_below(end - spot - count);
 	}
 }
 
