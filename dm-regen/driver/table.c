@@ -290,7 +290,10 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 	named = memchr_inv(volume->request.uuid, 0, RG_UUID_BYTES);
 	spin_lock(&volume->array.lock);
 	understudy = volume->array.legs[RG_UNDERSTUDY];
-	replacing = understudy->dev && !understudy->retired;
+	/* A start without the replacement has ended it for good. */
+	replacing = understudy->dev && !understudy->retired &&
+		    volume->array.state.roster.members[RG_UNDERSTUDY].state !=
+			    RG_UNUSED;
 	DMEMIT("%s %u %u", spec, shape->chunk_blocks * RG_BLOCK_SECTORS,
 	       shape->legs);
 	for (leg = 0; leg < shape->legs; leg++)
