@@ -267,7 +267,8 @@ static bool await_rest(struct status *status)
 
 bool operator_scrub(bool repair, struct status *status)
 {
-	if (any_leg_is_impaired() || resync_may_be_due() || assembly.starved)
+	if (any_leg_is_impaired() || resync_may_be_due() ||
+	    volume_may_fail(tick()) || assembly.starved)
 		return false;
 	if (message("scrub stop") ||
 	    message("scrub %s", repair ? "repair" : "check"))

@@ -10,8 +10,8 @@
 #include "world/operator.h"
 #include "world/workload.h"
 
-/* Far longer than any fault lasts. */
-#define STEP_TIME (2000 * SECOND)
+/* Longer than any fault lasts, or a rebuild among thousands of bad blocks. */
+#define STEP_TIME (10000 * SECOND)
 
 static unsigned int steps_left;
 static bool finished, orderly;

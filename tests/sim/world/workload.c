@@ -21,6 +21,9 @@ struct mix {
 	/* The spots that are written. */
 	u32 first, count;
 	unsigned int requests_left;
+	/* Whether reads mostly follow one another, and where the last ended. */
+	bool streams;
+	u32 next_read;
 };
 
 static struct mix mix;
@@ -183,7 +186,12 @@ static void request_something(u8 *data)
 		spot -= spot % shape.geo.stripe_blocks;
 		count = min_t(u32, shape.geo.stripe_blocks, LONGEST);
 	}
+	/* Writes fall just ahead of the reader, into what was read ahead. */
+	if (mix.streams && !one_in(8))
+		spot = mix.next_read % shape.nr_spots;
 	count = min(count, room_at(spot));
+	if (kind == REQUEST_READ)
+		mix.next_read = spot + count;
 	if (kind == REQUEST_READ)
 		read_spots(spot, count, data);
 	else if (kind == REQUEST_FLUSH)
@@ -218,6 +226,7 @@ void workload_start(void)
 	mix.weights[REQUEST_FLUSH] = one_in(3) ? 0 : chance_scale(1, 16);
 	mix.weights[REQUEST_DISCARD] = writes && one_in(4) ? 2 : 0;
 	mix.weights[REQUEST_ZERO] = writes && one_in(4) ? 2 : 0;
+	mix.streams = one_in(4);
 	mix.fua_odds = chance_scale(2, 256);
 	mix.longest = one_in(16) ? LONGEST : chance_scale(1, 32);
 	mix.longest_pause = chance_scale(MILLISECOND, 8 * SECOND);
