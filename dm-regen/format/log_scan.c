@@ -8,12 +8,14 @@ struct rg_log_scan {
 	struct rg_store *store;
 	u64 retired;
 	u64 committed;
-	/* The last that is replayed only because a bad sector may hide a part. */
+	/* The last that is replayed only because damage may hide a part. */
 	u64 presumed;
 
 	/* Of the present pass. Without @redo it only takes stock. */
 	rg_redo_fn *redo;
 	bool dropping;
+	/* Legs that have lost a committed record with no bad sector to blame. */
+	struct rg_legs rotten;
 
 	unsigned int nr_readers;
 	struct rg_log_reader readers[];
@@ -57,6 +59,15 @@ static struct rg_log_reader *oldest_reader(struct rg_log_scan *scan)
 	return oldest;
 }
 
+/* A log that has rotted cannot show that a write to it was cut short. */
+static void note_wrong(struct rg_log_scan *scan, unsigned int leg,
+		       struct parts *parts)
+{
+	if (parts->number <= scan->committed)
+		rg_bit_set(scan->rotten.bits, leg);
+	parts->torn |= !rg_bit_test(scan->rotten.bits, leg);
+}
+
 static void note_absent(struct rg_log_scan *scan, struct rg_log_reader *reader,
 			struct parts *parts)
 {
@@ -72,10 +83,11 @@ static void note_absent(struct rg_log_scan *scan, struct rg_log_reader *reader,
 	if (reader->hidden)
 		reader->hidden--;
 	else
-		parts->torn = true;
+		note_wrong(scan, reader->leg, parts);
 }
 
-static void note_present(struct rg_log_reader *reader, struct parts *parts)
+static void note_present(struct rg_log_scan *scan, struct rg_log_reader *reader,
+			 struct parts *parts)
 {
 	enum rg_payload payload = rg_log_check_payload(reader);
 
@@ -83,7 +95,8 @@ static void note_present(struct rg_log_reader *reader, struct parts *parts)
 		rg_bit_set(parts->damaged.bits, reader->leg);
 	if (payload == RG_PAYLOAD_UNREADABLE)
 		rg_bit_set(parts->holed.bits, reader->leg);
-	parts->torn |= payload == RG_PAYLOAD_WRONG;
+	if (payload == RG_PAYLOAD_WRONG)
+		note_wrong(scan, reader->leg, parts);
 }
 
 static void gather(struct rg_log_scan *scan, const struct rg_log_reader *holder,
@@ -102,7 +115,7 @@ static void gather(struct rg_log_scan *scan, const struct rg_log_reader *holder,
 		if (!present)
 			note_absent(scan, reader, parts);
 		else if (parts->number > scan->retired)
-			note_present(reader, parts);
+			note_present(scan, reader, parts);
 	}
 }
 
@@ -323,6 +336,7 @@ static int run_pass(struct rg_log_scan *scan, rg_redo_fn *redo,
 	memset(loss, 0, sizeof(*loss));
 	scan->redo = redo;
 	scan->dropping = false;
+	memset(&scan->rotten, 0, sizeof(scan->rotten));
 	for_each_reader(reader, scan)
 		rg_log_rewind(reader);
 	while (!result && (reader = oldest_reader(scan))) {

@@ -174,6 +174,17 @@ TEST(rot_in_a_committed_record_is_made_up_for)
 	}
 }
 
+TEST(a_log_that_has_rotted_does_not_tear_the_last_transaction)
+{
+	for (u32 at = 0; at < RECORD; at++) {
+		struct rig *rig = crashed(&single, false);
+
+		for (u32 record = 0; record < RECORDS; record++)
+			rot(rig, 1, record * RECORD + at);
+		check_recovers_whole(rig);
+	}
+}
+
 TEST(every_log_may_be_damaged_in_a_different_place)
 {
 	struct rig *rig = crashed(&single, false);
@@ -396,6 +407,22 @@ TEST(without_any_tail_a_replay_that_changes_data_needs_force)
 	CHECK_EQ(first, FAR);
 	start_whole(rig);
 	check_replayed(rig);
+	rig_destroy(rig);
+}
+
+TEST(without_any_tail_what_one_leg_has_overwritten_is_retired)
+{
+	struct rig *rig = active(&single, true);
+
+	rig_log(rig, FAR, 2, 0);
+	rig_write(rig, rg_region_of(&rig->store->geo, FAR), 3);
+	rig_withdraw(rig, 2);
+	rig->store->super.state.roster.members[2].state = RG_AWAY;
+	while (rig->log_head[1] < 2 * rig->store->geo.extents.log_blocks)
+		rig_log(rig, 0, 1, 0);
+	rig_offer(rig, 2, 2);
+	start_whole(rig);
+	CHECK(holds(rig, FAR, 3));
 	rig_destroy(rig);
 }
 
