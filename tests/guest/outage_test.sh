@@ -85,6 +85,35 @@ test_a_lost_write_fails_every_flush_until_a_restart() {
 	verify 2 "$stripe"
 }
 
+test_writes_lost_with_a_wiped_table_fail_later_flushes() { # full
+	fail_with_cached_writes use_rs
+	dmsetup wipe_table vol
+	leg_restore 0 1 2
+	reload
+	assert_fails 'Input/output' flush
+	assert_status ' lost_writes=1 '
+	restart
+	flush
+}
+
+# Leg 0 alone would make a volume, but one without pattern 2.
+test_a_mirror_does_not_recover_from_the_leg_that_it_left_behind() {
+	make_legs 2 12M
+	size=$MiB
+	create_filled rs:k=1,m=1 2
+	leg_error 0
+	fill 2
+	assert_status ' degraded DA '
+	leg_error 1
+	leg_restore 0
+	assert_unreadable 0
+	nap $((4 * TIME_SCALE))
+	assert_status ' failed '
+	leg_restore 1
+	await ' (healthy|degraded) '
+	verify 2
+}
+
 # ends_within SECONDS COMMAND...: even if the command cannot be killed.
 ends_within() {
 	rm -f ended

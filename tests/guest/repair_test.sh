@@ -69,6 +69,26 @@ test_more_rot_than_the_list_holds_stays_out_of_the_parity() { # full
 	verify 2 $last 4K
 }
 
+# One parity shows that a leg is wrong, but only the operator can say which.
+test_an_untraced_mismatch_is_decoded_only_on_request() { # full
+	make_legs 4 12M
+	use_rs
+	describe rs:k=3,m=1 4 layout:fixed
+	start_filled
+	spoil 2 1
+	scrub check
+	assert_status ' unlocated=[1-9]'
+	renew 1
+	await_healthy
+	assert_unreadable $((2 * stripe + chunk))
+	message suspects decode
+	scrub repair
+	assert_status ' bad_ranges=0 '
+	restart
+	verify 1
+	assert_parity_right
+}
+
 # A scrub reads the metadata too, and mends one copy from the other.
 test_a_scrub_mends_metadata() {
 	make_legs 5 12M

@@ -190,3 +190,25 @@ test_the_build_probes_headers_and_ignores_versions() {
 	assert_fails '^$' grep -rE 'LINUX_VERSION|KERNEL_VERSION|PATCHLEVEL' \
 		"$CHECKOUT/Kbuild" "$CHECKOUT/dm-regen/driver" "$CHECKOUT/dm-regen/port.h"
 }
+
+test_tracepoints_follow_requests_transactions_and_legs() {
+	local event
+
+	make_legs 3 12M
+	size=$MiB
+	create_filled rs:k=2,m=1 3 layout:fixed
+	mount -t tracefs tracefs /sys/kernel/tracing
+	on_exit umount /sys/kernel/tracing
+	echo 1 >/sys/kernel/tracing/events/regen/enable
+	on_exit eval 'echo 0 >/sys/kernel/tracing/events/regen/enable'
+	fill 2 8K 4K
+	leg_error 0
+	verify 2 8K 4K
+	cp /sys/kernel/tracing/trace trace
+	for event in 'request_begin: .* sector=16 sectors=8 ' request_flush \
+		request_decode 'request_end: .* error=0' \
+		transaction_{begin,guarded,end} 'leg_submit: .* leg=2 ' \
+		'leg_fail: .* leg=0'; do
+		grep -q "regen_$event" trace || fail "no $event in: $(<trace)"
+	done
+}
