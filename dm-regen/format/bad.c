@@ -75,6 +75,17 @@ unsigned int rg_bad_intact_leg(const struct rg_bad_list *list, u32 column,
 	return RG_NO_LEG;
 }
 
+bool rg_bad_outvoted(const struct rg_bad_list *list, u32 column, u64 start,
+		     u64 blocks)
+{
+	u32 i = first_from(list, column, start);
+
+	for (; starts_before(list, i, column, start + blocks); i++)
+		if (list->ranges[i].outvoted)
+			return true;
+	return false;
+}
+
 void rg_bad_replace_leg(struct rg_bad_list *list, unsigned int slot,
 			unsigned int from)
 {
@@ -129,7 +140,8 @@ static void splice(struct rg_bad_list *list, u32 first, u32 end,
 static bool alike(const struct rg_bad_range *a, const struct rg_bad_range *b)
 {
 	return a->column == b->column && a->kind == b->kind &&
-	       a->has_intact == b->has_intact && a->intact_leg == b->intact_leg;
+	       a->has_intact == b->has_intact &&
+	       a->intact_leg == b->intact_leg && a->outvoted == b->outvoted;
 }
 
 /* Adds blocks [start, end), marked like @model. */

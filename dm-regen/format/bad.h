@@ -33,6 +33,8 @@ struct rg_bad_range {
 	 */
 	bool has_intact;
 	u8 intact_leg;
+	/* Invalid only because the other symbols agree on something else. */
+	bool outvoted;
 };
 
 /* Sorted by column, then by start. Ranges do not overlap. */
@@ -64,6 +66,10 @@ enum rg_bad_kind rg_bad_find_on(const struct rg_bad_list *list,
 /* The leg that is left out of all invalid parts of a range, or RG_NO_LEG. */
 unsigned int rg_bad_intact_leg(const struct rg_bad_list *list, u32 column,
 			       u64 start, u64 blocks);
+
+/* Whether any part of a range is outvoted. */
+bool rg_bad_outvoted(const struct rg_bad_list *list, u32 column, u64 start,
+		     u64 blocks);
 
 /* The contents of @slot are now those that @from had, or RG_NO_LEG's. */
 void rg_bad_replace_leg(struct rg_bad_list *list, unsigned int slot,

@@ -85,7 +85,10 @@ struct rg_disk_bad_range {
 	u8 kind;
 	/* Of an invalid range: 1 more than the leg that it leaves out, or 0. */
 	u8 intact;
-	/* Of an unreadable range: 1 if it is suspect, or RG_DISK_UNCHECKED. */
+	/*
+	 * Of an unreadable range: 1 if it is suspect, or RG_DISK_UNCHECKED. Of an
+	 * invalid one: 1 if it is outvoted.
+	 */
 	u8 suspect;
 };
 

@@ -81,7 +81,8 @@ static void encode_state(const struct rg_state *state,
 			range->has_intact ? range->intact_leg + 1 : 0;
 		disk->bad[i].suspect = range->kind == RG_UNCHECKED ?
 					       RG_DISK_UNCHECKED :
-					       range->kind == RG_SUSPECT;
+					       range->kind == RG_SUSPECT ||
+						       range->outvoted;
 	}
 }
 
@@ -198,6 +199,7 @@ static bool decode_bad_kind(struct rg_bad_range *range,
 		return true;
 	}
 	range->kind = RG_INVALID;
+	range->outvoted = disk->suspect;
 	if (disk->intact && disk->intact <= RG_MAX_MEMBERS) {
 		range->has_intact = true;
 		range->intact_leg = disk->intact - 1;

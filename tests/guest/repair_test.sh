@@ -69,6 +69,26 @@ test_more_rot_than_the_list_holds_stays_out_of_the_parity() { # full
 	verify 2 $last 4K
 }
 
+# The majority may be wrong, so a read must not act on a check's verdict.
+test_a_read_leaves_what_a_check_has_blamed() {
+	local before
+
+	make_legs 5 12M
+	use_rs
+	start_filled
+	spoil 2 0
+	before=$(dd if="${leg_loop[0]}" iflag=direct bs=4K status=none \
+		skip=$((data_start / 4096)) count=$((3 * column / 4096)) | cksum)
+	scrub check
+	restart
+	verify 1
+	assert_equal "$(dd if="${leg_loop[0]}" iflag=direct bs=4K status=none \
+		skip=$((data_start / 4096)) count=$((3 * column / 4096)) | cksum)" "$before"
+	scrub repair
+	assert_status ' repaired=[1-9].* bad_ranges=0 '
+	assert_parity_right
+}
+
 # One parity shows that a leg is wrong, but only the operator can say which.
 test_an_untraced_mismatch_is_decoded_only_on_request() { # full
 	make_legs 4 12M

@@ -82,6 +82,7 @@ static void make_super(void)
 		state->bad.ranges[i].kind = RG_UNREADABLE + test_below(3);
 		if (state->bad.ranges[i].kind == RG_INVALID && test_below(2)) {
 			state->bad.ranges[i].has_intact = true;
+			state->bad.ranges[i].outvoted = i % 3 == 0;
 			state->bad.ranges[i].intact_leg =
 				test_below(RG_MAX_MEMBERS);
 		}

@@ -26,6 +26,17 @@ unsigned int rg_find_intact_leg(struct rg_array *array,
 	return leg;
 }
 
+bool rg_is_outvoted(struct rg_array *array, const struct rg_bad_range *range)
+{
+	bool outvoted;
+
+	spin_lock(&array->lock);
+	outvoted = rg_bad_outvoted(&array->state.bad, range->column,
+				   range->start, range->blocks);
+	spin_unlock(&array->lock);
+	return outvoted;
+}
+
 /* With the lock held. Takes the result of a change to the list. */
 static int changed(struct rg_array *array, int result)
 {

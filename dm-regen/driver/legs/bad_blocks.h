@@ -18,6 +18,7 @@ enum rg_bad_kind rg_find_bad(struct rg_array *array,
 			     unsigned int leg);
 unsigned int rg_find_intact_leg(struct rg_array *array,
 				const struct rg_bad_range *range);
+bool rg_is_outvoted(struct rg_array *array, const struct rg_bad_range *range);
 
 /*
  * Enters @range, unless its blocks are listed as worse. Fails with -EOVERFLOW if

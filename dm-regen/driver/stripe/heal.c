@@ -84,11 +84,13 @@ static void list_suspicion(struct rg_worker *worker)
 static void list_wrong(struct rg_worker *worker, u32 unit)
 {
 	struct rg_recovery *recovery = &worker->recovery;
+	struct rg_bad_range range = range_of(worker, unit, RG_INVALID);
 	bool crowded = READ_ONCE(worker->array->state.bad.count) >=
 		       MOST_FROM_CHECKS;
 
+	range.outvoted = true;
 	if ((crowded && !rg_bit_test(recovery->invalid.bits, unit)) ||
-	    mark(worker, unit, RG_INVALID)) {
+	    rg_mark_bad(worker->array, &range)) {
 		recovery->suspicion = RG_SUSPECT;
 		return;
 	}
@@ -217,6 +219,19 @@ static bool is_unsound(struct rg_worker *worker, u32 unit)
 	       rg_bit_test(worker->recovery.wrong.bits, unit);
 }
 
+/*
+ * A majority can be wrong, as when two parities miss one write. So its verdict
+ * is carried out only by a repair or a write, which lock exclusively.
+ */
+static bool must_keep(struct rg_worker *worker, u32 unit)
+{
+	struct rg_bad_range range = range_of(worker, unit, RG_INVALID);
+
+	return !worker->range.exclusive && !is_lost(worker, unit) &&
+	       (rg_bit_test(worker->recovery.wrong.bits, unit) ||
+		rg_is_outvoted(worker->array, &range));
+}
+
 static bool was_written(struct rg_worker *worker, u32 unit)
 {
 	struct rg_recovery *recovery = &worker->recovery;
@@ -269,7 +284,8 @@ int rg_recover_heal(struct rg_worker *worker)
 	{
 		if (worker->array->readonly || !has_home(worker, unit) ||
 		    !(is_unsound(worker, unit) ||
-		      rg_bit_test(recovery->unreadable.bits, unit)))
+		      rg_bit_test(recovery->unreadable.bits, unit)) ||
+		    must_keep(worker, unit))
 			continue;
 		rg_bit_set(units.bits, unit);
 		any = true;
