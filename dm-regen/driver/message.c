@@ -20,7 +20,7 @@ static int find_leg(struct rg_volume *volume, const char *text)
 	char extra;
 
 	if (!strcmp(text, "replacement"))
-		return RG_UNDERSTUDY;
+		return RG_REPLACEMENT;
 	if (!kstrtouint(text, 10, &leg))
 		return leg < volume->meta.geo->shape.legs ? leg : -ENOENT;
 	if (sscanf(text, "%u:%u%c", &major, &minor, &extra) == 2)
@@ -45,8 +45,8 @@ static int take_leg_out(const struct message *message, bool dismiss)
 	rg_try_to_settle(&volume->path, SETTLE_JIFFIES);
 	leg = find_leg(volume, message->argv[1]);
 	if (leg < 0 ||
-	    (leg == RG_UNDERSTUDY && (!volume->array.legs[leg]->dev ||
-				      volume->array.legs[leg]->retired)))
+	    (leg == RG_REPLACEMENT && (!volume->array.legs[leg]->dev ||
+				       volume->array.legs[leg]->retired)))
 		return rg_refuse(message->error, -EINVAL,
 				 "'%.80s' is not a leg of this volume",
 				 message->argv[1]);
@@ -60,7 +60,7 @@ static int take_leg_out(const struct message *message, bool dismiss)
 		volume->array.legs[leg]->banned = true;
 	if (!result && dismiss) {
 		struct rg_member *member =
-			&volume->array.state.roster.members[leg];
+			&volume->array.state.membership.members[leg];
 
 		spin_lock(&volume->array.lock);
 		if (member->state == RG_AWAY && !member->dismissed) {

@@ -29,31 +29,31 @@ static void offer_leg(struct rg_volume *volume, unsigned int index)
 				!!bdev_nr_sectors(leg->dev->bdev);
 }
 
-static void swap_understudy(struct rg_volume *volume)
+static void swap_replacement(struct rg_volume *volume)
 {
-	u32 slot = volume->request.understudy_slot;
+	u32 slot = volume->request.replacement_slot;
 
-	volume->array.legs[RG_UNDERSTUDY]->retired = false;
-	swap(volume->array.legs[slot], volume->array.legs[RG_UNDERSTUDY]);
+	volume->array.legs[RG_REPLACEMENT]->retired = false;
+	swap(volume->array.legs[slot], volume->array.legs[RG_REPLACEMENT]);
 }
 
 /* The replacement that the table names may have taken over since. */
 static bool probe_as_replaced(struct rg_volume *volume)
 {
-	u32 slot = volume->request.understudy_slot;
+	u32 slot = volume->request.replacement_slot;
 	struct rg_store *store = volume->meta.store;
 	struct rg_error ignored;
 
-	if (!volume->request.legs[RG_UNDERSTUDY].blocks)
+	if (!volume->request.legs[RG_REPLACEMENT].blocks)
 		return false;
-	swap_understudy(volume);
-	volume->array.legs[RG_UNDERSTUDY]->retired = true;
+	swap_replacement(volume);
+	volume->array.legs[RG_REPLACEMENT]->retired = true;
 	offer_leg(volume, slot);
-	offer_leg(volume, RG_UNDERSTUDY);
+	offer_leg(volume, RG_REPLACEMENT);
 	if (!rg_store_probe(store, &volume->request, &ignored) &&
 	    store->labels[slot].kind == RG_LABEL_MEMBER)
 		return true;
-	swap_understudy(volume);
+	swap_replacement(volume);
 	return false;
 }
 

@@ -5,7 +5,7 @@
 static char health_letter(const struct rg_volume *volume, unsigned int leg)
 {
 	const struct rg_member *member =
-		&volume->array.state.roster.members[leg];
+		&volume->array.state.membership.members[leg];
 
 	if (volume->array.mode == RG_BROKEN && rg_member_live(member) &&
 	    rg_bit_test(volume->array.unresponsive.bits, leg))
@@ -26,7 +26,8 @@ static const char *state_name(const struct rg_volume *volume)
 	if (volume->array.mode == RG_BROKEN)
 		return "failed";
 	for (leg = 0; leg < volume->meta.geo->shape.legs; leg++)
-		if (volume->array.state.roster.members[leg].state != RG_IN_SYNC)
+		if (volume->array.state.membership.members[leg].state !=
+		    RG_IN_SYNC)
 			return "degraded";
 	return "healthy";
 }
@@ -48,7 +49,7 @@ static const char *action_name(struct rg_volume *volume, u64 *stripe,
 		return "resync";
 	if (task.job == &rg_scrub_job)
 		return task.exclusive ? "repair" : "check";
-	return rg_rebuild_name(&volume->array.state.roster);
+	return rg_rebuild_name(&volume->array.state.membership);
 }
 
 static unsigned int free_spares(const struct rg_volume *volume)
@@ -56,7 +57,7 @@ static unsigned int free_spares(const struct rg_volume *volume)
 	unsigned int leg, spares = volume->meta.geo->shape.spares;
 
 	for (leg = 0; spares && leg < volume->meta.geo->shape.legs; leg++)
-		spares -= volume->array.state.roster.members[leg].spare !=
+		spares -= volume->array.state.membership.members[leg].spare !=
 			  RG_NO_SPARE;
 	return spares;
 }
@@ -93,11 +94,11 @@ void rg_status_print(struct rg_volume *volume, char *result,
 	       rg_count_bad(&volume->array), free_spares(volume), capacity);
 	DMEMIT(" generation=%llu uuid=%pUb", volume->array.generation,
 	       volume->array.uuid);
-	if (state->roster.members[RG_UNDERSTUDY].state == RG_UNUSED)
+	if (state->membership.members[RG_REPLACEMENT].state == RG_UNUSED)
 		DMEMIT(" replacement=-");
 	else
-		DMEMIT(" replacement=%u:%c", state->roster.understudy_slot,
-		       health_letter(volume, RG_UNDERSTUDY));
+		DMEMIT(" replacement=%u:%c", state->membership.replacement_slot,
+		       health_letter(volume, RG_REPLACEMENT));
 	DMEMIT(" lost_writes=%u no_space=%u remaining=%llu",
 	       READ_ONCE(volume->path.lost_writes), volume->array.no_space,
 	       remaining);

@@ -43,7 +43,7 @@ static int check_device(struct parser *parser, const struct rg_leg *leg)
 		fault = "has blocks larger than 4096 bytes";
 	if (bdev_is_zoned(bdev))
 		fault = "is a zoned device";
-	if (leg == parser->volume->array.legs[RG_UNDERSTUDY] &&
+	if (leg == parser->volume->array.legs[RG_REPLACEMENT] &&
 	    rg_leg_unwritable(&parser->volume->array, leg))
 		fault = "is read-only";
 	if (fault)
@@ -106,12 +106,12 @@ static int parse_replace(struct parser *parser, char *value)
 	const char *slot = strsep(&value, ":");
 
 	if (!value || !strcmp(value, "-") || !request->shape.legs ||
-	    parser->volume->array.legs[RG_UNDERSTUDY]->dev)
+	    parser->volume->array.legs[RG_REPLACEMENT]->dev)
 		return rg_refuse(
 			parser->error, -EINVAL,
 			"a table takes one option replace:SLOT:DEVICE");
-	return parse_number(parser, "the slot to replace", slot, request->shape.legs - 1, &request->understudy_slot) ?:
-		       open_leg(parser, RG_UNDERSTUDY, value);
+	return parse_number(parser, "the slot to replace", slot, request->shape.legs - 1, &request->replacement_slot) ?:
+		       open_leg(parser, RG_REPLACEMENT, value);
 }
 
 static int parse_uuid(struct parser *parser, const char *value)
@@ -282,18 +282,19 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 	const struct rg_shape *shape = &volume->meta.geo->shape;
 	bool pool = shape->layout == RG_DECLUSTERED, replacing, named;
 	bool timeout = volume->array.timeout != DEFAULT_TIMEOUT;
-	const struct rg_leg *understudy;
+	const struct rg_leg *replacement;
 	char spec[RG_SPEC_BYTES];
 	unsigned int sz = 0, leg;
 
 	rg_spec_format(&shape->spec, spec);
 	named = memchr_inv(volume->request.uuid, 0, RG_UUID_BYTES);
 	spin_lock(&volume->array.lock);
-	understudy = volume->array.legs[RG_UNDERSTUDY];
+	replacement = volume->array.legs[RG_REPLACEMENT];
 	/* A start without the replacement has ended it for good. */
-	replacing = understudy->dev && !understudy->retired &&
-		    volume->array.state.roster.members[RG_UNDERSTUDY].state !=
-			    RG_UNUSED;
+	replacing =
+		replacement->dev && !replacement->retired &&
+		volume->array.state.membership.members[RG_REPLACEMENT].state !=
+			RG_UNUSED;
 	DMEMIT("%s %u %u", spec, shape->chunk_blocks * RG_BLOCK_SECTORS,
 	       shape->legs);
 	for (leg = 0; leg < shape->legs; leg++)
@@ -311,8 +312,8 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 	if (named)
 		DMEMIT(" uuid:%pUb", volume->request.uuid);
 	if (replacing)
-		DMEMIT(" replace:%u:%s", volume->request.understudy_slot,
-		       device_name(understudy));
+		DMEMIT(" replace:%u:%s", volume->request.replacement_slot,
+		       device_name(replacement));
 	if (timeout)
 		DMEMIT(" timeout:%u", volume->array.timeout);
 	if (volume->path.copy_reads)

@@ -6,7 +6,7 @@
 #ifndef RG_FORMAT_BAD_H
 #define RG_FORMAT_BAD_H
 
-#include "format/roster.h"
+#include "format/membership.h"
 
 #define RG_MAX_BAD_RANGES 512
 

@@ -6,7 +6,7 @@
 #ifndef RG_FORMAT_DISKS_H
 #define RG_FORMAT_DISKS_H
 
-#include "format/roster.h"
+#include "format/membership.h"
 
 /* No call moves more blocks than this. */
 #define RG_DISKS_MAX_BLOCKS 64

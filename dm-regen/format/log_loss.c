@@ -7,8 +7,8 @@
 void rg_log_loss_place(const struct rg_store *store, u64 stripe,
 		       struct rg_place *place)
 {
-	rg_place_stripe(&store->geo, &store->super.state.roster, stripe, true,
-			place);
+	rg_place_stripe(&store->geo, &store->super.state.membership, stripe,
+			true, place);
 }
 
 /* A home that was left out of an older loss here may not be left out now. */

@@ -146,7 +146,7 @@ void rg_log_open(struct rg_log_reader *reader, struct rg_store *store,
 	reader->patient = patient;
 	reader->end = U64_MAX;
 	reader->tail.mark.log_epoch = state->log_epoch;
-	reader->tail.mark.leg_id = state->roster.members[leg].id;
+	reader->tail.mark.leg_id = state->membership.members[leg].id;
 	for (copy = 0; copy < RG_TAIL_COPIES; copy++)
 		read_tail(reader, RG_LOG_TAILS + copy, &copies);
 	if (copies.twin || copies.sealed == RG_TAIL_COPIES)

@@ -244,7 +244,7 @@ static void note_stale(struct rg_store *store,
 {
 	u32 i;
 
-	if (!rg_roster_needs_stale(&store->super.state.roster))
+	if (!rg_membership_needs_stale(&store->super.state.membership))
 		return;
 	for (i = 0; i < nr_extents(reader); i++) {
 		u64 stripe = rg_record_extent(&reader->record, i).stripe;
@@ -379,7 +379,7 @@ struct rg_log_scan *rg_log_scan_create(struct rg_store *store, bool patient)
 	if (!scan)
 		return NULL;
 	scan->store = store;
-	rg_roster_live(&store->super.state.roster, &live);
+	rg_membership_live(&store->super.state.membership, &live);
 	rg_for_each_leg(leg, &live) {
 		reader = &scan->readers[scan->nr_readers++];
 		rg_log_open(reader, store, leg, patient);

@@ -187,7 +187,7 @@ int rg_map_load(struct rg_store *store, const struct rg_request *request,
 		rg_bit_clear(map->uneven, index);
 		rg_bit_clear(map->changed, index);
 	}
-	rg_roster_live(&store->super.state.roster, &live);
+	rg_membership_live(&store->super.state.membership, &live);
 	rg_for_each_leg(leg, &live) {
 		load_leg(store, leg, first);
 		first = false;
@@ -248,7 +248,7 @@ int rg_map_save(struct rg_store *store)
 	struct rg_legs live;
 	u32 index;
 
-	rg_roster_live(&store->super.state.roster, &live);
+	rg_membership_live(&store->super.state.membership, &live);
 	rg_for_each_bit(index, store->map.changed, store->geo.map_blocks) {
 		rg_map_stage(store, index, store->buffer);
 		rg_map_write(store, store->buffer, &live);
@@ -264,7 +264,7 @@ static void even_out_slot(struct rg_store *store, u32 index, u64 slot)
 	struct rg_legs legs;
 	unsigned int leg;
 
-	rg_roster_live(&store->super.state.roster, &legs);
+	rg_membership_live(&store->super.state.membership, &legs);
 	rg_for_each_leg(leg, &legs)
 		if (!disks->read(disks, leg, slot_block(index, slot), 1,
 				 disk) &&
@@ -308,7 +308,7 @@ static void fetch_current(struct rg_store *store, u32 index,
 	struct rg_legs live;
 	u32 leg, slot;
 
-	rg_roster_live(&store->super.state.roster, &live);
+	rg_membership_live(&store->super.state.membership, &live);
 	rg_for_each_leg(leg, &live)
 		for (slot = 0; slot < SLOTS; slot++)
 			if (!disks->read(disks, leg, slot_block(index, slot), 1,

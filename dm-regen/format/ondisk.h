@@ -4,7 +4,7 @@
 #define RG_FORMAT_ONDISK_H
 
 #include "format/bad.h"
-#include "format/roster.h"
+#include "format/membership.h"
 #include "gf/crc.h"
 
 #define RG_FORMAT_VERSION 1
@@ -53,11 +53,11 @@ static inline bool rg_is_sealed(const void *sealed, size_t bytes,
 	       le32_to_cpu(seal->checksum) == rg_seal_checksum(sealed, bytes);
 }
 
-#define RG_DISK_WHOLE BIT(0)
+#define RG_DISK_FULL_REBUILD BIT(0)
 #define RG_DISK_SPARED BIT(1)
 #define RG_DISK_URGENT BIT(2)
 #define RG_DISK_URGENT_SPARE BIT(3)
-/* Narrows RG_DISK_WHOLE, which is all that 0.1.0 heeds. */
+/* Narrows RG_DISK_FULL_REBUILD, which is all that 0.1.0 heeds. */
 #define RG_DISK_ONLY_SPARES BIT(4)
 #define RG_DISK_DISMISSED BIT(5)
 
@@ -121,7 +121,7 @@ struct rg_disk_super {
 	u8 region_shift;
 	u8 run_shift;
 	u8 tolerance;
-	u8 understudy_slot;
+	u8 replacement_slot;
 	__le64 stripes;
 	__le64 data_start;
 	__le64 seed;

@@ -4,7 +4,7 @@
 #include "format/layout.h"
 
 struct walk {
-	const struct rg_roster *roster;
+	const struct rg_membership *membership;
 	struct rg_place *place;
 	struct rg_home home;
 	bool stale;
@@ -17,7 +17,7 @@ struct walk {
 
 static void add_home(struct walk *walk, unsigned int leg)
 {
-	const struct rg_member *member = &walk->roster->members[leg];
+	const struct rg_member *member = &walk->membership->members[leg];
 	struct rg_place *place = walk->place;
 	struct rg_home *first = &place->homes[walk->home.column];
 	struct rg_home home = walk->home;
@@ -26,9 +26,9 @@ static void add_home(struct walk *walk, unsigned int leg)
 	if (!rg_member_live(member))
 		return;
 	passed = member->state == RG_IN_SYNC ||
-		 place->stripe < walk->roster->progress.cursor[leg];
+		 place->stripe < walk->membership->progress.cursor[leg];
 	home.leg = leg;
-	kept = !member->whole && !walk->stale &&
+	kept = !member->full_rebuild && !walk->stale &&
 	       !(member->lacks_spares && walk->in_spare_space);
 	home.built = walk->reached && (passed || kept);
 
@@ -49,7 +49,7 @@ static void add_home(struct walk *walk, unsigned int leg)
 static void add_column(struct walk *walk, const struct rg_geometry *geo,
 		       u32 column)
 {
-	const struct rg_roster *roster = walk->roster;
+	const struct rg_membership *membership = walk->membership;
 	u64 stripe = walk->place->stripe;
 	struct rg_cell cell = rg_layout_cell(geo, stripe, column);
 
@@ -60,17 +60,17 @@ static void add_column(struct walk *walk, const struct rg_geometry *geo,
 	walk->reached = true;
 	walk->in_spare_space = false;
 	for (;;) {
-		const struct rg_member *member = &roster->members[cell.leg];
+		const struct rg_member *member = &membership->members[cell.leg];
 
 		add_home(walk, cell.leg);
-		if (cell.leg == roster->understudy_slot)
-			add_home(walk, RG_UNDERSTUDY);
+		if (cell.leg == membership->replacement_slot)
+			add_home(walk, RG_REPLACEMENT);
 		if (member->spare == RG_NO_SPARE)
 			return;
 		walk->reached &=
 			member->spared ||
 			(walk->urgent && member->urgent_spare) ||
-			stripe < roster->progress.spare_cursor[cell.leg];
+			stripe < membership->progress.spare_cursor[cell.leg];
 		walk->in_spare_space = true;
 		cell.leg = rg_layout_spare_leg(geo, cell.block, member->spare);
 	}
@@ -78,19 +78,20 @@ static void add_column(struct walk *walk, const struct rg_geometry *geo,
 
 /* Whether @column waits for an urgent leg. Later failures do not change this. */
 static bool is_urgent(const struct rg_geometry *geo,
-		      const struct rg_roster *roster, u64 stripe, u32 column)
+		      const struct rg_membership *membership, u64 stripe,
+		      u32 column)
 {
 	struct rg_cell cell = rg_layout_cell(geo, stripe, column);
-	bool begun = roster->progress.urgent_level;
+	bool begun = membership->progress.urgent_level;
 
 	for (;;) {
-		const struct rg_member *member = &roster->members[cell.leg];
+		const struct rg_member *member = &membership->members[cell.leg];
 		bool counts = begun ? member->urgent_spare :
 				      rg_member_sparing(member);
 
 		if (!member->spared &&
 		    !(counts &&
-		      stripe < roster->progress.spare_cursor[cell.leg]))
+		      stripe < membership->progress.spare_cursor[cell.leg]))
 			return begun ? member->urgent : rg_member_lost(member);
 		cell.leg = rg_layout_spare_leg(geo, cell.block, member->spare);
 	}
@@ -106,10 +107,12 @@ static bool built_urgently(const struct rg_progress *progress,
 }
 
 void rg_place_stripe(const struct rg_geometry *geo,
-		     const struct rg_roster *roster, u64 stripe, bool stale,
-		     struct rg_place *place)
+		     const struct rg_membership *membership, u64 stripe,
+		     bool stale, struct rg_place *place)
 {
-	struct walk walk = { .roster = roster, .place = place, .stale = stale };
+	struct walk walk = { .membership = membership,
+			     .place = place,
+			     .stale = stale };
 	struct rg_home *home;
 	u32 column;
 
@@ -117,8 +120,8 @@ void rg_place_stripe(const struct rg_geometry *geo,
 	place->nr_homes = geo->columns;
 	place->urgency = 0;
 	for (column = 0; geo->shape.spares && column < geo->columns; column++)
-		place->urgency += is_urgent(geo, roster, stripe, column);
-	walk.urgent = built_urgently(&roster->progress, place);
+		place->urgency += is_urgent(geo, membership, stripe, column);
+	walk.urgent = built_urgently(&membership->progress, place);
 	for (column = 0; column < geo->columns; column++)
 		add_column(&walk, geo, column);
 

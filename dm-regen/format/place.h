@@ -4,13 +4,13 @@
  *
  * A home is a place on a live leg that holds a column or is going to. Most
  * columns have one. A column has none while its leg is away, and several while
- * it is being copied to an understudy or back from spare space. Reads use a
+ * it is being copied to a replacement or back from spare space. Reads use a
  * built home, writes go to every built home, and a rebuild fills the others.
  */
 #ifndef RG_FORMAT_PLACE_H
 #define RG_FORMAT_PLACE_H
 
-#include "format/roster.h"
+#include "format/membership.h"
 
 #define RG_MAX_HOMES (RG_MAX_COLUMNS + RG_MAX_SPARES + 1)
 
@@ -42,7 +42,7 @@ struct rg_place {
 
 /* @stale is the map's stale bit for the region of @stripe. */
 void rg_place_stripe(const struct rg_geometry *geo,
-		     const struct rg_roster *roster, u64 stripe, bool stale,
-		     struct rg_place *place);
+		     const struct rg_membership *membership, u64 stripe,
+		     bool stale, struct rg_place *place);
 
 #endif

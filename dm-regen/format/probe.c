@@ -24,7 +24,7 @@ static const char *leg_name(const struct probe *probe, unsigned int leg)
 
 static unsigned int slot_of(const struct probe *probe, unsigned int leg)
 {
-	return leg == RG_UNDERSTUDY ? probe->request->understudy_slot : leg;
+	return leg == RG_REPLACEMENT ? probe->request->replacement_slot : leg;
 }
 
 #define refuse_leg(probe, leg, code, text, ...)                 \
@@ -90,7 +90,7 @@ static int read_labels(struct probe *probe)
 static int check_strangers(struct probe *probe)
 {
 	struct rg_store *store = probe->store;
-	const struct rg_member *members = store->super.state.roster.members;
+	const struct rg_member *members = store->super.state.membership.members;
 	bool is_old = store->winner != NO_WINNER && !store->super.formatting;
 	unsigned int leg;
 
@@ -274,7 +274,7 @@ static int probe_new_volume(struct probe *probe)
 		if (request->legs[leg].blocks < request->legs[smallest].blocks)
 			smallest = leg;
 	}
-	if (request->readonly || request->legs[RG_UNDERSTUDY].blocks)
+	if (request->readonly || request->legs[RG_REPLACEMENT].blocks)
 		return rg_refuse(
 			probe->error, -EINVAL,
 			"the legs are blank, and a new volume cannot be read-only or replace a leg");
@@ -330,7 +330,7 @@ static int reshape(struct probe *probe)
 {
 	struct rg_store *store = probe->store;
 	struct rg_super *super = &store->super;
-	struct rg_roster *roster = &super->state.roster;
+	struct rg_membership *membership = &super->state.membership;
 	u32 legs = probe->shape.legs, old = super->shape.legs;
 
 	if (probe->shape.layout != RG_FIXED && !probe->shape.dedicated)
@@ -343,7 +343,7 @@ static int reshape(struct probe *probe)
 			"a volume grows or shrinks by one leg at a time");
 	if (probe->request->readonly ||
 	    (super->state.active && !probe->request->running) ||
-	    roster->members[RG_UNDERSTUDY].state != RG_UNUSED)
+	    membership->members[RG_REPLACEMENT].state != RG_UNUSED)
 		return rg_refuse(
 			probe->error, -EBUSY,
 			"a volume cannot grow or shrink while it is read-only, needs recovery or is replacing a leg");
@@ -352,11 +352,11 @@ static int reshape(struct probe *probe)
 		return refuse_leg(probe, old, -EEXIST,
 				  "must be blank to be added");
 
-	roster->members[min(legs, old)] = (struct rg_member){
+	membership->members[min(legs, old)] = (struct rg_member){
 		.state = legs > old ? RG_AWAY : RG_UNUSED,
 		.spare = RG_NO_SPARE,
 	};
-	roster->progress.cursor[min(legs, old)] = 0;
+	membership->progress.cursor[min(legs, old)] = 0;
 	rg_bad_set(&super->state.bad, min(legs, old), 0, U64_MAX - 1, RG_GOOD);
 	super->shape = probe->shape;
 	super->code_checksum = store->code->checksum;
@@ -413,8 +413,8 @@ static int match_shape(struct probe *probe)
 static bool has_diverged(struct probe *probe, unsigned int leg)
 {
 	struct rg_store *store = probe->store;
-	const struct rg_member *ours = store->super.state.roster.members;
-	const struct rg_member *theirs = store->other.state.roster.members;
+	const struct rg_member *ours = store->super.state.membership.members;
+	const struct rg_member *theirs = store->other.state.membership.members;
 	u64 generation = rg_label_generation(&store->labels[leg]);
 	unsigned int other;
 
@@ -436,7 +436,7 @@ static int check_identity(struct probe *probe, unsigned int leg)
 {
 	const struct rg_label *labels = probe->store->labels;
 	const struct rg_member *member =
-		&probe->store->super.state.roster.members[leg];
+		&probe->store->super.state.membership.members[leg];
 	unsigned int other;
 
 	if (member->state != RG_UNUSED && member->id == labels[leg].id &&
@@ -458,13 +458,14 @@ static int check_identity(struct probe *probe, unsigned int leg)
 		"is not the leg that now has this slot; wipe it to use it again");
 }
 
-static void take_out(struct rg_store *store, unsigned int leg, bool whole)
+static void take_out(struct rg_store *store, unsigned int leg,
+		     bool full_rebuild)
 {
-	struct rg_roster *roster = &store->super.state.roster;
+	struct rg_membership *membership = &store->super.state.membership;
 
-	if (roster->members[leg].state != RG_AWAY)
-		rg_roster_leave(roster, leg);
-	roster->members[leg].whole |= whole;
+	if (membership->members[leg].state != RG_AWAY)
+		rg_membership_leave(membership, leg);
+	membership->members[leg].full_rebuild |= full_rebuild;
 }
 
 /*
@@ -477,8 +478,8 @@ static bool was_repaired(struct probe *probe, unsigned int leg)
 	struct rg_store *store = probe->store;
 	const struct rg_state *state = &store->super.state;
 
-	if (state->roster.members[leg].state == RG_IN_SYNC ||
-	    leg == RG_UNDERSTUDY || state->active ||
+	if (state->membership.members[leg].state == RG_IN_SYNC ||
+	    leg == RG_REPLACEMENT || state->active ||
 	    probe->shape.layout == RG_DECLUSTERED ||
 	    rg_label_generation(&store->labels[leg]) != store->super.generation)
 		return false;
@@ -490,13 +491,13 @@ static bool was_repaired(struct probe *probe, unsigned int leg)
 
 static void put_in_sync(struct rg_store *store, unsigned int leg)
 {
-	struct rg_roster *roster = &store->super.state.roster;
+	struct rg_membership *membership = &store->super.state.membership;
 
-	roster->members[leg].state = RG_IN_SYNC;
-	roster->members[leg].whole = false;
-	roster->members[leg].dismissed = false;
+	membership->members[leg].state = RG_IN_SYNC;
+	membership->members[leg].full_rebuild = false;
+	membership->members[leg].dismissed = false;
 	rg_bad_replace_leg(&store->super.state.bad, leg, RG_NO_LEG);
-	roster->progress.cursor[leg] = 0;
+	membership->progress.cursor[leg] = 0;
 	store->must_commit = true;
 }
 
@@ -583,7 +584,7 @@ static int admit_member(struct probe *probe, unsigned int leg)
 static int admit_leg(struct probe *probe, unsigned int leg)
 {
 	struct rg_store *store = probe->store;
-	struct rg_roster *roster = &store->super.state.roster;
+	struct rg_membership *membership = &store->super.state.membership;
 
 	if (store->labels[leg].kind == RG_LABEL_MEMBER)
 		return admit_member(probe, leg);
@@ -591,12 +592,12 @@ static int admit_leg(struct probe *probe, unsigned int leg)
 		take_out(store, leg, true);
 		rg_bit_set(store->joining.bits, leg);
 		rg_bit_set(store->blank.bits, leg);
-		if (leg == RG_UNDERSTUDY)
-			roster->understudy_slot = slot_of(probe, leg);
-	} else if (roster->members[leg].state != RG_UNUSED) {
+		if (leg == RG_REPLACEMENT)
+			membership->replacement_slot = slot_of(probe, leg);
+	} else if (membership->members[leg].state != RG_UNUSED) {
 		take_out(store, leg, false);
-		if (leg == RG_UNDERSTUDY)
-			roster->members[leg].state = RG_UNUSED;
+		if (leg == RG_REPLACEMENT)
+			membership->members[leg].state = RG_UNUSED;
 	}
 	return 0;
 }
@@ -624,15 +625,15 @@ static int settle_unproven(struct probe *probe)
 
 int rg_store_check_losses(struct rg_store *store, struct rg_error *error)
 {
-	const struct rg_roster *roster = &store->super.state.roster;
+	const struct rg_membership *membership = &store->super.state.membership;
 	struct rg_legs lost;
 	unsigned int leg;
 	char list[160];
 	size_t used = 0;
 
-	if (rg_roster_survives(roster, &store->geo, store->planner))
+	if (rg_membership_survives(membership, &store->geo, store->planner))
 		return 0;
-	rg_roster_lost(roster, &lost);
+	rg_membership_lost(membership, &lost);
 	list[0] = '\0';
 	rg_for_each_leg(leg, &lost)
 		if (used < sizeof(list) - 5)
@@ -655,7 +656,7 @@ static int check_doubt(struct probe *probe)
 
 	if (probe->request->force || probe->request->running ||
 	    (state->forced && !state->active) ||
-	    !rg_roster_lost(&state->roster, &lost))
+	    !rg_membership_lost(&state->membership, &lost))
 		return 0;
 	while (rg_map_next_doubt(&store->map, &store->geo, &first, &end))
 		if (ranges++ < 3)
@@ -684,7 +685,8 @@ static int probe_old_volume(struct probe *probe)
 	int result;
 
 	store->unformatted = false;
-	rg_roster_live(&store->super.state.roster, &store->committed_live);
+	rg_membership_live(&store->super.state.membership,
+			   &store->committed_live);
 	result = match_shape(probe) ?: fit_legs(probe);
 	if (!result && !rg_bad_list_fits(&store->super.state.bad, &store->geo))
 		return rg_refuse(

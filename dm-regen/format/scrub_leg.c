@@ -30,7 +30,8 @@ static u64 read_super(struct rg_store *store, unsigned int leg, u64 block)
 	if (store->disks->read(store->disks, leg, block, RG_SUPER_BLOCKS,
 			       store->buffer) ||
 	    rg_super_decode(&store->other, store->buffer, &why) ||
-	    store->other.own_id != store->super.state.roster.members[leg].id)
+	    store->other.own_id !=
+		    store->super.state.membership.members[leg].id)
 		return 0;
 	return store->other.generation;
 }
@@ -42,7 +43,7 @@ static const struct rg_super *committed_super(struct rg_store *store)
 	struct rg_legs live;
 	unsigned int leg;
 
-	rg_roster_live(&store->super.state.roster, &live);
+	rg_membership_live(&store->super.state.membership, &live);
 	rg_for_each_leg(leg, &live)
 		if (read_super(store, leg, RG_SUPER_B) == generation ||
 		    read_super(store, leg, RG_SUPER_A) == generation)
@@ -63,16 +64,16 @@ static int scrub_super(const struct leg_scrub *scrub, u64 block)
 	return rewrite(scrub, block, RG_SUPER_BLOCKS);
 }
 
-/* The leg may have been the understudy when it got its last tail. */
+/* The leg may have been the replacement when it got its last tail. */
 static const struct rg_log_tail *last_tail(const struct rg_store *store,
 					   unsigned int leg)
 {
 	const struct rg_state *state = &store->super.state;
 	const struct rg_log_tail *tail = &store->tails[leg];
 
-	if (tail->mark.leg_id != state->roster.members[leg].id)
-		tail = &store->tails[RG_UNDERSTUDY];
-	if (tail->mark.leg_id != state->roster.members[leg].id ||
+	if (tail->mark.leg_id != state->membership.members[leg].id)
+		tail = &store->tails[RG_REPLACEMENT];
+	if (tail->mark.leg_id != state->membership.members[leg].id ||
 	    tail->mark.log_epoch != state->log_epoch)
 		return NULL;
 	return tail;

@@ -8,7 +8,7 @@
 
 static void new_identity(struct rg_store *store, unsigned int leg)
 {
-	struct rg_member *member = &store->super.state.roster.members[leg];
+	struct rg_member *member = &store->super.state.membership.members[leg];
 
 	store->disks->random(store->disks, &member->id, sizeof(member->id));
 	store->super.state.scrub.leg_mismatches[leg] = 0;
@@ -40,16 +40,16 @@ static int format(struct rg_store *store, const struct rg_request *request)
 	choose_uuid(store, request->uuid);
 	memcpy(super->name, request->name, RG_NAME_BYTES - 1);
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		super->state.roster.members[leg].spare = RG_NO_SPARE;
+		super->state.membership.members[leg].spare = RG_NO_SPARE;
 		if (leg >= super->shape.legs)
 			continue;
-		super->state.roster.members[leg].state = RG_IN_SYNC;
+		super->state.membership.members[leg].state = RG_IN_SYNC;
 		new_identity(store, leg);
 	}
 	for (index = 0; index < store->geo.map_blocks; index++)
 		store->map.sequence[index] = 1;
 	rg_store_new_epoch(store, &super->state.log_epoch);
-	rg_roster_live(&super->state.roster, &all);
+	rg_membership_live(&super->state.membership, &all);
 
 	/* Copy B goes first: a torn copy A alone would look like foreign data. */
 	super->formatting = true;
@@ -116,7 +116,7 @@ static void set_aside(struct rg_store *store, const struct rg_legs *legs)
 	unsigned int leg;
 
 	rg_for_each_leg(leg, legs) {
-		rg_roster_leave(&store->super.state.roster, leg);
+		rg_membership_leave(&store->super.state.membership, leg);
 		rg_bit_set(store->joining.bits, leg);
 	}
 }
@@ -172,7 +172,7 @@ static int replay_in_place(struct rg_store *store, struct rg_log_scan *scan)
 static void review_map(struct rg_store *store, const struct rg_request *request)
 {
 	struct rg_state *state = &store->super.state;
-	bool needs_stale = rg_roster_needs_stale(&state->roster);
+	bool needs_stale = rg_membership_needs_stale(&state->membership);
 	struct rg_map *map = &store->map;
 	u32 region, index, end = 0;
 	struct rg_legs lost;
@@ -184,7 +184,7 @@ static void review_map(struct rg_store *store, const struct rg_request *request)
 	for (index = 0; !needs_stale && index < store->geo.map_blocks; index++)
 		rg_map_clear_block(map, map->stale, index);
 
-	state->forced = rg_roster_lost(&state->roster, &lost) &&
+	state->forced = rg_membership_lost(&state->membership, &lost) &&
 			rg_map_next_doubt(map, &store->geo, &region, &end) &&
 			(request->force || (state->forced && !state->active));
 }
@@ -200,7 +200,7 @@ static int take_in(struct rg_store *store)
 	if (result)
 		return result;
 	rg_for_each_leg(leg, &store->joining)
-		rg_roster_join(&store->super.state.roster, leg);
+		rg_membership_join(&store->super.state.membership, leg);
 	return 0;
 }
 
@@ -254,7 +254,7 @@ static int recover(struct rg_store *store, const struct rg_request *request,
 	unsigned int leg;
 	int result;
 
-	rg_roster_live(&state->roster, &live);
+	rg_membership_live(&state->membership, &live);
 	if (!needs_writing(store, &live))
 		return 0;
 
@@ -281,7 +281,7 @@ static int recover(struct rg_store *store, const struct rg_request *request,
 		return result;
 
 	review_map(store, request);
-	rg_roster_live(&state->roster, &live);
+	rg_membership_live(&state->membership, &live);
 	result = rg_store_wait(store, &live) ?: rg_map_save(store);
 	if (!result)
 		result = rg_map_even_out(store) ?: take_in(store);
@@ -324,7 +324,7 @@ int rg_store_start(struct rg_store *store, const struct rg_request *request,
 int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
 		     struct rg_error *error)
 {
-	struct rg_roster *roster = &store->super.state.roster;
+	struct rg_membership *membership = &store->super.state.membership;
 	struct rg_log_scan *scan = NULL;
 	unsigned int leg;
 	int result;
@@ -344,7 +344,7 @@ int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
 
 	/* A leg that is merely behind is right wherever nothing is stale. */
 	rg_for_each_leg(leg, &store->joining)
-		if (!roster->members[leg].whole)
-			rg_roster_join(roster, leg);
+		if (!membership->members[leg].full_rebuild)
+			rg_membership_join(membership, leg);
 	return 0;
 }

@@ -44,13 +44,13 @@ int rg_store_wait(struct rg_store *store, const struct rg_legs *flush)
 bool rg_store_survives_without(struct rg_store *store,
 			       const struct rg_legs *legs)
 {
-	struct rg_roster *roster = &store->other.state.roster;
+	struct rg_membership *membership = &store->other.state.membership;
 	unsigned int leg;
 
-	*roster = store->super.state.roster;
+	*membership = store->super.state.membership;
 	rg_for_each_leg(leg, legs)
-		rg_roster_leave(roster, leg);
-	return rg_roster_survives(roster, &store->geo, store->planner);
+		rg_membership_leave(membership, leg);
+	return rg_membership_survives(membership, &store->geo, store->planner);
 }
 
 static int write_copies(struct rg_store *store, const struct rg_legs *legs,
@@ -94,7 +94,7 @@ int rg_store_commit(struct rg_store *store)
 	unsigned int leg;
 	int result;
 
-	rg_roster_live(&super->state.roster, &live);
+	rg_membership_live(&super->state.membership, &live);
 	super->generation = ++store->newest_generation;
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		bool is_live = rg_bit_test(live.bits, leg);

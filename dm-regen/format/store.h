@@ -29,7 +29,7 @@ struct rg_request {
 	struct rg_shape shape;
 	u64 sectors;
 	struct rg_offered_leg legs[RG_MAX_MEMBERS];
-	u32 understudy_slot;
+	u32 replacement_slot;
 	/* Given to a new volume and checked against an old one; may be zero. */
 	u8 uuid[RG_UUID_BYTES];
 	/* Given to a new volume. */

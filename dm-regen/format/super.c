@@ -10,19 +10,20 @@
 static void encode_member(const struct rg_super *super, unsigned int leg,
 			  struct rg_disk_member *disk)
 {
-	const struct rg_roster *roster = &super->state.roster;
-	const struct rg_member *member = &roster->members[leg];
+	const struct rg_membership *membership = &super->state.membership;
+	const struct rg_member *member = &membership->members[leg];
 
 	if (member->state == RG_UNUSED)
 		return;
 	disk->id = cpu_to_le64(member->id);
 	disk->since = cpu_to_le64(super->since[leg]);
-	disk->cursor = cpu_to_le64(roster->progress.cursor[leg]);
-	disk->spare_cursor = cpu_to_le64(roster->progress.spare_cursor[leg]);
+	disk->cursor = cpu_to_le64(membership->progress.cursor[leg]);
+	disk->spare_cursor =
+		cpu_to_le64(membership->progress.spare_cursor[leg]);
 	disk->mismatches = cpu_to_le32(super->state.scrub.leg_mismatches[leg]);
 	disk->state = member->state;
-	disk->flags = (rg_member_needs_all(member) ? RG_DISK_WHOLE : 0) |
-		      (member->lacks_spares && !member->whole ?
+	disk->flags = (rg_member_needs_all(member) ? RG_DISK_FULL_REBUILD : 0) |
+		      (member->lacks_spares && !member->full_rebuild ?
 			       RG_DISK_ONLY_SPARES :
 			       0) |
 		      (member->dismissed ? RG_DISK_DISMISSED : 0) |
@@ -59,9 +60,11 @@ static void encode_state(const struct rg_state *state,
 	u32 i;
 
 	disk->log_epoch = cpu_to_le64(state->log_epoch);
-	disk->understudy_slot = state->roster.understudy_slot;
-	disk->urgent_level = cpu_to_le32(state->roster.progress.urgent_level);
-	disk->urgent_cursor = cpu_to_le64(state->roster.progress.urgent_cursor);
+	disk->replacement_slot = state->membership.replacement_slot;
+	disk->urgent_level =
+		cpu_to_le32(state->membership.progress.urgent_level);
+	disk->urgent_cursor =
+		cpu_to_le64(state->membership.progress.urgent_cursor);
 	disk->scrub_mode = cpu_to_le32(state->scrub.mode);
 	disk->scrub_cursor = cpu_to_le64(state->scrub.cursor);
 	disk->scrub_mismatches = cpu_to_le64(state->scrub.mismatches);
@@ -89,7 +92,7 @@ static void encode_state(const struct rg_state *state,
 void rg_super_encode(const struct rg_super *super, unsigned int leg,
 		     struct rg_disk_super *disk)
 {
-	const struct rg_roster *roster = &super->state.roster;
+	const struct rg_membership *membership = &super->state.membership;
 	unsigned int i;
 
 	memset(disk, 0, sizeof(*disk));
@@ -97,9 +100,9 @@ void rg_super_encode(const struct rg_super *super, unsigned int leg,
 	disk->compatible_features = cpu_to_le64(super->compatible_features);
 	memcpy(disk->uuid, super->uuid, sizeof(disk->uuid));
 	memcpy(disk->name, super->name, sizeof(disk->name));
-	disk->own_id = cpu_to_le64(roster->members[leg].id);
+	disk->own_id = cpu_to_le64(membership->members[leg].id);
 	disk->own_slot = cpu_to_le32(
-		leg == RG_UNDERSTUDY ? roster->understudy_slot : leg);
+		leg == RG_REPLACEMENT ? membership->replacement_slot : leg);
 	disk->generation = cpu_to_le64(super->generation);
 	disk->flags =
 		cpu_to_le32((super->state.active ? RG_DISK_ACTIVE : 0) |
@@ -145,8 +148,8 @@ static bool decode_geometry(struct rg_super *super,
 static bool decode_member(struct rg_super *super, unsigned int leg,
 			  const struct rg_disk_member *disk, u32 *spares_taken)
 {
-	struct rg_roster *roster = &super->state.roster;
-	struct rg_member *member = &roster->members[leg];
+	struct rg_membership *membership = &super->state.membership;
+	struct rg_member *member = &membership->members[leg];
 
 	member->spare = RG_NO_SPARE;
 	if (disk->state == RG_UNUSED)
@@ -156,8 +159,8 @@ static bool decode_member(struct rg_super *super, unsigned int leg,
 	*member = (struct rg_member){
 		.id = le64_to_cpu(disk->id),
 		.state = disk->state,
-		.whole = disk->flags & RG_DISK_WHOLE &&
-			 !(disk->flags & RG_DISK_ONLY_SPARES),
+		.full_rebuild = disk->flags & RG_DISK_FULL_REBUILD &&
+				!(disk->flags & RG_DISK_ONLY_SPARES),
 		.lacks_spares = disk->flags & RG_DISK_ONLY_SPARES,
 		.dismissed = disk->flags & RG_DISK_DISMISSED,
 		.spare = disk->spare,
@@ -167,17 +170,18 @@ static bool decode_member(struct rg_super *super, unsigned int leg,
 	};
 	super->since[leg] = le64_to_cpu(disk->since);
 	super->state.scrub.leg_mismatches[leg] = le32_to_cpu(disk->mismatches);
-	roster->progress.cursor[leg] = le64_to_cpu(disk->cursor);
-	roster->progress.spare_cursor[leg] = le64_to_cpu(disk->spare_cursor);
-	if (roster->progress.cursor[leg] > super->extents.stripes ||
-	    roster->progress.spare_cursor[leg] > super->extents.stripes)
+	membership->progress.cursor[leg] = le64_to_cpu(disk->cursor);
+	membership->progress.spare_cursor[leg] =
+		le64_to_cpu(disk->spare_cursor);
+	if (membership->progress.cursor[leg] > super->extents.stripes ||
+	    membership->progress.spare_cursor[leg] > super->extents.stripes)
 		return false;
 
-	if (leg == RG_UNDERSTUDY)
-		return member->state != RG_IN_SYNC && member->whole &&
+	if (leg == RG_REPLACEMENT)
+		return member->state != RG_IN_SYNC && member->full_rebuild &&
 		       member->spare == RG_NO_SPARE && !member->spared &&
 		       !member->urgent_spare &&
-		       roster->understudy_slot < super->shape.legs;
+		       membership->replacement_slot < super->shape.legs;
 	if (leg >= super->shape.legs)
 		return false;
 	if (member->spare == RG_NO_SPARE)
@@ -237,12 +241,12 @@ static bool decode_state(struct rg_super *super,
 			 const struct rg_disk_super *disk)
 {
 	struct rg_state *state = &super->state;
-	struct rg_progress *progress = &state->roster.progress;
+	struct rg_progress *progress = &state->membership.progress;
 	u32 mode = le32_to_cpu(disk->scrub_mode), spares_taken = 0;
 	unsigned int leg;
 
 	state->log_epoch = le64_to_cpu(disk->log_epoch);
-	state->roster.understudy_slot = disk->understudy_slot;
+	state->membership.replacement_slot = disk->replacement_slot;
 	progress->urgent_level = le32_to_cpu(disk->urgent_level);
 	progress->urgent_cursor = le64_to_cpu(disk->urgent_cursor);
 	state->scrub.cursor = le64_to_cpu(disk->scrub_cursor);

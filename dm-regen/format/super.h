@@ -23,7 +23,7 @@ struct rg_scrub {
 
 /* All that changes while a volume runs. */
 struct rg_state {
-	struct rg_roster roster;
+	struct rg_membership membership;
 	struct rg_scrub scrub;
 	struct rg_bad_list bad;
 	/* Log records of any other epoch are void. */
@@ -41,7 +41,7 @@ struct rg_super {
 	u32 own_slot;
 	/*
 	 * regenctl repair-receive made this leg complete as of this generation,
-	 * whatever the roster says. Never encoded, so any commit clears it.
+	 * whatever the membership says. Never encoded, so any commit clears it.
 	 */
 	bool own_repaired;
 	u64 generation;

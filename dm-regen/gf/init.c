@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Checks the kernels that this CPU can run, and chooses one. */
 #include "gf/kernel.h"
-#include "gf/race.h"
+#include "gf/benchmark.h"
 
 struct rg_gf_tables rg_gf_tables __aligned(64);
 const struct rg_gf_kernel *rg_gf_active = &rg_gf_portable;
@@ -18,13 +18,13 @@ static const struct rg_gf_kernel *const kernels[] = {
 };
 
 #define INPUTS (RG_SWEEP_INPUTS + 1)
-#define RACE_INPUTS 6
+#define BENCHMARK_INPUTS 6
 #define BUFFERS (INPUTS + RG_SWEEP_ROWS)
 /* The widest tile and a remainder. */
 #define CHECK_BYTES (9 * RG_GF_LANE)
 
 struct trial {
-	u8 memory[BUFFERS][RG_RACE_BYTES];
+	u8 memory[BUFFERS][RG_BENCHMARK_BYTES];
 	u8 expected[BUFFERS][CHECK_BYTES];
 	u8 *buffers[BUFFERS];
 	struct rg_gf_term terms[RG_SWEEP_ROWS][INPUTS];
@@ -190,18 +190,18 @@ static void run_kernel(unsigned int runner, void *context)
 	struct trial *trial = context;
 
 	rg_gf_active = usable_kernel(runner);
-	rg_gf_run((void *)trial->program, trial->buffers, RG_RACE_BYTES);
+	rg_gf_run((void *)trial->program, trial->buffers, RG_BENCHMARK_BYTES);
 }
 
-/* The race is a 6+2 encoding: one row of XORs and one of products. */
+/* The benchmark is a 6+2 encoding: one row of XORs and one of products. */
 static const struct rg_gf_kernel *fastest_kernel(struct trial *trial)
 {
 	unsigned int count = 0;
 
 	while (usable_kernel(count))
 		count++;
-	compile_rows(trial, 0, 2, RACE_INPUTS);
-	return usable_kernel(rg_race(count, run_kernel, trial));
+	compile_rows(trial, 0, 2, BENCHMARK_INPUTS);
+	return usable_kernel(rg_benchmark(count, run_kernel, trial));
 }
 
 static int find_kernel(const char *name, const struct rg_gf_kernel **kernel,
@@ -241,7 +241,7 @@ int rg_gf_init(const char *name, struct rg_error *error)
 	if (!memory)
 		return rg_refuse(error, -ENOMEM,
 				 "no memory to check the vector kernels");
-	/* Vectors that straddle cache lines would spoil the race. */
+	/* Vectors that straddle cache lines would spoil the benchmark. */
 	trial = (void *)ALIGN((unsigned long)memory, RG_GF_LANE);
 	for (b = 0; b < BUFFERS; b++)
 		trial->buffers[b] = trial->memory[b];

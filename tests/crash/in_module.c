@@ -70,7 +70,7 @@ static void restore_legs(const struct state *state)
 static bool create_volume(const struct rig *rig)
 {
 	const struct rg_shape *shape = &rig->request.shape;
-	bool replacing = rig->request.legs[RG_UNDERSTUDY].blocks;
+	bool replacing = rig->request.legs[RG_REPLACEMENT].blocks;
 	FILE *table = popen("dmsetup create vol && dmsetup mknodes vol", "w");
 	char spec[RG_SPEC_BYTES];
 
@@ -90,8 +90,8 @@ static bool create_volume(const struct rig *rig)
 		shape->dedicated ? "on" : "off");
 	if (replacing)
 		fprintf(table, " replace:%u:" LEG_PATH,
-			rig->request.understudy_slot,
-			rig->ram.device_of[RG_UNDERSTUDY]);
+			rig->request.replacement_slot,
+			rig->ram.device_of[RG_REPLACEMENT]);
 	fprintf(table, "\n");
 	return !pclose(table);
 }

@@ -54,7 +54,7 @@ static const struct rg_super *read_supers(struct rig *rig)
 /* While a commit is under way, the losses of both generations count. */
 static void find_lost(struct state *state, const struct rg_super *newest)
 {
-	const struct rg_member *members = newest->state.roster.members;
+	const struct rg_member *members = newest->state.membership.members;
 	const struct rg_super *end = supers + state->rig->ram.nr_devices;
 	u64 oldest = newest->generation;
 	struct rg_legs lost;
@@ -68,7 +68,7 @@ static void find_lost(struct state *state, const struct rg_super *newest)
 	for (const struct rg_super *super = supers; super < end; super++) {
 		if (super->generation < oldest)
 			continue;
-		rg_roster_lost(&super->state.roster, &lost);
+		rg_membership_lost(&super->state.membership, &lost);
 		state->lost.bits[0] |= lost.bits[0];
 	}
 }
@@ -103,7 +103,7 @@ static u64 lost_in_copy_a(struct rig *rig, u32 device)
 		       rig->ram.devices[device].table[RG_SUPER_A + i],
 		       RG_BLOCK_SIZE);
 	if (!rg_super_decode(&super, &disk, &rig->error))
-		rg_roster_lost(&super.state.roster, &lost);
+		rg_membership_lost(&super.state.membership, &lost);
 	return lost.bits[0];
 }
 
@@ -257,11 +257,11 @@ static int start(struct state *state)
 	struct rg_legs before, lost;
 	int result;
 
-	rg_roster_lost(&rig->store->super.state.roster, &before);
+	rg_membership_lost(&rig->store->super.state.membership, &before);
 	before.bits[0] &= state->lost.bits[0];
 	ram_settle(&rig->ram);
 	result = rg_store_start(rig->store, &rig->request, &rig->error);
-	rg_roster_lost(&rig->store->super.state.roster, &lost);
+	rg_membership_lost(&rig->store->super.state.membership, &lost);
 	lost.bits[0] &= ~before.bits[0] & ~state->expendable;
 	if (!result && lost.bits[0])
 		return rg_refuse(&rig->error, -EIO,

@@ -29,8 +29,8 @@ static struct rig *make_sound_volume(const struct rig_shape *shape)
 		abort();
 	state = &rig->store->super.state;
 	rig_write(rig, 0, 1);
-	rg_roster_leave(&state->roster, 1);
-	rg_roster_assign_spares(&state->roster, &rig->store->geo);
+	rg_membership_leave(&state->membership, 1);
+	rg_membership_assign_spares(&state->membership, &rig->store->geo);
 	rg_bad_set(&state->bad, 0, 3, 2, RG_INVALID);
 	rig_set_active(rig, true);
 	if (shape->consistency == RG_BITMAP)
@@ -123,7 +123,8 @@ static void damage_tails(struct rig *rig, const struct rg_state *state,
 			 unsigned int device, const struct patch *patch)
 {
 	struct rg_log_tail tail = {
-		.mark = { state->log_epoch, state->roster.members[device].id }
+		.mark = { state->log_epoch,
+			  state->membership.members[device].id }
 	};
 
 	for (u32 block = RG_LOG_TAILS; block < RG_LOG_TAILS + 2; block++)
@@ -223,22 +224,23 @@ static void describe_bad_ranges(const struct rg_store *store)
 		}
 }
 
-/* From any roster that is accepted, rebuilding comes to an end. */
+/* From any membership that is accepted, rebuilding comes to an end. */
 static void run_passes(struct rg_store *store)
 {
-	struct rg_roster *roster = &store->super.state.roster;
+	struct rg_membership *membership = &store->super.state.membership;
 	unsigned int passes = 0;
 	struct rg_pass pass;
 
-	rg_roster_assign_spares(roster, &store->geo);
-	while (rg_roster_next_pass(roster, &store->geo, &pass)) {
+	rg_membership_assign_spares(membership, &store->geo);
+	while (rg_membership_next_pass(membership, &store->geo, &pass)) {
 		assert(passes++ < 4 * RG_MAX_MEMBERS);
 		assert(pass.start <= pass.end);
 		assert(pass.end <= store->geo.extents.stripes);
 		if (pass.start == pass.end)
-			rg_roster_finish(roster);
+			rg_membership_finish(membership);
 		else
-			rg_roster_advance(roster, &store->geo, &pass, pass.end);
+			rg_membership_advance(membership, &store->geo, &pass,
+					      pass.end);
 	}
 }
 

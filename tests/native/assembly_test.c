@@ -19,7 +19,7 @@ static struct rig *filled(void)
 
 static struct rg_member *member(struct rig *rig, unsigned int leg)
 {
-	return &rig->store->super.state.roster.members[leg];
+	return &rig->store->super.state.membership.members[leg];
 }
 
 static void offer_only(struct rig *rig, u32 legs)
@@ -83,7 +83,8 @@ TEST(a_leg_that_is_behind_lacks_only_the_stale_regions)
 
 	run_with(rig, 0xe, 2);
 	CHECK_OK(rig, rig_start(rig));
-	CHECK(member(rig, 0)->state == RG_REBUILDING && !member(rig, 0)->whole);
+	CHECK(member(rig, 0)->state == RG_REBUILDING &&
+	      !member(rig, 0)->full_rebuild);
 	rig_place(rig->store, 0, &place);
 	CHECK_EQ(place.unbuilt, 1);
 	rig_place(rig->store, 4, &place);
@@ -144,7 +145,8 @@ TEST(an_old_image_of_a_leg_is_rebuilt_whole)
 	run_with(rig, RIG_ALL, 2);
 	rig_offer(rig, 0, image);
 	CHECK_OK(rig, rig_start(rig));
-	CHECK(member(rig, 0)->state == RG_REBUILDING && member(rig, 0)->whole);
+	CHECK(member(rig, 0)->state == RG_REBUILDING &&
+	      member(rig, 0)->full_rebuild);
 	CHECK(holds(rig, 0, 2));
 	rig_destroy(rig);
 }

@@ -44,7 +44,7 @@ static u64 lost_legs(const struct rig *rig)
 {
 	struct rg_legs lost;
 
-	rg_roster_lost(&rig->store->super.state.roster, &lost);
+	rg_membership_lost(&rig->store->super.state.membership, &lost);
 	return lost.bits[0];
 }
 
@@ -154,7 +154,8 @@ TEST(damage_does_not_make_an_old_image_current)
 		for (unsigned int leg = 1; i & 4 && leg < 3; leg++)
 			ram_spoil(&rig->ram, leg, RG_SUPER_B);
 		CHECK_OK(rig, rig_start(rig));
-		CHECK(rig->store->super.state.roster.members[0].whole);
+		CHECK(rig->store->super.state.membership.members[0]
+			      .full_rebuild);
 		check_holds(rig, 2);
 		rig_destroy(rig);
 	}

@@ -282,14 +282,14 @@ TEST(a_bad_sector_in_the_data_too_costs_one_slice)
 TEST(a_replacement_makes_up_for_the_leg_that_it_replaces)
 {
 	struct rig *rig = rig_create_filled(&single, test_random());
-	struct rg_roster *roster;
+	struct rg_membership *membership;
 
-	rig_offer(rig, RG_UNDERSTUDY, ram_add(&rig->ram, RIG_LEG_BLOCKS, 0));
-	rig->request.understudy_slot = 1;
+	rig_offer(rig, RG_REPLACEMENT, ram_add(&rig->ram, RIG_LEG_BLOCKS, 0));
+	rig->request.replacement_slot = 1;
 	rig_withdraw(rig, 0);
 	CHECK_OK(rig, rig_start(rig));
-	roster = &rig->store->super.state.roster;
-	roster->progress.cursor[RG_UNDERSTUDY] = RECORDS;
+	membership = &rig->store->super.state.membership;
+	membership->progress.cursor[RG_REPLACEMENT] = RECORDS;
 	rig_set_active(rig, true);
 	for (u32 stripe = 0; stripe < RECORDS; stripe++)
 		rig_log(rig, stripe, 2, 0);
@@ -417,7 +417,7 @@ TEST(without_any_tail_what_one_leg_has_overwritten_is_retired)
 	rig_log(rig, FAR, 2, 0);
 	rig_write(rig, rg_region_of(&rig->store->geo, FAR), 3);
 	rig_withdraw(rig, 2);
-	rig->store->super.state.roster.members[2].state = RG_AWAY;
+	rig->store->super.state.membership.members[2].state = RG_AWAY;
 	while (rig->log_head[1] < 2 * rig->store->geo.extents.log_blocks)
 		rig_log(rig, 0, 1, 0);
 	rig_offer(rig, 2, 2);

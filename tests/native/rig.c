@@ -101,7 +101,7 @@ bool rig_read_super(struct rig *rig, unsigned int device,
 bool rig_arrange(struct rig *rig, u32 devices)
 {
 	static struct rg_super newest, super;
-	const struct rg_roster *roster = &newest.state.roster;
+	const struct rg_membership *membership = &newest.state.membership;
 	u64 ids[RAM_MAX_DEVICES];
 
 	newest.generation = 0;
@@ -118,14 +118,14 @@ bool rig_arrange(struct rig *rig, u32 devices)
 	if (!newest.generation)
 		return false;
 	rig->request.shape = newest.shape;
-	rig->request.understudy_slot = roster->understudy_slot;
+	rig->request.replacement_slot = membership->replacement_slot;
 	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		rig_withdraw(rig, leg);
-		if (roster->members[leg].state == RG_UNUSED)
+		if (membership->members[leg].state == RG_UNUSED)
 			continue;
 		for (unsigned int i = 0; i < rig->ram.nr_devices; i++)
 			if (devices & BIT(i) &&
-			    ids[i] == roster->members[leg].id)
+			    ids[i] == membership->members[leg].id)
 				rig_offer(rig, leg, i);
 	}
 	return true;
@@ -224,7 +224,7 @@ void rig_place(const struct rg_store *store, u64 stripe, struct rg_place *place)
 {
 	u32 region = rg_region_of(&store->geo, stripe);
 
-	rg_place_stripe(&store->geo, &store->super.state.roster, stripe,
+	rg_place_stripe(&store->geo, &store->super.state.membership, stripe,
 			rg_bit_test(store->map.stale, region), place);
 }
 
@@ -281,7 +281,7 @@ void rig_write(struct rig *rig, u32 region, u32 version)
 {
 	struct rg_store *store = rig->store;
 
-	if (rg_roster_needs_stale(&store->super.state.roster))
+	if (rg_membership_needs_stale(&store->super.state.membership))
 		rg_map_set_stale(&store->map, region);
 	for (u64 stripe = rg_region_start(&store->geo, region);
 	     stripe < rg_region_start(&store->geo, region + 1); stripe++)
@@ -299,7 +299,7 @@ static void log_column(struct rig *rig, const struct rg_transaction *current,
 	struct rg_log_extent extent = { stripe, home->block,
 					geo->column_blocks };
 	struct rg_log_mark mark = { state->log_epoch,
-				    state->roster.members[home->leg].id,
+				    state->membership.members[home->leg].id,
 				    rig->log_head[home->leg] };
 	struct rg_disk_record record;
 
@@ -341,7 +341,7 @@ void rig_retire(struct rig *rig)
 
 	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		struct rg_log_mark mark = { state->log_epoch,
-					    state->roster.members[leg].id,
+					    state->membership.members[leg].id,
 					    rig->log_head[leg] };
 
 		if (mark.position)

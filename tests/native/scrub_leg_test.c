@@ -109,16 +109,16 @@ TEST(a_replacement_keeps_its_tail_when_it_takes_over)
 	struct rig *rig = running();
 	struct rg_state *state;
 
-	rig_offer(rig, RG_UNDERSTUDY, ram_add(&rig->ram, RIG_LEG_BLOCKS, 0));
-	rig->request.understudy_slot = 1;
+	rig_offer(rig, RG_REPLACEMENT, ram_add(&rig->ram, RIG_LEG_BLOCKS, 0));
+	rig->request.replacement_slot = 1;
 	CHECK_EQ(rig_start(rig), 0);
 	state = &rig->store->super.state;
-	state->roster.progress.cursor[RG_UNDERSTUDY] = 1;
+	state->membership.progress.cursor[RG_REPLACEMENT] = 1;
 	rig_set_active(rig, true);
 	rig_log(rig, 0, 4, 0);
 	rig_retire(rig);
-	CHECK(rg_roster_finish(&state->roster));
-	rig_offer(rig, 1, rig->ram.device_of[RG_UNDERSTUDY]);
+	CHECK(rg_membership_finish(&state->membership));
+	rig_offer(rig, 1, rig->ram.device_of[RG_REPLACEMENT]);
 	CHECK_EQ(rg_store_commit(rig->store), 0);
 	CHECK_EQ(scrub(rig, 1, false), 0);
 	ram_zero(&rig->ram, rig->ram.device_of[1], RG_LOG_TAILS, 1);
@@ -151,6 +151,7 @@ TEST(a_leg_that_is_missing_but_not_yet_recorded_is_no_damage)
 	CHECK_EQ(scrub(rig, 1, true), 1);
 	rig_offer(rig, 0, 0);
 	CHECK(rig_read_super(rig, 1, &rig->store->other));
-	CHECK_EQ(rig->store->other.state.roster.members[0].state, RG_IN_SYNC);
+	CHECK_EQ(rig->store->other.state.membership.members[0].state,
+		 RG_IN_SYNC);
 	rig_destroy(rig);
 }

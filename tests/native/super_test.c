@@ -9,19 +9,19 @@ static struct rg_error error;
 
 static void make_members(void)
 {
-	struct rg_roster *roster = &super.state.roster;
+	struct rg_membership *membership = &super.state.membership;
 	u32 spares = 0;
 
 	for (u32 leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		struct rg_member *member = &roster->members[leg];
+		struct rg_member *member = &membership->members[leg];
 
 		member->spare = RG_NO_SPARE;
 		if (leg >= super.shape.legs)
 			continue;
 		member->id = test_random();
 		member->state = RG_IN_SYNC + test_below(3);
-		member->whole = test_below(2);
-		member->lacks_spares = !member->whole && test_below(2);
+		member->full_rebuild = test_below(2);
+		member->lacks_spares = !member->full_rebuild && test_below(2);
 		member->dismissed = test_below(2);
 		if (member->state != RG_IN_SYNC &&
 		    spares < super.shape.spares) {
@@ -30,8 +30,8 @@ static void make_members(void)
 		}
 		super.since[leg] = test_random();
 		super.state.scrub.leg_mismatches[leg] = test_random();
-		roster->progress.cursor[leg] = test_below(1000);
-		roster->progress.spare_cursor[leg] = test_below(1000);
+		membership->progress.cursor[leg] = test_below(1000);
+		membership->progress.spare_cursor[leg] = test_below(1000);
 	}
 }
 
@@ -71,9 +71,9 @@ static void make_super(void)
 	state->scrub.mismatches = test_random();
 	state->scrub.repaired = test_random();
 	state->scrub.unlocated = test_random();
-	state->roster.understudy_slot = test_below(super.shape.legs);
-	state->roster.progress.urgent_level = 2 + test_below(8);
-	state->roster.progress.urgent_cursor = test_below(1000);
+	state->membership.replacement_slot = test_below(super.shape.legs);
+	state->membership.progress.urgent_level = 2 + test_below(8);
+	state->membership.progress.urgent_cursor = test_below(1000);
 	state->bad.count = test_below(RG_MAX_BAD_RANGES + 1);
 	for (u32 i = 0; i < state->bad.count; i++) {
 		state->bad.ranges[i].start = 100 * i + test_below(50);
@@ -89,7 +89,7 @@ static void make_super(void)
 	}
 	make_members();
 	super.own_slot = test_below(super.shape.legs);
-	super.own_id = state->roster.members[super.own_slot].id;
+	super.own_id = state->membership.members[super.own_slot].id;
 	rg_super_encode(&super, super.own_slot, &disk);
 }
 

@@ -39,10 +39,10 @@ static bool takes(unsigned int leg, int flags)
 
 static void take_out(struct legs *legs, unsigned int leg, bool dismissed)
 {
-	struct rg_roster *roster = &legs->store->super.state.roster;
+	struct rg_membership *membership = &legs->store->super.state.membership;
 
-	rg_roster_leave(roster, leg);
-	roster->members[leg].dismissed = dismissed;
+	rg_membership_leave(membership, leg);
+	membership->members[leg].dismissed = dismissed;
 	CHECK(!rg_store_commit(legs->store));
 }
 
@@ -68,15 +68,15 @@ TEST(a_replacement_that_was_given_up_never_resumes)
 	enter_directory();
 	legs = make_volume('a', RS, RG_ROTATE, 4);
 	make_blank("new");
-	legs_set(legs, RG_UNDERSTUDY, device_open("new", DEVICE_WRITE));
+	legs_set(legs, RG_REPLACEMENT, device_open("new", DEVICE_WRITE));
 	CHECK(!legs_probe(legs, &error) &&
 	      !rg_store_start(legs->store, &legs->request, &error));
-	CHECK(takes(RG_UNDERSTUDY, 0));
+	CHECK(takes(RG_REPLACEMENT, 0));
 	/* As after an I/O error, or as 0.1.0 stores the decision. */
-	take_out(legs, RG_UNDERSTUDY, false);
-	CHECK(!takes(RG_UNDERSTUDY, 0) && takes(RG_UNDERSTUDY, NAMED));
-	take_out(legs, RG_UNDERSTUDY, true);
-	CHECK(!takes(RG_UNDERSTUDY, NAMED));
+	take_out(legs, RG_REPLACEMENT, false);
+	CHECK(!takes(RG_REPLACEMENT, 0) && takes(RG_REPLACEMENT, NAMED));
+	take_out(legs, RG_REPLACEMENT, true);
+	CHECK(!takes(RG_REPLACEMENT, NAMED));
 	CHECK(!run(cmd_table, "a0 a1 a2 a3 a4 a5 new"));
 	shell("grep -q regen out && ! grep replace: out");
 	legs_destroy(legs);

@@ -59,7 +59,7 @@ TEST(legs_are_matched_by_identity)
 	check_said("two volumes");
 
 	shell("cp a5 former");
-	legs->store->super.state.roster.members[5].id++;
+	legs->store->super.state.membership.members[5].id++;
 	CHECK(!rg_store_commit(legs->store));
 	CHECK(!run(gather, "former a0 a1 a2 a3 a4"));
 	CHECK(!strcmp(path_in(5), "-"));
@@ -179,7 +179,7 @@ static void check_repaired(const struct legs *legs)
 	CHECK(!run(gather, "a0 a1 new a3 a4 a5"));
 	store = gathered->store;
 	CHECK(rg_legs_empty(&store->joining));
-	CHECK_EQ(store->super.state.roster.members[LOST].state, RG_IN_SYNC);
+	CHECK_EQ(store->super.state.membership.members[LOST].state, RG_IN_SYNC);
 	CHECK(!memcmp(store->map.written, legs->store->map.written,
 		      RG_REGIONS_PER_BLOCK / 8));
 }
@@ -212,7 +212,7 @@ TEST(a_leg_recorded_as_away_is_repaired_in_sync)
 
 	enter_directory();
 	legs = make_volume('a', MBR, RG_ROTATE, 16);
-	rg_roster_leave(&legs->store->super.state.roster, LOST);
+	rg_membership_leave(&legs->store->super.state.membership, LOST);
 	fill(legs);
 	send_all("0,1,3,4");
 	make_blank("new");
@@ -223,7 +223,8 @@ TEST(a_leg_recorded_as_away_is_repaired_in_sync)
 	/* The other legs learn of it, and the mark is good for that once only. */
 	CHECK(!rg_store_start(gathered->store, &gathered->request, &error));
 	CHECK(!run(gather, "a0 a1 a3 a4 a5"));
-	CHECK_EQ(gathered->newest.state.roster.members[LOST].state, RG_IN_SYNC);
+	CHECK_EQ(gathered->newest.state.membership.members[LOST].state,
+		 RG_IN_SYNC);
 	CHECK(!run(gather, "a0 a1 spare a3 a4 a5"));
 	CHECK(rg_bit_test(gathered->store->joining.bits, LOST));
 	legs_destroy(legs);
@@ -290,7 +291,7 @@ TEST(unfit_helpers_refuse)
 	/* In stripe 2, leg 3 has column 1. */
 	rg_bad_set(&state->bad, 1, 2 * legs->store->geo.column_blocks, 1,
 		   RG_INVALID);
-	rg_roster_leave(&state->roster, 5);
+	rg_membership_leave(&state->membership, 5);
 	fill(legs);
 	CHECK(!run(cmd_repair_send, "--lost 2 a1"));
 	CHECK(run(cmd_repair_send, "--lost 2 a3"));

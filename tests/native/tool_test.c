@@ -91,7 +91,7 @@ TEST(a_table_survives_a_round_trip)
 
 	CHECK(table_parse(&table, line));
 	CHECK_EQ(table.legs[1], 0);
-	CHECK_EQ(table.legs[RG_UNDERSTUDY], makedev(8, 32));
+	CHECK_EQ(table.legs[RG_REPLACEMENT], makedev(8, 32));
 	again = table_format(&table, NULL);
 	CHECK_MSG(!strcmp(again, line), "%s", again);
 
@@ -112,7 +112,7 @@ TEST(a_status_line_with_unknown_keys)
 		"degraded AD-a rebuild 8/16 later=x mismatches=3 replacement=3:a read_errors=0,7,0,1"));
 	CHECK_EQ(status.health[1], HEALTH_FAILED);
 	CHECK_EQ(status.health[4], HEALTH_NONE);
-	CHECK_EQ(status.health[RG_UNDERSTUDY], HEALTH_REBUILDING);
+	CHECK_EQ(status.health[RG_REPLACEMENT], HEALTH_REBUILDING);
 	CHECK_EQ(status.total, 16);
 	CHECK_EQ(status.mismatches, 3);
 	CHECK_EQ(status.read_errors[1], 7);
@@ -172,13 +172,13 @@ TEST(modprobe_complaints_have_remedies)
 }
 
 /* Compares every set of lost legs with the nearest fatal set above it. */
-static void check_margins(const char *text, enum rg_layout layout)
+static void check_redundancies(const char *text, enum rg_layout layout)
 {
 	struct rg_geometry geo = { .shape.layout = layout };
 	struct rg_planner *planner;
 	struct rg_error error;
 	struct rg_code *code;
-	int margins[1 << 11];
+	int redundancies[1 << 11];
 	u32 lost, leg;
 
 	CHECK(!rg_spec_parse(&geo.shape.spec, text, &error));
@@ -189,34 +189,35 @@ static void check_margins(const char *text, enum rg_layout layout)
 	geo.extents.tolerance = code->proven_tolerance;
 	for (lost = BIT(code->columns); lost--;) {
 		struct rg_legs legs = { { lost } };
-		struct margin found = margin_find(&geo, planner, &legs, 1000);
+		struct redundancy found =
+			redundancy_find(&geo, planner, &legs, 1000);
 
-		margins[lost] =
+		redundancies[lost] =
 			rg_survives_legs(&geo, planner, &legs) ? INT_MAX : -1;
 		for (leg = 0; leg < code->columns; leg++)
 			if (!(lost & BIT(leg)))
-				margins[lost] =
-					min(margins[lost],
-					    margins[lost | BIT(leg)] + 1);
+				redundancies[lost] =
+					min(redundancies[lost],
+					    redundancies[lost | BIT(leg)] + 1);
 		CHECK(found.exact);
-		CHECK_MSG(found.legs == margins[lost],
+		CHECK_MSG(found.legs == redundancies[lost],
 			  "%s without %#x: %d, not %d", text, lost, found.legs,
-			  margins[lost]);
+			  redundancies[lost]);
 	}
 
 	/* With no time at all, the answer is a bound and says so. */
 	geo.extents.tolerance = 0;
-	CHECK(!margin_find(&geo, planner, &(struct rg_legs){}, -1).exact);
+	CHECK(!redundancy_find(&geo, planner, &(struct rg_legs){}, -1).exact);
 	rg_planner_destroy(planner);
 	rg_code_destroy(code);
 }
 
-TEST(the_margin_is_exact)
+TEST(the_redundancy_is_exact)
 {
-	check_margins("rs:k=3,m=2", RG_ROTATE);
-	check_margins("mbr:n=6,k=3,d=4", RG_ROTATE);
-	check_margins("lrc1:k=6,r=3,t=3", RG_FIXED);
-	check_margins("lrc1:k=4,r=2,t=2", RG_ROTATE);
-	check_margins("piggyback:k=4,a=2,tau=1,b=2", RG_FIXED);
-	check_margins("piggyback:k=4,a=2,tau=1,b=2", RG_ROTATE);
+	check_redundancies("rs:k=3,m=2", RG_ROTATE);
+	check_redundancies("mbr:n=6,k=3,d=4", RG_ROTATE);
+	check_redundancies("lrc1:k=6,r=3,t=3", RG_FIXED);
+	check_redundancies("lrc1:k=4,r=2,t=2", RG_ROTATE);
+	check_redundancies("piggyback:k=4,a=2,tau=1,b=2", RG_FIXED);
+	check_redundancies("piggyback:k=4,a=2,tau=1,b=2", RG_ROTATE);
 }

@@ -183,7 +183,8 @@ static bool is_complete(const struct legs *legs)
 	unsigned int leg;
 
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		if (rg_member_live(&legs->newest.state.roster.members[leg]) &&
+		if (rg_member_live(
+			    &legs->newest.state.membership.members[leg]) &&
 		    !legs->devices[leg])
 			return false;
 	return true;

@@ -26,7 +26,9 @@ static const char *member_state(const struct rg_member *member)
 
 static unsigned int slot_of(const struct rg_super *super, unsigned int leg)
 {
-	return leg == RG_UNDERSTUDY ? super->state.roster.understudy_slot : leg;
+	return leg == RG_REPLACEMENT ?
+		       super->state.membership.replacement_slot :
+		       leg;
 }
 
 static struct cli_text identity(u64 id)
@@ -79,19 +81,19 @@ static int work_out(struct examination *exam)
 
 static void print_members(const struct examination *exam)
 {
-	const struct rg_roster *roster = &exam->super->state.roster;
+	const struct rg_membership *membership = &exam->super->state.membership;
 	unsigned int leg;
 
 	cli_say("  Leg  Identity          State as this leg last saw it");
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		const struct rg_member *member = &roster->members[leg];
+		const struct rg_member *member = &membership->members[leg];
 		char progress[16] = "";
 
 		if (member->state == RG_UNUSED)
 			continue;
 		if (member->state == RG_REBUILDING)
 			sprintf(progress, " %.1f%%",
-				100.0 * roster->progress.cursor[leg] /
+				100.0 * membership->progress.cursor[leg] /
 					exam->geo.extents.stripes);
 		cli_say("  %3u  %s  %s%s%s%s%s%s", slot_of(exam->super, leg),
 			identity(member->id).text, member_state(member),
@@ -99,7 +101,7 @@ static void print_members(const struct examination *exam)
 			rg_member_sparing(member) ? ", filling spare space" :
 						    "",
 			member->dismissed ? ", failed by hand" : "",
-			leg == RG_UNDERSTUDY ? ", the replacement" : "",
+			leg == RG_REPLACEMENT ? ", the replacement" : "",
 			member->id == exam->label->id ? " (this leg)" : "");
 	}
 }
@@ -139,7 +141,7 @@ static void print_json(const struct examination *exam)
 {
 	json_object *object = cli_need(json_object_new_object()), *legs;
 	const struct rg_super *super = exam->super;
-	const struct rg_roster *roster = &super->state.roster;
+	const struct rg_membership *membership = &super->state.membership;
 	unsigned int leg;
 
 	json_set_text(object, "device", exam->path);
@@ -162,7 +164,7 @@ static void print_json(const struct examination *exam)
 	json_set_number(object, "mismatches", super->state.scrub.mismatches);
 	legs = json_set_array(object, "legs");
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		const struct rg_member *member = &roster->members[leg];
+		const struct rg_member *member = &membership->members[leg];
 		json_object *entry;
 
 		if (member->state == RG_UNUSED)
@@ -172,7 +174,7 @@ static void print_json(const struct examination *exam)
 		json_set_text(entry, "id", identity(member->id).text);
 		json_set_text(entry, "state", member_state(member));
 		json_set_bool(entry, "failed_by_hand", member->dismissed);
-		json_set_bool(entry, "replacement", leg == RG_UNDERSTUDY);
+		json_set_bool(entry, "replacement", leg == RG_REPLACEMENT);
 	}
 	report_json_bad(object, exam->bad, exam->nr_bad);
 	json_print(object);

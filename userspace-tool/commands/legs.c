@@ -66,7 +66,7 @@ static int add_new_leg(struct change *change, unsigned int leg,
 int cmd_fail(int argc, char **argv)
 {
 	struct cli_operands operands = cli_parse(argc, argv, NULL, 2, 2);
-	unsigned int leg = RG_UNDERSTUDY;
+	unsigned int leg = RG_REPLACEMENT;
 	char message[32] = "fail replacement";
 	struct volume volume;
 	dev_t number;
@@ -78,19 +78,19 @@ int cmd_fail(int argc, char **argv)
 	     volume_parse_leg(&volume, operands.words[1], &leg)))
 		return EXIT_FAILURE;
 	number = volume.table.legs[leg];
-	if (leg == RG_UNDERSTUDY && !number)
+	if (leg == RG_REPLACEMENT && !number)
 		return cli_fail("%s is not replacing a working leg",
 				volume.name);
-	if (leg != RG_UNDERSTUDY)
+	if (leg != RG_REPLACEMENT)
 		sprintf(message, "fail %u", leg);
 	/* Also for a leg that is away: the superblocks keep the decision. */
 	if (mapper_message(volume.name, message, NULL))
 		return EXIT_FAILURE;
 	if (number)
 		runtime_set_hold(number, HOLD_FAILED);
-	if (leg == RG_UNDERSTUDY)
+	if (leg == RG_REPLACEMENT)
 		cli_say("Gave up replacing leg %u of %s",
-			volume.table.understudy_slot, volume.name);
+			volume.table.replacement_slot, volume.name);
 	else
 		cli_say("Leg %u of %s is out of use", leg, volume.name);
 	return 0;
@@ -106,17 +106,17 @@ static int replace(struct change *change)
 
 	if (volume_parse_leg(volume, change->operands.words[1], &slot))
 		return EXIT_FAILURE;
-	if (slot == RG_UNDERSTUDY)
-		slot = table->understudy_slot;
+	if (slot == RG_REPLACEMENT)
+		slot = table->replacement_slot;
 	works = table->legs[slot];
-	if (table->legs[RG_UNDERSTUDY] &&
-	    (works || slot == table->understudy_slot))
+	if (table->legs[RG_REPLACEMENT] &&
+	    (works || slot == table->replacement_slot))
 		return cli_fail(
 			"%s is already replacing leg %u; wait for that, or run 'regenctl fail %s replacement'",
-			volume->name, table->understudy_slot, volume->name);
+			volume->name, table->replacement_slot, volume->name);
 	if (works)
-		table->understudy_slot = slot;
-	if (add_new_leg(change, works ? RG_UNDERSTUDY : slot, path))
+		table->replacement_slot = slot;
+	if (add_new_leg(change, works ? RG_REPLACEMENT : slot, path))
 		return EXIT_FAILURE;
 	cli_say("Rebuilding leg %u of %s onto %s%s", slot, volume->name, path,
 		works ? "; the old disk works on until then" : "");

@@ -67,7 +67,7 @@ static void compare_leg(const struct watch *watch, unsigned int leg)
 	enum health is = now->status.health[leg];
 	dev_t old = before->table.legs[leg], device = now->table.legs[leg];
 	unsigned int slot = leg < RG_MAX_LEGS ? leg :
-						now->table.understudy_slot;
+						now->table.replacement_slot;
 
 	/* Events coalesce, so whole steps may have passed unseen. */
 	if (is == HEALTH_NONE || (is == was && device == old))

@@ -36,7 +36,7 @@ static u32 default_helpers(const struct rg_super *super, unsigned int lost)
 
 	for (slot = 0; slot < super->shape.legs; slot++)
 		if (slot != lost && hweight32(helpers) < super->shape.spec.d &&
-		    super->state.roster.members[slot].state == RG_IN_SYNC)
+		    super->state.membership.members[slot].state == RG_IN_SYNC)
 			helpers |= BIT(slot);
 	return helpers;
 }

@@ -68,10 +68,10 @@ static bool survives_without(const struct rg_super *super,
 
 	if (super_geometry(super->name, super, &code, &geo))
 		return true;
-	rg_roster_lost(&super->state.roster, &lost);
+	rg_membership_lost(&super->state.membership, &lost);
 	rg_for_each_leg(leg, wiped)
 		if (leg < RG_MAX_LEGS &&
-		    !super->state.roster.members[leg].spared)
+		    !super->state.membership.members[leg].spared)
 			rg_bit_set(lost.bits, leg);
 	planner = cli_need(rg_planner_create(code));
 	survives = rg_survives_legs(&geo, planner, &lost);

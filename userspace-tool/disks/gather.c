@@ -65,8 +65,8 @@ static int choose_volume(struct candidate **candidates, int count,
 unsigned int legs_find_member(const struct rg_super *super,
 			      const struct rg_label *label)
 {
-	const struct rg_roster *roster = &super->state.roster;
-	const struct rg_member *members = roster->members;
+	const struct rg_membership *membership = &super->state.membership;
+	const struct rg_member *members = membership->members;
 
 	if (label->kind != RG_LABEL_MEMBER ||
 	    memcmp(label->uuid, super->uuid, RG_UUID_BYTES))
@@ -74,10 +74,10 @@ unsigned int legs_find_member(const struct rg_super *super,
 	if (members[label->slot].state != RG_UNUSED &&
 	    members[label->slot].id == label->id)
 		return label->slot;
-	if (members[RG_UNDERSTUDY].state != RG_UNUSED &&
-	    members[RG_UNDERSTUDY].id == label->id &&
-	    roster->understudy_slot == label->slot)
-		return RG_UNDERSTUDY;
+	if (members[RG_REPLACEMENT].state != RG_UNUSED &&
+	    members[RG_REPLACEMENT].id == label->id &&
+	    membership->replacement_slot == label->slot)
+		return RG_REPLACEMENT;
 	return RG_NO_LEG;
 }
 
@@ -158,8 +158,8 @@ int legs_gather(struct legs *legs, struct candidate **candidates, int count)
 
 	legs->newest = newest->super;
 	legs->request.shape = newest->super.shape;
-	legs->request.understudy_slot =
-		newest->super.state.roster.understudy_slot;
+	legs->request.replacement_slot =
+		newest->super.state.membership.replacement_slot;
 	memcpy(legs->request.uuid, newest->super.uuid, RG_UUID_BYTES);
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		if (!chosen[leg])

@@ -19,7 +19,7 @@
 
 struct legs {
 	struct rg_disks disks;
-	/* By slot, then the understudy. NULL where a leg is missing. */
+	/* By slot, then the replacement. NULL where a leg is missing. */
 	struct device *devices[RG_MAX_MEMBERS];
 	struct rg_request request;
 	/* Made by legs_probe(), or by whoever needs one on @disks. */

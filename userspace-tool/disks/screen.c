@@ -7,12 +7,12 @@ static const char *objection(const struct legs *legs, unsigned int leg,
 			     u64 least_blocks, bool named)
 {
 	const struct rg_member *member =
-		&legs->newest.state.roster.members[leg];
+		&legs->newest.state.membership.members[leg];
 	const struct device *device = legs->devices[leg];
 	const struct rg_request *request = &legs->request;
 
 	/* It would go on to evict a leg that works. */
-	if (leg == RG_UNDERSTUDY && member->state == RG_AWAY &&
+	if (leg == RG_REPLACEMENT && member->state == RG_AWAY &&
 	    (member->dismissed || !named))
 		return "is a replacement that failed or was given up";
 	if (member->dismissed && !named &&
@@ -29,7 +29,7 @@ int legs_check_current(const struct legs *legs)
 {
 	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		if (legs->devices[leg] &&
-		    rg_member_live(&legs->newest.state.roster.members[leg]))
+		    rg_member_live(&legs->newest.state.membership.members[leg]))
 			return 0;
 	return cli_fail(
 		"too many legs are missing or out of date: every current one was left out%s",

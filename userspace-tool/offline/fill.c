@@ -91,7 +91,7 @@ static int fill_stripe(struct filling *job, u64 stripe)
 	const struct rg_home *home;
 	struct rg_place place;
 
-	rg_place_stripe(&store->geo, &store->super.state.roster, stripe,
+	rg_place_stripe(&store->geo, &store->super.state.membership, stripe,
 			rg_bit_test(store->map.stale, region), &place);
 	rg_for_each_home(home, &place) {
 		if (!has_hole(job, home, 0, store->geo.column_blocks))
@@ -133,7 +133,7 @@ static int store_results(struct filling *job)
 	u32 damaged;
 	int result;
 
-	rg_roster_live(&store->super.state.roster, &live);
+	rg_membership_live(&store->super.state.membership, &live);
 	store->super.state.bad = job->bad;
 	result = rg_store_wait(store, &live) ?: rg_store_commit(store);
 	rg_for_each_leg(leg, &live)

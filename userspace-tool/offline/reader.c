@@ -417,7 +417,7 @@ static void begin_stripe(struct reader *reader, u64 stripe)
 
 	reader->torn = rg_bit_test(map->intent, region) && !state->forced;
 	reader->marked = rg_bad_in_stripe(&state->bad, geo, stripe);
-	rg_place_stripe(geo, &state->roster, stripe,
+	rg_place_stripe(geo, &state->membership, stripe,
 			rg_bit_test(map->stale, region), &reader->place);
 	reader->fetched = (struct rg_symbols){};
 	rg_symbols_add_columns(&reader->fetched, reader->code,

@@ -73,7 +73,7 @@ int repair_check_legs(const struct repair *repair)
 			super->shape.spec.k);
 	for (slot = 0; slot < legs; slot++)
 		if (repair->helpers & BIT(slot) &&
-		    super->state.roster.members[slot].state != RG_IN_SYNC)
+		    super->state.membership.members[slot].state != RG_IN_SYNC)
 			return cli_fail(
 				"leg %u is not in sync and cannot help; choose other --helpers",
 				slot);

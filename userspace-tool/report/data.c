@@ -66,10 +66,10 @@ static void describe_legs(json_object *object, const struct report *report)
 				volume->status.leg_mismatches[leg]);
 	}
 	entry = NULL;
-	if (volume->table.legs[RG_UNDERSTUDY]) {
+	if (volume->table.legs[RG_REPLACEMENT]) {
 		entry = cli_need(json_object_new_object());
-		describe_leg(entry, volume, RG_UNDERSTUDY,
-			     volume->table.understudy_slot);
+		describe_leg(entry, volume, RG_REPLACEMENT,
+			     volume->table.replacement_slot);
 	}
 	json_object_object_add(object, "replacement", entry);
 }
@@ -103,8 +103,8 @@ json_object *report_json(const struct report *report)
 	json_set_text(object, "uuid", cli_uuid(status->uuid).text);
 	json_set_text(object, "state", status->state);
 	json_object_object_add(object, "may_fail",
-			       json_object_new_int(report->margin.legs));
-	json_set_bool(object, "may_fail_exact", report->margin.exact);
+			       json_object_new_int(report->redundancy.legs));
+	json_set_bool(object, "may_fail_exact", report->redundancy.exact);
 	json_set_bool(object, "lost_writes", status->lost_writes);
 	json_set_bool(object, "no_space", status->no_space);
 	json_set_bool(object, "readonly", volume->readonly);
@@ -217,7 +217,7 @@ static void print_samples(enum metric metric, const struct report *report)
 	const struct volume *volume = report->volume;
 	const struct volume_status *status = &volume->status;
 	const double values[] = {
-		[MAY_FAIL] = report->margin.legs,
+		[MAY_FAIL] = report->redundancy.legs,
 		[SIZE] = volume->table.sectors * 512,
 		[PROGRESS] = status->total ?
 				     (double)status->done / status->total :

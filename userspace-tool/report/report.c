@@ -2,7 +2,7 @@
 /* Works out what a volume's status line leaves unsaid. */
 #include "report/report.h"
 
-#define MARGIN_SECONDS 1.0
+#define REDUNDANCY_SECONDS 1.0
 /* As in format/probe.c, so that a pool's figure is the one that it stores. */
 #define POOL_TOLERANCE_BUDGET 8192
 
@@ -28,8 +28,8 @@ static const char *role_of(const struct rg_shape *shape,
 	return shape->spec.family == RG_PIGGYBACK ? "class A" : "parity";
 }
 
-static struct margin margin_of(const struct volume *volume,
-			       const struct rg_code *code)
+static struct redundancy redundancy_of(const struct volume *volume,
+				       const struct rg_code *code)
 {
 	const struct rg_shape *shape = &volume->table.shape;
 	struct rg_planner *planner = cli_need(rg_planner_create(code));
@@ -42,7 +42,7 @@ static struct margin margin_of(const struct volume *volume,
 			(shape->dedicated ? code->optional_columns : 0),
 	};
 	struct rg_legs lost = {};
-	struct margin margin;
+	struct redundancy redundancy;
 	unsigned int leg;
 	bool exact;
 
@@ -53,9 +53,10 @@ static struct margin margin_of(const struct volume *volume,
 		if (volume->status.health[leg] != HEALTH_IN_SYNC &&
 		    volume->status.health[leg] != HEALTH_SPARED)
 			rg_bit_set(lost.bits, leg);
-	margin = margin_find(&geo, planner, &lost, MARGIN_SECONDS);
+	redundancy = redundancy_find(&geo, planner, &lost, REDUNDANCY_SECONDS);
 	rg_planner_destroy(planner);
-	return volume_has_failed(volume) ? (struct margin){ -1, true } : margin;
+	return volume_has_failed(volume) ? (struct redundancy){ -1, true } :
+					   redundancy;
 }
 
 /* Progress counts unwritten regions too, so it says nothing of the time. */
@@ -200,7 +201,7 @@ int report_make(struct report *report, const struct volume *volume)
 	rg_spec_format(&shape->spec, report->spec);
 	for (leg = 0; leg < shape->legs; leg++)
 		report->roles[leg] = role_of(shape, code, leg);
-	report->margin = margin_of(volume, code);
+	report->redundancy = redundancy_of(volume, code);
 	report->seconds_left = seconds_left(&volume->status);
 	rg_code_destroy(code);
 	if (volume->status.bad_ranges &&

@@ -3,7 +3,7 @@
 #ifndef REGENCTL_REPORT_H
 #define REGENCTL_REPORT_H
 
-#include "report/margin.h"
+#include "report/redundancy.h"
 #include "volume/volume.h"
 
 struct bad_piece {
@@ -14,7 +14,7 @@ struct bad_piece {
 struct report {
 	const struct volume *volume;
 	char spec[RG_SPEC_BYTES];
-	struct margin margin;
+	struct redundancy redundancy;
 	const char *roles[RG_MAX_LEGS];
 	/* 0 if unknown. */
 	u64 seconds_left;

@@ -47,18 +47,18 @@ void report_print_bad(const struct bad_piece *bad, unsigned int count)
 static void print_headline(const struct report *report)
 {
 	const struct volume *volume = report->volume;
-	int more = report->margin.legs;
-	char margin[80] = "the data cannot be decoded";
+	int more = report->redundancy.legs;
+	char redundancy[80] = "the data cannot be decoded";
 
 	if (more > 0)
-		sprintf(margin, "%s %d more leg%s may fail",
-			report->margin.exact ? "any" : "at least", more,
+		sprintf(redundancy, "%s %d more leg%s may fail",
+			report->redundancy.exact ? "any" : "at least", more,
 			cli_plural(more));
 	else if (!more)
-		strcpy(margin, "one more failure may lose data");
+		strcpy(redundancy, "one more failure may lose data");
 	cli_say("%s: %s%s%s; %s", volume->name, volume->status.state,
 		volume->readonly ? ", read-only" : "",
-		volume->suspended ? ", suspended" : "", margin);
+		volume->suspended ? ", suspended" : "", redundancy);
 }
 
 static void print_action(const struct report *report)
@@ -107,11 +107,11 @@ static void print_legs(const struct report *report)
 		cli_say("  %3u  %-*s  %-11s  %-11s  %11llu  %10llu", leg, width,
 			path_of(volume, leg).text, report->roles[leg], state,
 			status->read_errors[leg], status->leg_mismatches[leg]);
-		if (volume->table.legs[RG_UNDERSTUDY] &&
-		    leg == volume->table.understudy_slot)
+		if (volume->table.legs[RG_REPLACEMENT] &&
+		    leg == volume->table.replacement_slot)
 			cli_say("       its replacement %s: %s",
-				path_of(volume, RG_UNDERSTUDY).text,
-				health_name(status->health[RG_UNDERSTUDY]));
+				path_of(volume, RG_REPLACEMENT).text,
+				health_name(status->health[RG_REPLACEMENT]));
 	}
 }
 

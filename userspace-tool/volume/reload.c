@@ -49,7 +49,7 @@ static int check(const struct volume *volume, const struct table *table,
 	legs->request = (struct rg_request){
 		.shape = table->shape,
 		.sectors = table->sectors,
-		.understudy_slot = table->understudy_slot,
+		.replacement_slot = table->replacement_slot,
 		.reshape = table->reshape,
 		.running = true,
 	};

@@ -51,7 +51,7 @@ void table_from_legs(struct table *table, const struct legs *legs,
 	*table = (struct table){
 		.sectors = rg_capacity_sectors(&legs->store->geo),
 		.shape = legs->store->geo.shape,
-		.understudy_slot = legs->request.understudy_slot,
+		.replacement_slot = legs->request.replacement_slot,
 		.force = legs->request.force,
 		.tuning = *tuning,
 	};
@@ -103,9 +103,9 @@ static unsigned int print_options(FILE *line, const struct table *table,
 		print_option("force:on");
 	for (i = 0; i < table->tuning.count; i++)
 		print_option("%s", table->tuning.words[i]);
-	if (table->legs[RG_UNDERSTUDY]) {
-		print_option("replace:%u:", table->understudy_slot);
-		print_leg(line, table, files, RG_UNDERSTUDY);
+	if (table->legs[RG_REPLACEMENT]) {
+		print_option("replace:%u:", table->replacement_slot);
+		print_leg(line, table, files, RG_REPLACEMENT);
 	}
 #undef print_option
 	return count;
@@ -185,8 +185,8 @@ static bool parse_option(struct table *table, char *value)
 		return !uuid_parse(value, table->uuid);
 	if (!strcmp(key, "replace"))
 		return parse_number(strsep(&value, ":"), shape->legs - 1,
-				    &table->understudy_slot) &&
-		       parse_leg(value, &table->legs[RG_UNDERSTUDY]);
+				    &table->replacement_slot) &&
+		       parse_leg(value, &table->legs[RG_REPLACEMENT]);
 	if (!strcmp(key, "dedicated")) {
 		shape->dedicated = !strcmp(value, "on");
 		return true;

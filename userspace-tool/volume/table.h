@@ -16,9 +16,9 @@ struct tuning {
 struct table {
 	u64 sectors;
 	struct rg_shape shape;
-	/* By slot, then the understudy. 0 where a leg is missing. */
+	/* By slot, then the replacement. 0 where a leg is missing. */
 	dev_t legs[RG_MAX_MEMBERS];
-	u32 understudy_slot;
+	u32 replacement_slot;
 	/* Zero to leave it out. */
 	u8 uuid[RG_UUID_BYTES];
 	bool reshape;

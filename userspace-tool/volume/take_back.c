@@ -30,11 +30,11 @@ static bool is_welcome(const struct rg_super *newest,
 	unsigned int leg = legs_find_member(newest, &candidate->label);
 	const char *path = candidate->device->path;
 
-	if (leg == RG_NO_LEG || leg == RG_UNDERSTUDY)
+	if (leg == RG_NO_LEG || leg == RG_REPLACEMENT)
 		cli_note(
 			"%s is a former leg %u, or a replacement that was not finished; left alone",
 			path, candidate->label.slot);
-	else if (newest->state.roster.members[leg].dismissed)
+	else if (newest->state.membership.members[leg].dismissed)
 		cli_note(
 			"%s was failed by hand ('regenctl readd' takes it back), and is left out",
 			path);

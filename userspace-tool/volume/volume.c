@@ -71,7 +71,7 @@ static void parse_key(struct volume_status *status, char *value)
 	if (!strcmp(key, "leg_mismatches"))
 		parse_counters(status->leg_mismatches, value);
 	if (!strcmp(key, "replacement") && strchr(value, ':'))
-		status->health[RG_UNDERSTUDY] = strchr(value, ':')[1];
+		status->health[RG_REPLACEMENT] = strchr(value, ':')[1];
 }
 
 bool volume_parse_status(struct volume_status *status, const char *line)
@@ -111,7 +111,7 @@ static void note_unplugged_legs(struct volume *volume)
 		    !is_in_sysfs(volume->number))
 			continue;
 		status->health[leg] = HEALTH_FAILED;
-		if (leg != RG_UNDERSTUDY && !volume_has_failed(volume))
+		if (leg != RG_REPLACEMENT && !volume_has_failed(volume))
 			strcpy(status->state, "degraded");
 	}
 }

@@ -36,7 +36,7 @@ const char *health_name(enum health health);
 struct volume_status {
 	char state[16];
 	char action[16];
-	/* By slot, then the understudy. */
+	/* By slot, then the replacement. */
 	enum health health[RG_MAX_MEMBERS];
 	u64 done;
 	u64 total;

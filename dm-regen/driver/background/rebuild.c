@@ -1,16 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Fills unbuilt homes: of new and returning legs, spare space and understudies. */
+/* Fills unbuilt homes: of new and returning legs, spare space and replacements. */
 #include "driver/background/scheduler.h"
 #include "driver/metadata/commit.h"
 #include "driver/stripe/recover.h"
 
-const char *rg_rebuild_name(const struct rg_roster *roster)
+const char *rg_rebuild_name(const struct rg_membership *membership)
 {
 	bool sparing = false, whole = false, behind = false, back = false;
 	unsigned int leg;
 
 	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
-		const struct rg_member *member = &roster->members[leg];
+		const struct rg_member *member = &membership->members[leg];
 
 		if (member->state != RG_REBUILDING)
 			sparing |= rg_member_sparing(member);
@@ -30,11 +30,12 @@ const char *rg_rebuild_name(const struct rg_roster *roster)
 
 static bool find_rebuild(struct rg_background *background, struct rg_task *task)
 {
-	if (!rg_roster_next_pass(&background->array->state.roster,
-				 background->geo, &task->pass))
+	if (!rg_membership_next_pass(&background->array->state.membership,
+				     background->geo, &task->pass))
 		return false;
-	task->filter = task->pass.whole ? NULL :
-					  background->meta->store->map.stale;
+	task->filter = task->pass.all_regions ?
+			       NULL :
+			       background->meta->store->map.stale;
 	return true;
 }
 
@@ -62,8 +63,8 @@ static bool next_half_built(struct rg_background *background, u32 column,
 	     range++) {
 		found = range->column == column && range->has_intact &&
 			range->start + range->blocks > *block &&
-			rg_member_live(
-				&array->state.roster.members[range->intact_leg]);
+			rg_member_live(&array->state.membership
+						.members[range->intact_leg]);
 		if (found)
 			*block = max(*block, range->start);
 	}
@@ -112,20 +113,20 @@ static void advance_rebuild(struct rg_worker *worker, u64 stripe)
 {
 	struct rg_background *background = worker->owner;
 
-	rg_roster_advance(&background->array->state.roster, background->geo,
-			  &background->task.pass, stripe);
+	rg_membership_advance(&background->array->state.membership,
+			      background->geo, &background->task.pass, stripe);
 }
 
-static void promote_understudy(struct rg_background *background)
+static void promote_replacement(struct rg_background *background)
 {
 	struct rg_array *array = background->array;
-	u32 slot = array->state.roster.understudy_slot;
+	u32 slot = array->state.membership.replacement_slot;
 	struct rg_leg *old = array->legs[slot];
 
-	WRITE_ONCE(array->legs[slot], array->legs[RG_UNDERSTUDY]);
-	WRITE_ONCE(array->legs[RG_UNDERSTUDY], old);
+	WRITE_ONCE(array->legs[slot], array->legs[RG_REPLACEMENT]);
+	WRITE_ONCE(array->legs[RG_REPLACEMENT], old);
 	old->retired = true;
-	rg_bad_replace_leg(&array->state.bad, slot, RG_UNDERSTUDY);
+	rg_bad_replace_leg(&array->state.bad, slot, RG_REPLACEMENT);
 	array->state.scrub.leg_mismatches[slot] = 0;
 	/* The slot's log is now another leg's: the next write starts an epoch. */
 	array->state.active = false;
@@ -136,7 +137,7 @@ static void trace_built_legs(const struct rg_array *array)
 	unsigned int leg;
 
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		if (array->state.roster.members[leg].state == RG_REBUILDING)
+		if (array->state.membership.members[leg].state == RG_REBUILDING)
 			trace_regen_leg_in_sync(array->name, leg);
 }
 
@@ -151,9 +152,10 @@ static bool put_in_sync(struct rg_background *background)
 	stands = background->task.view == array->view;
 	if (stands) {
 		trace_built_legs(array);
-		background->finishing = rg_rebuild_name(&array->state.roster);
-		if (rg_roster_finish(&array->state.roster))
-			promote_understudy(background);
+		background->finishing =
+			rg_rebuild_name(&array->state.membership);
+		if (rg_membership_finish(&array->state.membership))
+			promote_replacement(background);
 		array->changes++;
 		rg_view_changed(array);
 	}
@@ -187,8 +189,8 @@ static void finish_rebuild(struct rg_worker *worker)
 	/* A spare that has come free goes to a leg that has none. */
 	mutex_lock(&array->health_lock);
 	rg_background_lock(background);
-	if (finished &&
-	    rg_roster_assign_spares(&array->state.roster, background->geo))
+	if (finished && rg_membership_assign_spares(&array->state.membership,
+						    background->geo))
 		array->changes++;
 	background->finishing = NULL;
 	rg_view_changed(array);

@@ -99,7 +99,7 @@ u64 rg_background_remaining(struct rg_background *background,
 			    const struct rg_task *task)
 {
 	const struct rg_member *members =
-		background->array->state.roster.members;
+		background->array->state.membership.members;
 	const struct rg_geometry *geo = background->geo;
 	u32 share = 1 << 16, others = geo->shape.legs, leg;
 	u64 kib = column_kib(background) *

@@ -12,7 +12,7 @@
 
 #include <linux/workqueue.h>
 
-#include "format/roster.h"
+#include "format/membership.h"
 #include "driver/data/datapath.h"
 
 #define RG_MAX_LANES 8
@@ -48,7 +48,7 @@ struct rg_job {
 extern const struct rg_job rg_resync_job, rg_rebuild_job, rg_scrub_job;
 
 /* Several kinds may run as one pass; this names the most pressing. */
-const char *rg_rebuild_name(const struct rg_roster *roster);
+const char *rg_rebuild_name(const struct rg_membership *membership);
 
 struct rg_lane {
 	struct work_struct work;

@@ -16,9 +16,9 @@ void rg_live_legs(struct rg_array *array, struct rg_legs *live)
 
 void rg_update_plain(struct rg_array *array)
 {
-	const struct rg_member *members = array->state.roster.members;
+	const struct rg_member *members = array->state.membership.members;
 	bool plain = array->mode == RG_RUNNING && !array->state.bad.count &&
-		     !rg_member_live(&members[RG_UNDERSTUDY]);
+		     !rg_member_live(&members[RG_REPLACEMENT]);
 	unsigned int leg;
 
 	for (leg = 0; leg < array->geo->shape.legs; leg++)
@@ -28,7 +28,7 @@ void rg_update_plain(struct rg_array *array)
 
 void rg_view_changed(struct rg_array *array)
 {
-	const struct rg_progress *progress = &array->state.roster.progress;
+	const struct rg_progress *progress = &array->state.membership.progress;
 	struct rg_progress *saved = &array->saved;
 	unsigned int leg;
 
@@ -43,9 +43,9 @@ void rg_view_changed(struct rg_array *array)
 		saved->urgent_level = 0;
 		saved->urgent_cursor = 0;
 	}
-	rg_roster_live(&array->state.roster, &array->live);
+	rg_membership_live(&array->state.membership, &array->live);
 	WRITE_ONCE(array->needs_stale,
-		   rg_roster_needs_stale(&array->state.roster));
+		   rg_membership_needs_stale(&array->state.membership));
 	rg_update_plain(array);
 	/* A direct read that sees the new view sees the new state. */
 	smp_store_release(&array->view, array->view + 1);
@@ -54,16 +54,16 @@ void rg_view_changed(struct rg_array *array)
 
 static bool can_spare(struct rg_array *array, const struct rg_legs *legs)
 {
-	const struct rg_roster *roster = &array->state.roster;
+	const struct rg_membership *membership = &array->state.membership;
 	bool loses_more = false, doubted;
 	struct rg_legs lost;
 	unsigned int leg;
 
 	spin_lock(&array->lock);
-	rg_roster_lost(roster, &lost);
-	rg_roster_discount(roster, &array->saved, &lost);
+	rg_membership_lost(membership, &lost);
+	rg_membership_discount(membership, &array->saved, &lost);
 	rg_for_each_leg(leg, legs) {
-		if (roster->members[leg].state != RG_IN_SYNC)
+		if (membership->members[leg].state != RG_IN_SYNC)
 			continue;
 		rg_bit_set(lost.bits, leg);
 		loses_more = true;
@@ -88,21 +88,21 @@ bool rg_can_spare(struct rg_array *array, const struct rg_legs *legs)
 static void take_out(struct rg_array *array, unsigned int leg,
 		     const char *reason)
 {
-	struct rg_roster *roster = &array->state.roster;
+	struct rg_membership *membership = &array->state.membership;
 
-	if (!rg_member_live(&roster->members[leg]))
+	if (!rg_member_live(&membership->members[leg]))
 		return;
 	spin_lock(&array->lock);
-	rg_roster_leave(roster, leg);
+	rg_membership_leave(membership, leg);
 	if (!array->readonly)
-		rg_roster_assign_spares(roster, array->geo);
+		rg_membership_assign_spares(membership, array->geo);
 	array->changes++;
 	rg_view_changed(array);
 	array->events->leg_left(array);
 	spin_unlock(&array->lock);
 	trace_regen_leg_fail(array->name, leg);
 	rg_log(DMERR, array, "leg %u (%s) is failed: %s",
-	       leg == RG_UNDERSTUDY ? roster->understudy_slot : leg,
+	       leg == RG_REPLACEMENT ? membership->replacement_slot : leg,
 	       array->legs[leg]->name, reason);
 }
 

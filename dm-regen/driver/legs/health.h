@@ -9,7 +9,7 @@ void rg_live_legs(struct rg_array *array, struct rg_legs *live);
 
 /* With the array's lock held, after a change of the bad ranges. */
 void rg_update_plain(struct rg_array *array);
-/* With the array's lock held, after a change of mode or of the roster. */
+/* With the array's lock held, after a change of mode or of the membership. */
 void rg_view_changed(struct rg_array *array);
 
 /* Whether the data would survive the failure of all of @legs. */

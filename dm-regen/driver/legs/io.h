@@ -13,7 +13,7 @@
 
 #include <linux/blkdev.h>
 
-#include "format/roster.h"
+#include "format/membership.h"
 #include "driver/legs/arena.h"
 
 struct rg_array;

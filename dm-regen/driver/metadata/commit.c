@@ -70,7 +70,7 @@ static int commit_locked(struct rg_metadata *meta)
 		spin_lock(&array->lock);
 		changes = array->changes;
 		store->super.state = array->state;
-		store->super.state.roster.progress = array->saved;
+		store->super.state.membership.progress = array->saved;
 		spin_unlock(&array->lock);
 
 		if (rg_store_commit(store)) {
@@ -165,7 +165,7 @@ int rg_scrub_metadata(struct rg_metadata *meta, unsigned int leg, bool repair,
 	mutex_lock(&meta->lock);
 	result = commit_locked(meta);
 	if (!result &&
-	    rg_member_live(&store->super.state.roster.members[leg]) &&
+	    rg_member_live(&store->super.state.membership.members[leg]) &&
 	    rg_store_scrub_leg(store, leg, repair, damaged))
 		result = rg_lose_legs(meta->array, &store->failed) ?:
 				 commit_locked(meta)		   ?:
@@ -221,7 +221,7 @@ int rg_save_progress(struct rg_metadata *meta)
 	u32 view;
 
 	spin_lock(&array->lock);
-	*snapshot = array->state.roster.progress;
+	*snapshot = array->state.membership.progress;
 	view = array->view;
 	moved = memcmp(snapshot, &array->saved, sizeof(*snapshot));
 	spin_unlock(&array->lock);

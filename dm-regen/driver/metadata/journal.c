@@ -176,7 +176,7 @@ static struct rg_log_mark mark_for(struct rg_metadata *meta, unsigned int leg,
 {
 	return (struct rg_log_mark){
 		.log_epoch = meta->array->state.log_epoch,
-		.leg_id = meta->array->state.roster.members[leg].id,
+		.leg_id = meta->array->state.membership.members[leg].id,
 		.position = position,
 	};
 }

@@ -34,7 +34,7 @@ void rg_metadata_run(struct rg_metadata *meta)
 {
 	const struct rg_super *super = &meta->store->super;
 	struct rg_array *array = meta->array;
-	struct rg_roster *roster = &array->state.roster;
+	struct rg_membership *membership = &array->state.membership;
 	bool in_doubt = rg_regions_reset(meta);
 	unsigned int leg;
 
@@ -42,17 +42,18 @@ void rg_metadata_run(struct rg_metadata *meta)
 	rg_journal_reset(&meta->journal);
 	spin_lock(&array->lock);
 	array->state = super->state;
-	array->saved = roster->progress;
+	array->saved = membership->progress;
 	array->committed = array->changes;
 	array->generation = super->generation;
 	WRITE_ONCE(array->resyncing, in_doubt);
 	memcpy(array->uuid, super->uuid, RG_UUID_BYTES);
 	if (!array->readonly) {
-		array->changes += rg_roster_assign_spares(roster, meta->geo);
+		array->changes +=
+			rg_membership_assign_spares(membership, meta->geo);
 		/* A resync looks at one home of each column; others may differ. */
 		for (leg = 0; in_doubt && leg < RG_MAX_MEMBERS; leg++) {
-			array->changes += !!roster->progress.cursor[leg];
-			roster->progress.cursor[leg] = 0;
+			array->changes += !!membership->progress.cursor[leg];
+			membership->progress.cursor[leg] = 0;
 		}
 	}
 	WRITE_ONCE(array->mode, RG_RUNNING);

@@ -17,7 +17,7 @@ int rg_locate(struct rg_metadata *meta, u64 stripe, struct rg_site *site)
 		site->doubted = site->unsynced && !array->state.forced;
 		site->has_bad_blocks =
 			rg_bad_in_stripe(&array->state.bad, meta->geo, stripe);
-		rg_place_stripe(meta->geo, &array->state.roster, stripe,
+		rg_place_stripe(meta->geo, &array->state.membership, stripe,
 				bits.stale, &site->place);
 		result = 0;
 	}

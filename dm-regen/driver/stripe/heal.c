@@ -122,7 +122,7 @@ void rg_recover_note(struct rg_worker *worker)
 /* With the lock held: moves @cell on to its spare space, if it has any. */
 static bool follow_spare(struct rg_worker *worker, struct rg_cell *cell)
 {
-	u8 spare = worker->array->state.roster.members[cell->leg].spare;
+	u8 spare = worker->array->state.membership.members[cell->leg].spare;
 
 	if (spare == RG_NO_SPARE)
 		return false;
@@ -147,8 +147,8 @@ static bool invalid_while_away(struct rg_worker *worker, u32 unit)
 	spin_lock(&worker->array->lock);
 	do
 		found |= cell.leg != intact &&
-			 worker->array->state.roster.members[cell.leg].state ==
-				 RG_AWAY;
+			 worker->array->state.membership.members[cell.leg]
+					 .state == RG_AWAY;
 	while (follow_spare(worker, &cell));
 	spin_unlock(&worker->array->lock);
 	return found;
@@ -333,7 +333,8 @@ int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 /* The leg that would have the unit if it came back, or RG_NO_LEG. */
 static unsigned int absent_holder(struct rg_worker *worker, u32 unit)
 {
-	const struct rg_member *members = worker->array->state.roster.members;
+	const struct rg_member *members =
+		worker->array->state.membership.members;
 	struct rg_cell cell = cell_of(worker, unit);
 	bool away;
 

@@ -106,14 +106,14 @@ void assembly_review_replacement(void)
 
 	if (!assembly.replacement || !read_super(assembly.replacement, &own))
 		return;
-	members = newest_super()->state.roster.members;
+	members = newest_super()->state.membership.members;
 	if (members[slot].id == own.own_id) {
 		note("d%u has taken over slot %u", assembly.replacement->number,
 		     slot);
 		assembly.legs[slot] = assembly.replacement;
 		rg_bit_clear(assembly.left_out.bits, slot);
-	} else if (members[RG_UNDERSTUDY].id == own.own_id &&
-		   members[RG_UNDERSTUDY].state != RG_UNUSED) {
+	} else if (members[RG_REPLACEMENT].id == own.own_id &&
+		   members[RG_REPLACEMENT].state != RG_UNUSED) {
 		return;
 	}
 	assembly.replacement = NULL;

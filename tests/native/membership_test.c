@@ -19,7 +19,7 @@ struct content {
 struct model {
 	struct rig *rig;
 	const struct rg_geometry *geo;
-	struct rg_roster *roster;
+	struct rg_membership *membership;
 	u32 versions[MAX_STRIPES];
 	struct content cells[RG_MAX_MEMBERS][MAX_ROWS];
 };
@@ -46,7 +46,7 @@ static void write_stripe(struct model *model, u32 stripe)
 	struct rg_place place;
 	struct rg_home *home;
 
-	if (rg_roster_needs_stale(model->roster))
+	if (rg_membership_needs_stale(model->membership))
 		rg_map_set_stale(&store->map, rg_region_of(model->geo, stripe));
 	model->versions[stripe]++;
 	rig_place(store, stripe, &place);
@@ -73,7 +73,7 @@ static void check_stripe(struct model *model, u32 stripe, u32 lost_legs)
 
 		if (home->leg == RG_NO_LEG)
 			continue;
-		CHECK(rg_member_live(&model->roster->members[home->leg]));
+		CHECK(rg_member_live(&model->membership->members[home->leg]));
 		CHECK(!rg_bit_test(met.bits, home->leg));
 		rg_bit_set(met.bits, home->leg);
 		CHECK_MSG(!home->built || !memcmp(cell_at(model, home),
@@ -86,37 +86,37 @@ static void check_stripe(struct model *model, u32 stripe, u32 lost_legs)
 static void fail_leg(struct model *model, unsigned int leg)
 {
 	struct rg_store *store = model->rig->store;
-	struct rg_roster after = *model->roster;
+	struct rg_membership after = *model->membership;
 	struct rg_legs lost;
 
 	if (!rg_member_live(&after.members[leg]))
 		return;
-	rg_roster_leave(&after, leg);
-	rg_roster_lost(&after, &lost);
-	rg_roster_discount(&after, &after.progress, &lost);
+	rg_membership_leave(&after, leg);
+	rg_membership_lost(&after, &lost);
+	rg_membership_discount(&after, &after.progress, &lost);
 	if (rg_survives_legs(model->geo, store->planner, &lost))
-		*model->roster = after;
+		*model->membership = after;
 }
 
 static void join_blank(struct model *model, unsigned int leg)
 {
 	memset(model->cells[leg], 0xff, sizeof(model->cells[leg]));
-	model->roster->members[leg].whole = true;
-	rg_roster_join(model->roster, leg);
+	model->membership->members[leg].full_rebuild = true;
+	rg_membership_join(model->membership, leg);
 }
 
 static void bring_back(struct model *model, unsigned int leg)
 {
-	struct rg_roster *roster = model->roster;
+	struct rg_membership *membership = model->membership;
 
-	if (roster->members[leg].state == RG_AWAY && test_below(3)) {
-		rg_roster_join(roster, leg);
-	} else if (roster->members[leg].state == RG_AWAY) {
+	if (membership->members[leg].state == RG_AWAY && test_below(3)) {
+		rg_membership_join(membership, leg);
+	} else if (membership->members[leg].state == RG_AWAY) {
 		join_blank(model, leg);
-	} else if (!rg_member_live(&roster->members[RG_UNDERSTUDY]) &&
+	} else if (!rg_member_live(&membership->members[RG_REPLACEMENT]) &&
 		   !test_below(16)) {
-		roster->understudy_slot = leg;
-		join_blank(model, RG_UNDERSTUDY);
+		membership->replacement_slot = leg;
+		join_blank(model, RG_REPLACEMENT);
 	}
 }
 
@@ -124,10 +124,10 @@ static void finish(struct model *model)
 {
 	struct rg_map *map = &model->rig->store->map;
 
-	if (rg_roster_finish(model->roster))
-		memcpy(model->cells[model->roster->understudy_slot],
-		       model->cells[RG_UNDERSTUDY], sizeof(model->cells[0]));
-	if (!rg_roster_needs_stale(model->roster))
+	if (rg_membership_finish(model->membership))
+		memcpy(model->cells[model->membership->replacement_slot],
+		       model->cells[RG_REPLACEMENT], sizeof(model->cells[0]));
+	if (!rg_membership_needs_stale(model->membership))
 		rg_map_clear_block(map, map->stale, 0);
 }
 
@@ -137,7 +137,7 @@ static bool run_pass(struct model *model, u32 stripes)
 	struct rg_pass pass;
 	u32 stripe;
 
-	if (!rg_roster_next_pass(model->roster, model->geo, &pass))
+	if (!rg_membership_next_pass(model->membership, model->geo, &pass))
 		return false;
 	if (pass.start == pass.end) {
 		finish(model);
@@ -149,14 +149,15 @@ static bool run_pass(struct model *model, u32 stripes)
 		struct rg_home *home;
 
 		rig_place(store, stripe, &place);
-		if ((!pass.whole && !rg_bit_test(store->map.stale, region)) ||
+		if ((!pass.all_regions &&
+		     !rg_bit_test(store->map.stale, region)) ||
 		    (pass.level && place.urgency != pass.level))
 			continue;
 		rg_for_each_home(home, &place)
 			if (home->leg != RG_NO_LEG && !home->built)
 				store_home(model, stripe, home);
 	}
-	rg_roster_advance(model->roster, model->geo, &pass, stripe);
+	rg_membership_advance(model->membership, model->geo, &pass, stripe);
 	return true;
 }
 
@@ -168,17 +169,18 @@ static void take_step(struct model *model)
 	u32 lost_legs;
 
 	if (draw < 2)
-		fail_leg(model, test_below(8) ? leg : RG_UNDERSTUDY);
+		fail_leg(model, test_below(8) ? leg : RG_REPLACEMENT);
 	else if (draw < 6)
 		bring_back(model, leg);
 	else if (draw < 8)
-		rg_roster_assign_spares(model->roster, model->geo);
+		rg_membership_assign_spares(model->membership, model->geo);
 	else if (draw < 12)
 		write_stripe(model, test_below(stripes));
 	else
 		run_pass(model, 1 + test_below(stripes));
-	rg_roster_lost(model->roster, &lost);
-	rg_roster_discount(model->roster, &model->roster->progress, &lost);
+	rg_membership_lost(model->membership, &lost);
+	rg_membership_discount(model->membership, &model->membership->progress,
+			       &lost);
 	lost_legs = hweight64(lost.bits[0]);
 	for (u32 stripe = 0; stripe < stripes; stripe++)
 		check_stripe(model, stripe, lost_legs);
@@ -189,7 +191,7 @@ static void begin_model(struct model *model, const struct rig_shape *shape)
 	model->rig = rig_create(shape, test_random());
 	CHECK(!rig_start(model->rig));
 	model->geo = &model->rig->store->geo;
-	model->roster = &model->rig->store->super.state.roster;
+	model->membership = &model->rig->store->super.state.membership;
 	CHECK(model->geo->extents.stripes <= MAX_STRIPES);
 	for (u32 stripe = 0; stripe < model->geo->extents.stripes; stripe++)
 		write_stripe(model, stripe);
@@ -205,11 +207,11 @@ static void run_model(struct rig_shape shape)
 		take_step(&model);
 
 	for (u32 leg = 0; leg < model.geo->shape.legs; leg++)
-		if (model.roster->members[leg].state == RG_AWAY)
-			rg_roster_join(model.roster, leg);
+		if (model.membership->members[leg].state == RG_AWAY)
+			rg_membership_join(model.membership, leg);
 	for (int passes = 0; run_pass(&model, MAX_STRIPES); passes++)
 		CHECK(passes < 32);
-	CHECK_EQ(rg_roster_lost(model.roster, &lost), 0);
+	CHECK_EQ(rg_membership_lost(model.membership, &lost), 0);
 	for (u32 stripe = 0; stripe < model.geo->extents.stripes; stripe++)
 		check_stripe(&model, stripe, 0);
 	rig_destroy(model.rig);
@@ -252,13 +254,13 @@ TEST(the_urgent_pass_lets_another_leg_fail)
 	begin_model(&model, &shape);
 	for (u32 leg = 0; leg < 3; leg++)
 		fail_leg(&model, leg);
-	CHECK_EQ(model.roster->members[2].state, RG_IN_SYNC);
-	CHECK(rg_roster_assign_spares(model.roster, model.geo));
+	CHECK_EQ(model.membership->members[2].state, RG_IN_SYNC);
+	CHECK(rg_membership_assign_spares(model.membership, model.geo));
 	CHECK(run_pass(&model, MAX_STRIPES));
-	CHECK_EQ(model.roster->progress.spare_cursor[0], 0);
+	CHECK_EQ(model.membership->progress.spare_cursor[0], 0);
 
 	fail_leg(&model, 2);
-	CHECK_EQ(model.roster->members[2].state, RG_AWAY);
+	CHECK_EQ(model.membership->members[2].state, RG_AWAY);
 	for (u32 stripe = 0; stripe < model.geo->extents.stripes; stripe++)
 		check_stripe(&model, stripe, 2);
 	rig_destroy(model.rig);

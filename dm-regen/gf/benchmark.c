@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "gf/race.h"
+#include "gf/benchmark.h"
 
 #ifdef __KERNEL__
 #include <linux/timekeeping.h>
@@ -22,9 +22,9 @@ static u64 ktime_get_ns(void)
  * Interrupts, neighbours and cold caches only ever add time, so each runner's
  * best heat counts, and the runners take turns so that a slow spell hits all.
  */
-unsigned int rg_race(unsigned int count,
-		     void (*run)(unsigned int runner, void *context),
-		     void *context)
+unsigned int rg_benchmark(unsigned int count,
+			  void (*run)(unsigned int runner, void *context),
+			  void *context)
 {
 	unsigned int heat, runner, lap, winner = 0;
 	u64 best[RG_MAX_RUNNERS];

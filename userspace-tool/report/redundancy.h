@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* How many more legs a volume may lose, whichever they are. */
-#ifndef REGENCTL_MARGIN_H
-#define REGENCTL_MARGIN_H
+#ifndef REGENCTL_REDUNDANCY_H
+#define REGENCTL_REDUNDANCY_H
 
-#include "format/roster.h"
+#include "format/membership.h"
 
-struct margin {
+struct redundancy {
 	/* -1 if the data cannot be decoded as it is. */
 	int legs;
 	/* False if time ran out, and @legs is only a lower bound. */
@@ -13,8 +13,8 @@ struct margin {
 };
 
 /* geo->extents.tolerance is taken as known, in any layout. */
-struct margin margin_find(const struct rg_geometry *geo,
-			  struct rg_planner *planner,
-			  const struct rg_legs *lost, double seconds);
+struct redundancy redundancy_find(const struct rg_geometry *geo,
+				  struct rg_planner *planner,
+				  const struct rg_legs *lost, double seconds);
 
 #endif

@@ -1,24 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "format/roster.h"
+#include "format/membership.h"
 
-void rg_roster_live(const struct rg_roster *roster, struct rg_legs *live)
+void rg_membership_live(const struct rg_membership *membership,
+			struct rg_legs *live)
 {
 	unsigned int leg;
 
 	memset(live, 0, sizeof(*live));
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		if (rg_member_live(&roster->members[leg]))
+		if (rg_member_live(&membership->members[leg]))
 			rg_bit_set(live->bits, leg);
 }
 
-unsigned int rg_roster_lost(const struct rg_roster *roster,
-			    struct rg_legs *lost)
+unsigned int rg_membership_lost(const struct rg_membership *membership,
+				struct rg_legs *lost)
 {
 	unsigned int leg, count = 0;
 
 	memset(lost, 0, sizeof(*lost));
 	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
-		if (!rg_member_lost(&roster->members[leg]))
+		if (!rg_member_lost(&membership->members[leg]))
 			continue;
 		rg_bit_set(lost->bits, leg);
 		count++;
@@ -26,11 +27,11 @@ unsigned int rg_roster_lost(const struct rg_roster *roster,
 	return count;
 }
 
-void rg_roster_discount(const struct rg_roster *roster,
-			const struct rg_progress *progress,
-			struct rg_legs *lost)
+void rg_membership_discount(const struct rg_membership *membership,
+			    const struct rg_progress *progress,
+			    struct rg_legs *lost)
 {
-	const struct rg_member *members = roster->members;
+	const struct rg_member *members = membership->members;
 	unsigned int leg, worst = 0, without_spare = 0;
 
 	if (!progress->urgent_level)
@@ -67,26 +68,26 @@ bool rg_survives_legs(const struct rg_geometry *geo, struct rg_planner *planner,
 	return true;
 }
 
-bool rg_roster_survives(const struct rg_roster *roster,
-			const struct rg_geometry *geo,
-			struct rg_planner *planner)
+bool rg_membership_survives(const struct rg_membership *membership,
+			    const struct rg_geometry *geo,
+			    struct rg_planner *planner)
 {
 	struct rg_legs lost;
 
-	rg_roster_lost(roster, &lost);
-	rg_roster_discount(roster, &roster->progress, &lost);
+	rg_membership_lost(membership, &lost);
+	rg_membership_discount(membership, &membership->progress, &lost);
 	return rg_survives_legs(geo, planner, &lost);
 }
 
-bool rg_roster_needs_stale(const struct rg_roster *roster)
+bool rg_membership_needs_stale(const struct rg_membership *membership)
 {
 	unsigned int leg;
 
 	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
-		const struct rg_member *member = &roster->members[leg];
+		const struct rg_member *member = &membership->members[leg];
 
-		if (!member->whole && (member->state == RG_AWAY ||
-				       member->state == RG_REBUILDING))
+		if (!member->full_rebuild && (member->state == RG_AWAY ||
+					      member->state == RG_REBUILDING))
 			return true;
 	}
 	return false;
@@ -96,14 +97,14 @@ bool rg_roster_needs_stale(const struct rg_roster *roster)
  * Filling spare space marks nothing stale, so a leg that is away meanwhile
  * cannot tell what its spare space missed. Its own columns are as good as ever.
  */
-static void note_missed_spares(struct rg_roster *roster)
+static void note_missed_spares(struct rg_membership *membership)
 {
 	unsigned int leg, spares = 0;
 
 	for (leg = 0; leg < RG_MAX_LEGS; leg++)
-		spares += roster->members[leg].spare != RG_NO_SPARE;
+		spares += membership->members[leg].spare != RG_NO_SPARE;
 	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
-		struct rg_member *member = &roster->members[leg];
+		struct rg_member *member = &membership->members[leg];
 
 		if (member->state == RG_AWAY &&
 		    spares > (member->spare != RG_NO_SPARE ? 1 : 0))
@@ -111,51 +112,51 @@ static void note_missed_spares(struct rg_roster *roster)
 	}
 }
 
-void rg_roster_leave(struct rg_roster *roster, unsigned int leg)
+void rg_membership_leave(struct rg_membership *membership, unsigned int leg)
 {
-	roster->members[leg].state = RG_AWAY;
-	roster->progress.cursor[leg] = 0;
-	note_missed_spares(roster);
+	membership->members[leg].state = RG_AWAY;
+	membership->progress.cursor[leg] = 0;
+	note_missed_spares(membership);
 }
 
-void rg_roster_join(struct rg_roster *roster, unsigned int leg)
+void rg_membership_join(struct rg_membership *membership, unsigned int leg)
 {
-	struct rg_member *member = &roster->members[leg];
+	struct rg_member *member = &membership->members[leg];
 
 	member->state = RG_REBUILDING;
 	member->dismissed = false;
-	roster->progress.cursor[leg] = 0;
+	membership->progress.cursor[leg] = 0;
 	/* Catching up is quicker than filling the spare space. */
 	if (rg_member_sparing(member) && !rg_member_needs_all(member) &&
-	    !roster->progress.urgent_level) {
+	    !membership->progress.urgent_level) {
 		member->spare = RG_NO_SPARE;
 		member->urgent_spare = false;
-		roster->progress.spare_cursor[leg] = 0;
+		membership->progress.spare_cursor[leg] = 0;
 	}
 }
 
-bool rg_roster_assign_spares(struct rg_roster *roster,
-			     const struct rg_geometry *geo)
+bool rg_membership_assign_spares(struct rg_membership *membership,
+				 const struct rg_geometry *geo)
 {
 	u32 unused = BIT(geo->shape.spares) - 1;
 	bool assigned = false;
 	unsigned int leg;
 
 	for (leg = 0; leg < geo->shape.legs; leg++)
-		if (roster->members[leg].spare != RG_NO_SPARE)
-			unused &= ~BIT(roster->members[leg].spare);
+		if (membership->members[leg].spare != RG_NO_SPARE)
+			unused &= ~BIT(membership->members[leg].spare);
 	for (leg = 0; leg < geo->shape.legs && unused; leg++) {
-		struct rg_member *member = &roster->members[leg];
+		struct rg_member *member = &membership->members[leg];
 
 		if (member->state != RG_AWAY || member->spare != RG_NO_SPARE)
 			continue;
 		member->spare = __ffs64(unused);
 		unused &= unused - 1;
-		roster->progress.spare_cursor[leg] = 0;
+		membership->progress.spare_cursor[leg] = 0;
 		assigned = true;
 	}
 	if (assigned)
-		note_missed_spares(roster);
+		note_missed_spares(membership);
 	return assigned;
 }
 
@@ -170,10 +171,11 @@ static void include_cursor(struct rg_pass *pass, u64 cursor)
 	}
 }
 
-bool rg_roster_next_pass(const struct rg_roster *roster,
-			 const struct rg_geometry *geo, struct rg_pass *pass)
+bool rg_membership_next_pass(const struct rg_membership *membership,
+			     const struct rg_geometry *geo,
+			     struct rg_pass *pass)
 {
-	const struct rg_progress *progress = &roster->progress;
+	const struct rg_progress *progress = &membership->progress;
 	bool sparing = false;
 	struct rg_legs lost;
 	unsigned int leg;
@@ -182,15 +184,15 @@ bool rg_roster_next_pass(const struct rg_roster *roster,
 	*pass = (struct rg_pass){ .start = U64_MAX,
 				  .end = geo->extents.stripes };
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		const struct rg_member *member = &roster->members[leg];
+		const struct rg_member *member = &membership->members[leg];
 
 		if (member->state == RG_REBUILDING) {
 			include_cursor(pass, progress->cursor[leg]);
-			pass->whole |= rg_member_needs_all(member);
+			pass->all_regions |= rg_member_needs_all(member);
 		}
 		if (rg_member_sparing(member)) {
 			include_cursor(pass, progress->spare_cursor[leg]);
-			pass->whole = true;
+			pass->all_regions = true;
 			sparing = true;
 		}
 	}
@@ -199,7 +201,7 @@ bool rg_roster_next_pass(const struct rg_roster *roster,
 	if (!sparing || pass->start == geo->extents.stripes)
 		return true;
 
-	level = progress->urgent_level ?: rg_roster_lost(roster, &lost);
+	level = progress->urgent_level ?: rg_membership_lost(membership, &lost);
 	if (level >= 2) {
 		pass->level = level;
 		pass->start = progress->urgent_cursor;
@@ -208,34 +210,35 @@ bool rg_roster_next_pass(const struct rg_roster *roster,
 	return true;
 }
 
-static void note_urgent_legs(struct rg_roster *roster)
+static void note_urgent_legs(struct rg_membership *membership)
 {
 	struct rg_member *member;
 
-	for (member = roster->members; member < roster->members + RG_MAX_LEGS;
-	     member++) {
+	for (member = membership->members;
+	     member < membership->members + RG_MAX_LEGS; member++) {
 		member->urgent = rg_member_lost(member);
 		member->urgent_spare = rg_member_sparing(member);
 	}
 }
 
-void rg_roster_advance(struct rg_roster *roster, const struct rg_geometry *geo,
-		       const struct rg_pass *pass, u64 stripe)
+void rg_membership_advance(struct rg_membership *membership,
+			   const struct rg_geometry *geo,
+			   const struct rg_pass *pass, u64 stripe)
 {
-	struct rg_progress *progress = &roster->progress;
+	struct rg_progress *progress = &membership->progress;
 	unsigned int leg;
 
 	if (pass->level) {
 		bool done = stripe == geo->extents.stripes;
 
 		if (!progress->urgent_level)
-			note_urgent_legs(roster);
+			note_urgent_legs(membership);
 		progress->urgent_level = pass->level - done;
 		progress->urgent_cursor = done ? 0 : stripe;
 		return;
 	}
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		const struct rg_member *member = &roster->members[leg];
+		const struct rg_member *member = &membership->members[leg];
 
 		if (member->state == RG_REBUILDING &&
 		    progress->cursor[leg] < stripe)
@@ -246,13 +249,13 @@ void rg_roster_advance(struct rg_roster *roster, const struct rg_geometry *geo,
 	}
 }
 
-bool rg_roster_finish(struct rg_roster *roster)
+bool rg_membership_finish(struct rg_membership *membership)
 {
-	struct rg_member *understudy = &roster->members[RG_UNDERSTUDY];
+	struct rg_member *replacement = &membership->members[RG_REPLACEMENT];
 	unsigned int leg;
 
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
-		struct rg_member *member = &roster->members[leg];
+		struct rg_member *member = &membership->members[leg];
 
 		if (member->state == RG_REBUILDING)
 			*member = (struct rg_member){ .id = member->id,
@@ -262,10 +265,10 @@ bool rg_roster_finish(struct rg_roster *roster)
 		member->urgent = false;
 		member->urgent_spare = false;
 	}
-	memset(&roster->progress, 0, sizeof(roster->progress));
-	if (understudy->state != RG_IN_SYNC)
+	memset(&membership->progress, 0, sizeof(membership->progress));
+	if (replacement->state != RG_IN_SYNC)
 		return false;
-	roster->members[roster->understudy_slot] = *understudy;
-	*understudy = (struct rg_member){ .spare = RG_NO_SPARE };
+	membership->members[membership->replacement_slot] = *replacement;
+	*replacement = (struct rg_member){ .spare = RG_NO_SPARE };
 	return true;
 }

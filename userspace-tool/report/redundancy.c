@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "report/margin.h"
+#include "report/redundancy.h"
 
 #include "cli/cli.h"
 
@@ -18,9 +18,9 @@ static struct rg_legs lose_more(struct rg_legs lost, u64 choice)
 	return lost;
 }
 
-struct margin margin_find(const struct rg_geometry *geo,
-			  struct rg_planner *planner,
-			  const struct rg_legs *lost, double seconds)
+struct redundancy redundancy_find(const struct rg_geometry *geo,
+				  struct rg_planner *planner,
+				  const struct rg_legs *lost, double seconds)
 {
 	int count = hweight64(lost->bits[0]) + hweight64(lost->bits[1]);
 	double deadline = cli_now() + seconds;
@@ -29,9 +29,10 @@ struct margin margin_find(const struct rg_geometry *geo,
 	u64 choice;
 
 	if (!rg_survives_legs(geo, planner, lost))
-		return (struct margin){ -1, true };
+		return (struct redundancy){ -1, true };
 	if (geo->shape.layout == RG_DECLUSTERED)
-		return (struct margin){ geo->extents.tolerance - count, true };
+		return (struct redundancy){ geo->extents.tolerance - count,
+					    true };
 	/* Every pattern is tried, so turning each would only repeat them. */
 	if (!count)
 		searched.shape.layout = RG_FIXED;
@@ -42,9 +43,9 @@ struct margin margin_find(const struct rg_geometry *geo,
 			struct rg_legs trial = lose_more(*lost, choice);
 
 			if (!rg_survives_legs(&searched, planner, &trial))
-				return (struct margin){ more - 1, true };
+				return (struct redundancy){ more - 1, true };
 			if (cli_now() > deadline)
-				return (struct margin){ more - 1, false };
+				return (struct redundancy){ more - 1, false };
 		}
 	}
 }

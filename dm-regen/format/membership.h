@@ -1,16 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /* The state of every leg, and how far each has been rebuilt. */
-#ifndef RG_FORMAT_ROSTER_H
-#define RG_FORMAT_ROSTER_H
+#ifndef RG_FORMAT_MEMBERSHIP_H
+#define RG_FORMAT_MEMBERSHIP_H
 
 #include "code/plan.h"
 #include "format/geometry.h"
 
 /*
- * Legs are numbered by slot. One more, the understudy, is being filled to take
+ * Legs are numbered by slot. One more, the replacement, is being filled to take
  * over the slot of a leg that still works.
  */
-#define RG_UNDERSTUDY RG_MAX_LEGS
+#define RG_REPLACEMENT RG_MAX_LEGS
 #define RG_MAX_MEMBERS (RG_MAX_LEGS + 1)
 #define RG_NO_LEG U8_MAX
 #define RG_NO_SPARE U8_MAX
@@ -39,7 +39,7 @@ struct rg_member {
 	u64 id;
 	enum rg_member_state state;
 	/* Needs every written region, not only the stale ones. */
-	bool whole;
+	bool full_rebuild;
 	/* Needs all that its spare space holds for other legs. */
 	bool lacks_spares;
 	/* Away because the operator said so: only the operator takes it back. */
@@ -70,9 +70,9 @@ struct rg_progress {
 	u64 urgent_cursor;
 };
 
-struct rg_roster {
+struct rg_membership {
 	struct rg_member members[RG_MAX_MEMBERS];
-	u32 understudy_slot;
+	u32 replacement_slot;
 	struct rg_progress progress;
 };
 
@@ -85,7 +85,7 @@ static inline bool rg_member_live(const struct rg_member *member)
 /* Whether its rebuild must look at every written region. */
 static inline bool rg_member_needs_all(const struct rg_member *member)
 {
-	return member->whole || member->lacks_spares;
+	return member->full_rebuild || member->lacks_spares;
 }
 
 static inline bool rg_member_sparing(const struct rg_member *member)
@@ -99,38 +99,39 @@ static inline bool rg_member_lost(const struct rg_member *member)
 	       !member->spared;
 }
 
-void rg_roster_live(const struct rg_roster *roster, struct rg_legs *live);
+void rg_membership_live(const struct rg_membership *membership,
+			struct rg_legs *live);
 
 /* The slots whose columns are complete neither on their leg nor in a spare. */
-unsigned int rg_roster_lost(const struct rg_roster *roster,
-			    struct rg_legs *lost);
+unsigned int rg_membership_lost(const struct rg_membership *membership,
+				struct rg_legs *lost);
 
 /*
  * No stripe lacks all the urgent legs once a pass is done. Takes as many of
  * them out of @lost as @progress vouches for; only the count means anything.
  */
-void rg_roster_discount(const struct rg_roster *roster,
-			const struct rg_progress *progress,
-			struct rg_legs *lost);
+void rg_membership_discount(const struct rg_membership *membership,
+			    const struct rg_progress *progress,
+			    struct rg_legs *lost);
 
 /* Whether every stripe decodes without the slots in @lost. */
 bool rg_survives_legs(const struct rg_geometry *geo, struct rg_planner *planner,
 		      const struct rg_legs *lost);
 
-/* The same for the slots that @roster has lost. */
-bool rg_roster_survives(const struct rg_roster *roster,
-			const struct rg_geometry *geo,
-			struct rg_planner *planner);
+/* The same for the slots that @membership has lost. */
+bool rg_membership_survives(const struct rg_membership *membership,
+			    const struct rg_geometry *geo,
+			    struct rg_planner *planner);
 
 /* Whether some leg would catch up from the stale regions. */
-bool rg_roster_needs_stale(const struct rg_roster *roster);
+bool rg_membership_needs_stale(const struct rg_membership *membership);
 
-void rg_roster_leave(struct rg_roster *roster, unsigned int leg);
-void rg_roster_join(struct rg_roster *roster, unsigned int leg);
+void rg_membership_leave(struct rg_membership *membership, unsigned int leg);
+void rg_membership_join(struct rg_membership *membership, unsigned int leg);
 
 /* Gives free spare space to legs that are away; true if any got some. */
-bool rg_roster_assign_spares(struct rg_roster *roster,
-			     const struct rg_geometry *geo);
+bool rg_membership_assign_spares(struct rg_membership *membership,
+				 const struct rg_geometry *geo);
 
 /* The next stretch of rebuilding. */
 struct rg_pass {
@@ -139,21 +140,23 @@ struct rg_pass {
 	/* The urgent level that this pass serves, or 0. */
 	u32 level;
 	/* All written regions, not only the stale ones. */
-	bool whole;
+	bool all_regions;
 };
 
 /* False if nothing is being built. At the very end the pass is empty. */
-bool rg_roster_next_pass(const struct rg_roster *roster,
-			 const struct rg_geometry *geo, struct rg_pass *pass);
+bool rg_membership_next_pass(const struct rg_membership *membership,
+			     const struct rg_geometry *geo,
+			     struct rg_pass *pass);
 
 /* Records that @pass is done from its start up to @stripe. */
-void rg_roster_advance(struct rg_roster *roster, const struct rg_geometry *geo,
-		       const struct rg_pass *pass, u64 stripe);
+void rg_membership_advance(struct rg_membership *membership,
+			   const struct rg_geometry *geo,
+			   const struct rg_pass *pass, u64 stripe);
 
 /*
  * Puts in sync all that was being built, once the last pass is durable. True
- * if the understudy took over its slot.
+ * if the replacement took over its slot.
  */
-bool rg_roster_finish(struct rg_roster *roster);
+bool rg_membership_finish(struct rg_membership *membership);
 
 #endif
