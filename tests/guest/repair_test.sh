@@ -82,7 +82,7 @@ test_a_read_leaves_what_a_check_has_blamed() {
 	scrub check
 	restart
 	verify 1
-	assert_equal "$(dd if="${leg_loop[0]}" iflag=direct bs=4K status=none \
+	assert_eq "$(dd if="${leg_loop[0]}" iflag=direct bs=4K status=none \
 		skip=$((data_start / 4096)) count=$((3 * column / 4096)) | cksum)" "$before"
 	scrub repair
 	assert_status ' repaired=[1-9].* bad_ranges=0 '

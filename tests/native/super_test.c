@@ -79,7 +79,7 @@ static void make_super(void)
 		state->bad.ranges[i].start = 100 * i + test_below(50);
 		state->bad.ranges[i].blocks = 1 + test_below(50);
 		state->bad.ranges[i].column = i / 20;
-		state->bad.ranges[i].kind = RG_UNREADABLE + test_below(3);
+		state->bad.ranges[i].kind = RG_UNREADABLE + test_below(4);
 		if (state->bad.ranges[i].kind == RG_INVALID && test_below(2)) {
 			state->bad.ranges[i].has_intact = true;
 			state->bad.ranges[i].outvoted = i % 3 == 0;
