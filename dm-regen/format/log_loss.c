@@ -28,28 +28,29 @@ struct change {
 	enum rg_bad_kind kind;
 	/* For a loss. */
 	const struct rg_legs *damaged;
-	/* The extent is another leg's. */
+	/* The extent is another leg's, and stands for its slices in @row. */
 	bool beside;
+	u32 row;
 };
 
 /* Finds the blocks of @home that @extent stands for; false if none. */
 static bool locate(const struct rg_store *store, const struct rg_home *home,
-		   const struct rg_log_extent *extent, bool beside,
-		   struct rg_bad_range *range)
+		   const struct rg_log_extent *extent,
+		   const struct change *change, struct rg_bad_range *range)
 {
 	const struct rg_geometry *geo = &store->geo;
 	u64 first = extent->block, end = first + extent->count;
 
-	if (beside) {
-		u32 offset;
+	if (change->beside) {
+		u32 slice;
 
-		/* A write changes the same blocks of each column with one row. */
-		div_u64_rem(first - geo->extents.data_start, geo->column_blocks,
-			    &offset);
-		first = home->block + offset;
+		/* A write changes the same slices of each symbol. */
+		div_u64_rem(first - geo->extents.data_start, geo->symbol_blocks,
+			    &slice);
+		first = home->block + change->row * geo->symbol_blocks + slice;
 		end = first + extent->count;
-		if (!store->code->linear || store->code->rows > 1 ||
-		    offset + extent->count > geo->column_blocks) {
+		if (!store->code->linear ||
+		    slice + extent->count > geo->symbol_blocks) {
 			first = home->block;
 			end = U64_MAX;
 		}
@@ -93,7 +94,7 @@ static void apply(struct rg_store *store, const struct change *change,
 		struct rg_bad_range range = { .kind = change->kind };
 
 		if (home->leg != change->leg || !home->built ||
-		    !locate(store, home, extent, change->beside, &range))
+		    !locate(store, home, extent, change, &range))
 			continue;
 		if (range.kind == RG_INVALID)
 			find_intact_home(&place, change->damaged, &range);
@@ -107,7 +108,7 @@ void rg_log_loss_add(struct rg_store *store, unsigned int leg,
 		     const struct rg_log_extent *extent,
 		     const struct rg_legs *damaged)
 {
-	const struct change change = { leg, RG_INVALID, damaged, false };
+	const struct change change = { leg, RG_INVALID, damaged, false, 0 };
 
 	apply(store, &change, extent);
 }
@@ -116,9 +117,10 @@ void rg_log_loss_add_beside(struct rg_store *store, unsigned int leg,
 			    const struct rg_log_extent *extent,
 			    const struct rg_legs *damaged)
 {
-	const struct change change = { leg, RG_INVALID, damaged, true };
+	struct change change = { leg, RG_INVALID, damaged, true, 0 };
 
-	apply(store, &change, extent);
+	for (; change.row < store->code->rows; change.row++)
+		apply(store, &change, extent);
 }
 
 void rg_log_loss_doubt(struct rg_store *store, unsigned int leg,

@@ -96,6 +96,24 @@ static const u8 *decode(struct mender *mender, u32 symbol)
 	return mender->buffers[plan->nr_read];
 }
 
+/* A scrub has found some symbol of the slice wrong, and it may be any. */
+static bool is_suspect(const struct mender *mender)
+{
+	const struct rg_store *store = mender->store;
+	u64 start = mender->place.stripe * store->geo.column_blocks;
+	u32 symbol;
+
+	for (symbol = 0; symbol < store->code->symbols; symbol++) {
+		enum rg_bad_kind kind = rg_bad_find(
+			&store->super.state.bad, symbol / store->code->rows,
+			start + offset_of(mender, symbol), 1);
+
+		if (kind == RG_SUSPECT || kind == RG_UNCHECKED)
+			return true;
+	}
+	return false;
+}
+
 /* @block is addressed as in a bad range. */
 static bool mend_block(struct mender *mender, u32 column, u64 block)
 {
@@ -110,6 +128,8 @@ static bool mend_block(struct mender *mender, u32 column, u64 block)
 		return false;
 	rg_log_loss_place(store, stripe, &mender->place);
 	mender->slice = offset % geo->symbol_blocks;
+	if (is_suspect(mender))
+		return false;
 	contents = decode(mender, column * store->code->rows +
 					  offset / geo->symbol_blocks);
 	if (!contents)

@@ -8,6 +8,8 @@ struct rg_log_scan {
 	struct rg_store *store;
 	u64 retired;
 	u64 committed;
+	/* The last that a record, and not only a recovery, calls committed. */
+	u64 vouched;
 	/* The last that is replayed only because damage may hide a part. */
 	u64 presumed;
 
@@ -16,6 +18,8 @@ struct rg_log_scan {
 	bool dropping;
 	/* Legs that have lost a committed record with no bad sector to blame. */
 	struct rg_legs rotten;
+	/* Legs that have lost a header which may have named stripes of its own. */
+	struct rg_legs unwitnessed;
 
 	unsigned int nr_readers;
 	struct rg_log_reader readers[];
@@ -227,7 +231,7 @@ static int salvage_record(struct rg_log_scan *scan,
 	const struct rg_log_reader *witness;
 
 	if (rg_bit_test(parts->holed.bits, reader->leg) &&
-	    parts->number <= scan->committed)
+	    parts->number <= scan->vouched)
 		return redo_readable(scan, reader, parts);
 	if (reader->number == parts->number) {
 		lose_record(scan, reader->leg, reader, parts);
@@ -254,6 +258,27 @@ static void note_stale(struct rg_store *store,
 	}
 }
 
+/*
+ * A write to a linear code is logged on just more legs than the volume can spare.
+ * If as many have lost their headers, no header that is left need name it.
+ */
+static void check_witnesses(struct rg_log_scan *scan, const struct parts *parts)
+{
+	const struct rg_log_reader *reader;
+	struct rg_legs headless = {};
+	unsigned int leg;
+
+	for_each_reader(reader, scan)
+		if (reader->number != parts->number &&
+		    rg_bit_test(parts->damaged.bits, reader->leg))
+			rg_bit_set(headless.bits, reader->leg);
+	if (rg_legs_empty(&headless) || !scan->store->code->linear ||
+	    rg_store_survives_without(scan->store, &headless))
+		return;
+	rg_for_each_leg(leg, &headless)
+		rg_bit_set(scan->unwitnessed.bits, leg);
+}
+
 /* The whole records go first, so that they clear no loss of this transaction. */
 static int replay(struct rg_log_scan *scan, struct parts *parts)
 {
@@ -271,6 +296,7 @@ static int replay(struct rg_log_scan *scan, struct parts *parts)
 	for_each_reader(reader, scan)
 		if (!result && rg_bit_test(parts->damaged.bits, reader->leg))
 			result = salvage_record(scan, reader, parts);
+	check_witnesses(scan, parts);
 	return result;
 }
 
@@ -331,12 +357,14 @@ static int run_pass(struct rg_log_scan *scan, rg_redo_fn *redo,
 	struct rg_log_loss *loss = &scan->store->log_loss;
 	struct rg_log_reader *reader;
 	struct parts parts;
+	unsigned int leg;
 	int result = 0;
 
 	memset(loss, 0, sizeof(*loss));
 	scan->redo = redo;
 	scan->dropping = false;
 	memset(&scan->rotten, 0, sizeof(scan->rotten));
+	memset(&scan->unwitnessed, 0, sizeof(scan->unwitnessed));
 	for_each_reader(reader, scan)
 		rg_log_rewind(reader);
 	while (!result && (reader = oldest_reader(scan))) {
@@ -349,6 +377,8 @@ static int run_pass(struct rg_log_scan *scan, rg_redo_fn *redo,
 		advance(scan, parts.number);
 	}
 	review_gaps(scan);
+	rg_for_each_leg(leg, &scan->unwitnessed)
+		rg_bit_set(loss->untraced.bits, leg);
 	rg_log_loss_settle(scan->store);
 	for_each_reader(reader, scan)
 		if (reader->gave_up)
@@ -361,8 +391,9 @@ static void survey(struct rg_log_scan *scan, struct rg_log_reader *reader)
 	scan->retired = max(scan->retired, reader->tail.retired);
 	scan->committed = max(scan->committed, reader->tail.committed);
 	for (rg_log_rewind(reader); reader->number; rg_log_next(reader))
-		scan->committed = max_t(u64, scan->committed,
-					le64_to_cpu(reader->record.committed));
+		scan->vouched = max_t(u64, scan->vouched,
+				      le64_to_cpu(reader->record.committed));
+	scan->committed = max(scan->committed, scan->vouched);
 }
 
 struct rg_log_scan *rg_log_scan_create(struct rg_store *store, bool patient)

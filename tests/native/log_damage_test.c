@@ -228,7 +228,8 @@ TEST(what_cannot_be_decoded_needs_force_and_is_listed)
 	}
 }
 
-TEST(a_later_record_makes_up_for_a_lost_one)
+/* Nothing shows that the lost header named no stripe but the one rewritten. */
+TEST(a_lost_header_needs_force_where_no_leg_can_be_spared)
 {
 	struct rig *rig = active(&single, true);
 
@@ -236,6 +237,7 @@ TEST(a_later_record_makes_up_for_a_lost_one)
 	for (u32 stripe = 0; stripe < RECORDS; stripe++)
 		rig_log(rig, stripe, 2, 0);
 	spoil(rig, 1, 0);
+	check_needs_force(rig, "no other leg knows");
 	check_recovers_whole(rig);
 }
 
@@ -293,7 +295,7 @@ TEST(a_replacement_makes_up_for_the_leg_that_it_replaces)
 	rig_set_active(rig, true);
 	for (u32 stripe = 0; stripe < RECORDS; stripe++)
 		rig_log(rig, stripe, 2, 0);
-	spoil(rig, 1, RECORD);
+	spoil(rig, 1, RECORD + 1);
 	check_recovers_whole(rig);
 }
 
@@ -454,4 +456,39 @@ TEST(a_replay_that_has_begun_is_never_dropped)
 		CHECK(holds(rig, 0, 1) || holds(rig, 0, 2));
 		rig_destroy(rig);
 	}
+}
+
+/* The first recovery calls the transaction committed; its record is still torn. */
+TEST(a_second_recovery_does_not_trust_a_torn_record)
+{
+	for (int round = 0; round < 100; round++) {
+		struct rig *rig = active(&single, false);
+
+		rig_log(rig, 0, 2, 0);
+		spoil(rig, 1, 1);
+		rot(rig, 1, 2);
+		ram_settle(&rig->ram);
+		start_whole(rig);
+		ram_cut_power(&rig->ram,
+			      test_below(rig->ram.history.clock + 1));
+		start_whole(rig);
+		CHECK(holds(rig, 0, 2));
+		rig_destroy(rig);
+	}
+}
+
+TEST(nothing_is_mended_from_a_suspect_slice)
+{
+	struct rig *rig = rig_create_filled(&single, test_random());
+
+	rg_bad_set(&rig->store->super.state.bad, 0, 1, 1, RG_SUSPECT);
+	rig_set_active(rig, true);
+	for (u32 stripe = 0; stripe < RECORDS; stripe++)
+		rig_log(rig, stripe, 2, 0);
+	spoil(rig, 1, 0);
+	CHECK_OK(rig, rig_start(rig));
+	CHECK_EQ(rg_bad_find(&rig->store->super.state.bad, 1, 0, 1), RG_GOOD);
+	CHECK_EQ(rg_bad_find(&rig->store->super.state.bad, 1, 1, 1),
+		 RG_INVALID);
+	rig_destroy(rig);
 }
