@@ -276,3 +276,13 @@ TEST(wipe_names_the_volume_and_asks)
 	CHECK(!run(cmd_wipe, "a3 a4 a5"));
 	check_said("destroys the volume 'a");
 }
+
+TEST(a_copy_without_superblocks_is_not_called_filled)
+{
+	enter_directory();
+	make_filled(RS, RG_ROTATE, U32_MAX);
+	shell("cp a1 c1; dd if=/dev/zero of=c1 bs=4096 seek=2 count=3070 conv=notrunc status=none");
+	shell("printf '0 + 1\\n0 8192 +\\n8192 12574720 -\\n12582912 12582912 +\\n' >m1; cp a0 before");
+	CHECK(run(fill_copies, "1 c1=m1 a0 c1 a2 a3 a4 a5"));
+	shell("grep -q 'cannot serve as a leg' err && cmp a0 before");
+}

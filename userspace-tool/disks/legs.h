@@ -29,6 +29,8 @@ struct legs {
 	struct rg_legs write_failed;
 	/* legs_screen() left out a read-only device. */
 	bool write_protected;
+	/* The devices given that have holes, whether they became legs or not. */
+	unsigned int copies;
 };
 
 struct legs *legs_create(void);

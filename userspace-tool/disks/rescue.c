@@ -120,6 +120,8 @@ int legs_rescue_paths(struct legs *legs, char **paths, int count,
 	status = opened ? 0 : EXIT_FAILURE;
 	for (i = 0; !status && i < rescue->maps.count; i++)
 		status = apply_map(devices, opened, rescue->maps.words[i]);
+	for (i = 0; i < opened; i++)
+		legs->copies += !!devices[i]->holes.count;
 	if (status)
 		while (opened)
 			device_close(devices[--opened]);

@@ -142,12 +142,27 @@ static int store_results(struct filling *job)
 	return result ? cli_fail("the superblocks cannot be written") : 0;
 }
 
+/* Without its map, a copy that is left out now could pass for a sound leg. */
+static int check_all_copies_used(const struct legs *legs)
+{
+	unsigned int leg, used = 0;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		used += legs->devices[leg] && legs->devices[leg]->holes.count;
+	if (used < legs->copies)
+		return cli_fail(
+			"a copy that has a map cannot serve as a leg, so its holes would remain; wipe it, start without it, and use 'regenctl replace'");
+	return 0;
+}
+
 int fill_holes(struct legs *legs)
 {
 	struct filling job = { .legs = legs, .store = legs->store };
 	struct rg_error error;
 	int status;
 
+	if (check_all_copies_used(legs))
+		return EXIT_FAILURE;
 	if (rg_gf_init(NULL, &error) ||
 	    rg_store_start(job.store, &legs->request, &error))
 		return cli_fail("%s", error.text);
