@@ -174,6 +174,19 @@ TEST(the_recommendation_has_reed_solomons_capacity_and_tolerance)
 	check_recommendation((struct disks){ 128, 3, 8, true });
 }
 
+TEST(dedicated_legs_get_a_piggyback_code_without_being_named)
+{
+	for (unsigned int legs = 5; legs <= 16; legs++) {
+		struct disks disks = { legs, 2, 0, false };
+		struct rg_spec spec;
+
+		CHECK(!analysis_recommend_piggyback(&disks, &spec));
+		CHECK_EQ(spec.family, RG_PIGGYBACK);
+		CHECK_EQ(spec.k + spec.a + spec.b, legs);
+		CHECK_EQ(spec.a - spec.tau + 1, 2);
+	}
+}
+
 /* What the codes that 0.1.0 chose for as many legs survive. */
 TEST(the_default_tolerates_no_less_than_in_the_first_release)
 {

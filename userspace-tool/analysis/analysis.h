@@ -61,6 +61,9 @@ unsigned int analysis_default_tolerance(const struct disks *disks);
 /* The widest Reed-Solomon code that suits @disks, and what to take instead. */
 int analysis_reed_solomon(const struct disks *disks, struct rg_spec *spec);
 int analysis_recommend(const struct disks *disks, struct rg_spec *spec);
+/* For those who ask for dedicated Class B legs, which no other family has. */
+int analysis_recommend_piggyback(const struct disks *disks,
+				 struct rg_spec *spec);
 
 /*
  * Reads a spec, a sum such as 6+2, or a name such as raid6, which needs @disks.

@@ -67,3 +67,24 @@ int analysis_recommend(const struct disks *disks, struct rg_spec *spec)
 	}
 	return 0;
 }
+
+int analysis_recommend_piggyback(const struct disks *disks,
+				 struct rg_spec *spec)
+{
+	unsigned int class_a = max(disks->tolerate, 2U);
+	char text[RG_SPEC_BYTES];
+	struct rg_error error;
+	int class_b;
+
+	/* With one piggyback it survives as many failures as it has Class A legs. */
+	for (class_b = 1; class_b >= 0; class_b--) {
+		snprintf(text, sizeof(text), "piggyback:k=%d,a=%u,tau=1,b=%d",
+			 (int)(filled_legs(disks) - class_a) - class_b, class_a,
+			 class_b);
+		if (!rg_spec_parse(spec, text, &error))
+			return 0;
+	}
+	return cli_fail(
+		"no piggyback code survives %u failures on %u legs; leave out --dedicated",
+		class_a, disks->legs);
+}

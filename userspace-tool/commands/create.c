@@ -140,6 +140,8 @@ static int choose_code(const struct wishes *wishes, struct rg_shape *shape)
 					   RG_MAX_COLUMNS - 1, &tolerate))
 		return EXIT_USAGE;
 	disks.tolerate = tolerate;
+	if (!wishes->code && wishes->dedicated)
+		return analysis_recommend_piggyback(&disks, &shape->spec);
 	if (!wishes->code)
 		return analysis_recommend(&disks, &shape->spec);
 	if (analysis_parse_code(wishes->code, &disks, &shape->spec))
@@ -152,8 +154,9 @@ static void note_recommendation(const struct rg_spec *spec)
 	char text[RG_SPEC_BYTES];
 
 	rg_spec_format(spec, text);
-	cli_note("no --code given; taking %s, which 'regenctl plan' recommends",
-		 text);
+	cli_note("no --code given; taking %s, which %s", text,
+		 spec->family == RG_PIGGYBACK ? "can have dedicated legs" :
+						"'regenctl plan' recommends");
 }
 
 static int open_legs(struct legs *legs, char **paths, enum device_mode mode)
