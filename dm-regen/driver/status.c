@@ -65,6 +65,7 @@ static unsigned int free_spares(const struct rg_volume *volume)
 void rg_status_print(struct rg_volume *volume, char *result,
 		     unsigned int maxlen)
 {
+	static const u8 no_uuid[RG_UUID_BYTES];
 	const struct rg_background *background = &volume->background;
 	const struct rg_state *state = &volume->array.state;
 	u64 capacity = rg_capacity_sectors(volume->meta.geo), stripe,
@@ -92,8 +93,12 @@ void rg_status_print(struct rg_volume *volume, char *result,
 	       background->min_rate, background->max_rate);
 	DMEMIT(" bad_ranges=%u spares_free=%u capacity=%llu",
 	       rg_count_bad(&volume->array), free_spares(volume), capacity);
-	DMEMIT(" generation=%llu uuid=%pUb", volume->array.generation,
-	       volume->array.uuid);
+	/* By these, user space knows a table that has no state of its own yet. */
+	if (volume->array.mode == RG_CLOSED)
+		DMEMIT(" generation=0 uuid=%pUb", no_uuid);
+	else
+		DMEMIT(" generation=%llu uuid=%pUb", volume->array.generation,
+		       volume->array.uuid);
 	if (state->membership.members[RG_REPLACEMENT].state == RG_UNUSED)
 		DMEMIT(" replacement=-");
 	else
