@@ -187,7 +187,9 @@ static bool search(struct rg_log_reader *reader, u64 from)
 	const struct rg_disk_record *records = reader->store->buffer;
 	const struct rg_geometry *geo = &reader->store->geo;
 	u32 longest = 1 + max(geo->extents.log_blocks / 4, geo->column_blocks);
-	u64 limit = reader->tail.mark.position + geo->extents.log_blocks;
+	/* A tail that is guessed from the headers misses those that are lost. */
+	u64 limit = reader->tail.mark.position +
+		    (1 + reader->overrun) * (u64)geo->extents.log_blocks;
 	bool anywhere = reader->first && reader->overrun;
 	u64 at, end = min(from + longest + 1, limit), bad;
 	u32 count, i;

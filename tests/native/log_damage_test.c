@@ -492,3 +492,15 @@ TEST(nothing_is_mended_from_a_suspect_slice)
 		 RG_INVALID);
 	rig_destroy(rig);
 }
+
+/* The newest header that can be read is then not where the log ends. */
+TEST(without_any_tail_a_lost_last_header_is_not_taken_for_torn)
+{
+	struct rig *rig = wrapped(false);
+
+	spoil_tails(rig, 1);
+	spoil(rig, 1, rig->log_head[1] - RECORD);
+	start_whole(rig);
+	CHECK(holds(rig, RECORDS - 1, 2));
+	rig_destroy(rig);
+}
