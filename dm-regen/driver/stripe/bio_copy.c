@@ -3,16 +3,7 @@
 
 #include <linux/highmem.h>
 
-#include "gf/gf.h"
 #include "driver/legs/arena.h"
-
-static void copy(void *to, const void *from, size_t bytes)
-{
-	if (likely(bytes % RG_GF_LANE == 0))
-		memcpy(to, from, bytes);
-	else
-		memcpy(to, from, bytes);
-}
 
 void rg_copy_from_bio(u8 *data, struct bio *bio, struct bvec_iter *iter,
 		      u32 blocks)
@@ -24,7 +15,7 @@ void rg_copy_from_bio(u8 *data, struct bio *bio, struct bvec_iter *iter,
 		size_t bytes = min_t(size_t, vec.bv_len, left);
 		void *mapped = bvec_kmap_local(&vec);
 
-		copy(data, mapped, bytes);
+		memcpy(data, mapped, bytes);
 		kunmap_local(mapped);
 		bio_advance_iter_single(bio, iter, bytes);
 		data += bytes;
@@ -42,7 +33,7 @@ void rg_copy_to_bio(struct bio *bio, struct bvec_iter *iter, const u8 *data,
 		size_t bytes = min_t(size_t, vec.bv_len, left);
 		void *mapped = bvec_kmap_local(&vec);
 
-		copy(mapped, data ?: page_address(ZERO_PAGE(0)), bytes);
+		memcpy(mapped, data ?: page_address(ZERO_PAGE(0)), bytes);
 		kunmap_local(mapped);
 		flush_dcache_page(vec.bv_page);
 		bio_advance_iter_single(bio, iter, bytes);
