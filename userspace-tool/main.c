@@ -37,6 +37,7 @@ static const struct command commands[] = {
   "  --layout L         rotate (default), fixed or declustered\n"
   "  --spares N         legs' worth of spare space; implies declustered\n"
   "  --consistency C    journal (default) or bitmap\n"
+  "  --format N         on-disk format: 2 (default), or 1, which 0.1.0 can open\n"
   "  --dedicated        keep Class B legs out of the rotation, to allow grow\n"
   TUNING_HELP
   "  --force            wipe whatever the disks hold\n",

@@ -8,6 +8,7 @@
 #define MAX_OPTIONS 32
 
 static const char *const switch_names[] = { "off", "on" };
+static const char *const format_names[RG_FORMAT_VERSION] = { "1", "2" };
 static const char *const reads_names[] = { "direct", "copy" };
 
 struct parser {
@@ -165,6 +166,10 @@ static int parse_choice(struct parser *parser, const char *key,
 	} else if (!strcmp(key, "consistency")) {
 		index = choose(parser, key, value, rg_consistency_names, 2);
 		request->shape.consistency = index;
+	} else if (!strcmp(key, "format")) {
+		index = choose(parser, key, value, format_names,
+			       RG_FORMAT_VERSION);
+		request->shape.format = index + 1;
 	} else if (!strcmp(key, "reads")) {
 		index = choose(parser, key, value, reads_names, 2);
 		parser->volume->path.copy_reads = index;
@@ -300,11 +305,13 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 	for (leg = 0; leg < shape->legs; leg++)
 		DMEMIT(" %s", device_name(volume->array.legs[leg]));
 	DMEMIT(" %u layout:%s consistency:%s",
-	       2 + pool + shape->dedicated + named + replacing + timeout +
-		       volume->path.copy_reads + options->min_rate_given +
-		       options->max_rate_given,
+	       2 + (shape->format > 1) + pool + shape->dedicated + named +
+		       replacing + timeout + volume->path.copy_reads +
+		       options->min_rate_given + options->max_rate_given,
 	       rg_layout_names[shape->layout],
 	       rg_consistency_names[shape->consistency]);
+	if (shape->format > 1)
+		DMEMIT(" format:%u", shape->format);
 	if (pool)
 		DMEMIT(" spares:%u", shape->spares);
 	if (shape->dedicated)

@@ -62,6 +62,7 @@ int rg_shape_settle(struct rg_shape *shape, const struct rg_code *code,
 {
 	u32 chunk = shape->chunk_blocks;
 
+	shape->format = shape->format ?: 1;
 	if (!chunk || chunk > RG_MAX_CHUNK_BLOCKS || (chunk & (chunk - 1)))
 		return rg_refuse(
 			error, -EINVAL,

@@ -60,6 +60,8 @@ struct rg_shape {
 	enum rg_consistency consistency;
 	/* The optional columns stay out of the rotation. */
 	bool dedicated;
+	/* The version. In a request 0 stands for the volume's, or 1 if it is new. */
+	u32 format;
 };
 
 /* What formatting derives from the size of the legs. It never changes. */

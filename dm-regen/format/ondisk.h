@@ -7,7 +7,8 @@
 #include "format/membership.h"
 #include "gf/crc.h"
 
-#define RG_FORMAT_VERSION 1
+/* The newest. All earlier ones are read and written too. */
+#define RG_FORMAT_VERSION 2
 #define RG_UUID_BYTES 16
 #define RG_NAME_BYTES 128
 

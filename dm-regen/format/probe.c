@@ -390,6 +390,9 @@ static int match_shape(struct probe *probe)
 	if (asked->dedicated != stored->dedicated)
 		return contradiction(probe, "dedicated option",
 				     stored->dedicated ? "on" : "off");
+	if (asked->format && asked->format != stored->format)
+		return contradiction_of(probe, "format", stored->format);
+	probe->shape.format = stored->format;
 
 	result = check_code_unchanged(probe) ?:
 			 make_code(probe, &probe->store->super.terms);

@@ -96,7 +96,7 @@ void rg_super_encode(const struct rg_super *super, unsigned int leg,
 	unsigned int i;
 
 	memset(disk, 0, sizeof(*disk));
-	disk->version = cpu_to_le32(RG_FORMAT_VERSION);
+	disk->version = cpu_to_le32(super->shape.format);
 	disk->compatible_features = cpu_to_le64(super->compatible_features);
 	memcpy(disk->uuid, super->uuid, sizeof(disk->uuid));
 	memcpy(disk->name, super->name, sizeof(disk->name));
@@ -270,6 +270,7 @@ static bool decode_state(struct rg_super *super,
 int rg_super_decode(struct rg_super *super, const struct rg_disk_super *disk,
 		    struct rg_error *error)
 {
+	u32 version = le32_to_cpu(disk->version);
 	u32 flags = le32_to_cpu(disk->flags);
 
 	if (!rg_has_magic(disk, RG_SUPER_MAGIC))
@@ -277,13 +278,12 @@ int rg_super_decode(struct rg_super *super, const struct rg_disk_super *disk,
 	if (!rg_is_sealed(disk, sizeof(*disk), RG_SUPER_MAGIC))
 		return rg_refuse(error, -EBADMSG,
 				 "the superblock fails its checksum");
-	if (le32_to_cpu(disk->version) != RG_FORMAT_VERSION ||
+	if (!version || version > RG_FORMAT_VERSION ||
 	    disk->incompatible_features || flags & ~KNOWN_FLAGS)
 		return rg_refuse(
 			error, -EPROTO,
 			"format version %u with features %#llx needs a newer release of dm-regen",
-			le32_to_cpu(disk->version),
-			le64_to_cpu(disk->incompatible_features));
+			version, le64_to_cpu(disk->incompatible_features));
 
 	memset(super, 0, sizeof(*super));
 	memcpy(super->uuid, disk->uuid, sizeof(super->uuid));
@@ -296,6 +296,7 @@ int rg_super_decode(struct rg_super *super, const struct rg_disk_super *disk,
 	super->formatting = flags & RG_DISK_FORMATTING;
 	super->state.active = flags & RG_DISK_ACTIVE;
 	super->state.forced = flags & RG_DISK_FORCED;
+	super->shape.format = version;
 	super->shape.dedicated = flags & RG_DISK_DEDICATED;
 	if (disk->name[RG_NAME_BYTES - 1] || disk->spec[RG_SPEC_BYTES - 1] ||
 	    !super->generation || super->generation > MAX_GENERATION ||

@@ -52,6 +52,7 @@ static void make_super(void)
 	super.shape.layout = test_below(3);
 	super.shape.consistency = test_below(2);
 	super.shape.dedicated = test_below(2);
+	super.shape.format = 1 + test_below(RG_FORMAT_VERSION);
 	super.extents.stripes = 1000 + test_below(U32_MAX);
 	super.extents.data_start = test_random();
 	super.extents.seed = test_random();
@@ -127,7 +128,8 @@ TEST(any_flipped_bit_is_noticed)
 
 TEST(newer_formats_are_told_from_damage)
 {
-	CHECK_REFUSED(disk.version = cpu_to_le32(2), -EPROTO);
+	CHECK_REFUSED(disk.version = cpu_to_le32(RG_FORMAT_VERSION + 1),
+		      -EPROTO);
 	CHECK_REFUSED(disk.incompatible_features = cpu_to_le64(4), -EPROTO);
 	CHECK_REFUSED(disk.flags |= cpu_to_le32(BIT(9)), -EPROTO);
 	CHECK_REFUSED(strcpy(disk.spec, "clay:n=6,k=4"), -EPROTO);

@@ -21,6 +21,7 @@ struct wishes {
 	const char *layout;
 	const char *spares;
 	const char *consistency;
+	const char *format;
 	bool dedicated;
 	bool force;
 	struct tuning tuning;
@@ -37,6 +38,7 @@ static struct cli_operands parse_wishes(int argc, char **argv, int least,
 		{ "layout", .value = &wishes->layout },
 		{ "spares", .value = &wishes->spares },
 		{ "consistency", .value = &wishes->consistency },
+		{ "format", .value = &wishes->format },
 		{ "dedicated", .flag = &wishes->dedicated },
 		{ "timeout", .value = &timeout },
 		{ "reads", .value = &reads },
@@ -71,8 +73,11 @@ static int parse_shape(const struct wishes *wishes, int count,
 		       struct rg_shape *shape)
 {
 	int layout = RG_ROTATE, consistency = RG_JOURNAL;
-	u64 spares = 0;
+	u64 spares = 0, format = RG_FORMAT_VERSION;
 
+	if (wishes->format && cli_number("--format", wishes->format, 1,
+					 RG_FORMAT_VERSION, &format))
+		return EXIT_USAGE;
 	if (wishes->spares &&
 	    cli_number("--spares", wishes->spares, 0, RG_MAX_SPARES, &spares))
 		return EXIT_USAGE;
@@ -98,6 +103,7 @@ static int parse_shape(const struct wishes *wishes, int count,
 		.spares = spares,
 		.layout = layout,
 		.consistency = consistency,
+		.format = format,
 		/* In the fixed layout every leg is dedicated anyway. */
 		.dedicated = wishes->dedicated && layout != RG_FIXED,
 	};
@@ -321,7 +327,7 @@ static bool wishes_a_shape(const struct wishes *wishes)
 {
 	return wishes->code || wishes->tolerate || wishes->chunk ||
 	       wishes->layout || wishes->spares || wishes->consistency ||
-	       wishes->dedicated;
+	       wishes->dedicated || wishes->format;
 }
 
 static bool holds_a_volume(char **paths, int count)

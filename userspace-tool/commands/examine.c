@@ -119,6 +119,7 @@ static void print_text(const struct examination *exam)
 		cli_bytes(rg_capacity_sectors(&exam->geo) * 512).text,
 		rg_capacity_sectors(&exam->geo));
 	report_print_shape(&super->shape);
+	cli_say("  Format:    version %u", super->shape.format);
 	cli_say("  Leg size:  at least %llu bytes",
 		exam->geo.leg_blocks * RG_BLOCK_SIZE);
 	cli_say("  State:     %s, generation %llu",
@@ -155,6 +156,7 @@ static void print_json(const struct examination *exam)
 	json_set_bool(object, "clean",
 		      !super->state.active && !super->formatting);
 	report_json_shape(object, &super->shape);
+	json_set_number(object, "format", super->shape.format);
 	json_set_number(object, "capacity_bytes",
 			rg_capacity_sectors(&exam->geo) * 512);
 	json_set_number(object, "min_leg_bytes",

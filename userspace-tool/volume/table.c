@@ -91,6 +91,8 @@ static unsigned int print_options(FILE *line, const struct table *table,
 	print_option("layout:%s", rg_layout_names[shape->layout]);
 	print_option("consistency:%s",
 		     rg_consistency_names[shape->consistency]);
+	if (shape->format > 1)
+		print_option("format:%u", shape->format);
 	if (shape->spares)
 		print_option("spares:%u", shape->spares);
 	if (shape->dedicated)
@@ -179,6 +181,8 @@ static bool parse_option(struct table *table, char *value)
 		shape->consistency = index;
 		return index >= 0;
 	}
+	if (!strcmp(key, "format"))
+		return parse_number(value, RG_FORMAT_VERSION, &shape->format);
 	if (!strcmp(key, "spares"))
 		return parse_number(value, RG_MAX_SPARES, &shape->spares);
 	if (!strcmp(key, "uuid"))
