@@ -66,7 +66,7 @@ def parse_options() -> Options:
     add("--link-rate", type=size, default=32 * MIB)
     add("--leg-rate", type=size, default=10 * MIB)
     add("--pool-rate", type=size, default=MIB)
-    add("--cpu", default="max", help="QEMU's model of the processor")
+    add("--cpu", default="max,erms=off", help="QEMU's model of the processor")
     add("--disks", type=str.split, help="real disks, which are erased")
     add("--confirm", default="", help="'erase', in place of the question")
     add("--report", action="store_true", help="measure nothing")
