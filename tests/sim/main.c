@@ -34,13 +34,6 @@ const char *__asan_default_options(void)
 	return "detect_leaks=0:quarantine_size_mb=16:malloc_context_size=6:detect_stack_use_after_return=0";
 }
 
-/* The arithmetic is shared by all boots, so it is checked and timed once. */
-int __wrap_rg_gf_init(const char *name, struct rg_error *error);
-int __wrap_rg_gf_init(const char *name, struct rg_error *error)
-{
-	return 0;
-}
-
 static bool run(const struct options *options, u64 seed, enum detail detail)
 {
 	struct rlimit limit = { CPU_SECONDS, CPU_SECONDS };

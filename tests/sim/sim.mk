@@ -14,7 +14,9 @@ SIM_KBUILD_FLAGS = $(call sim-kbuild,ccflags-y)
 # The arithmetic has tests of its own, and runs at full speed here.
 SIM_ARITHMETIC := $(filter dm-regen/gf/%,$(SIM_OBJECTS))
 SIM_DRIVER := $(filter-out $(SIM_ARITHMETIC),$(SIM_OBJECTS))
-SIM_SOURCES := $(wildcard tests/sim/*.c tests/sim/*/*.c)
+SIM_MACHINE := $(wildcard tests/sim/core/*.c tests/sim/kernel/*.c)
+SIM_SOURCES := $(SIM_MACHINE) $(wildcard $(addprefix tests/sim/,*.c model/*.c world/*.c))
+SIM_BENCH := $(SIM_MACHINE) $(wildcard tests/sim/bench/*.c)
 
 # The few real headers are included everywhere, so all others can be empty.
 SIM_HEADERS := $(notdir $(wildcard tests/sim/kernel/include/linux/*.h))
@@ -35,7 +37,7 @@ $(SIM)/dm-regen/%.o: dm-regen/%.c | $(SIM_STUBS)
 
 $(SIM)/tests/sim/%.o: tests/sim/%.c
 	$(COMPILE) $(SIM_FLAGS) -fcf-protection=none -Itests/sim \
-		-Wno-unused-parameter $(if $(filter kernel/%,$*),$(SIM_KERNEL))
+		-Wno-unused-parameter $(if $(filter kernel/% bench/meter,$*),$(SIM_KERNEL))
 
 $(SIM)/driver.so: $(SIM_DRIVER:%=$(SIM)/%) Kbuild
 	$(call STEP,LD) $(CC) $(SIM_FLAGS) $(SIM_DRIVER_FLAGS) -shared \
@@ -44,7 +46,16 @@ $(SIM)/driver.so: $(SIM_DRIVER:%=$(SIM)/%) Kbuild
 $(SIM)/sim: $(SIM_SOURCES:%.c=$(SIM)/%.o) $(SIM_ARITHMETIC:%=$(BUILD)/obj/%) $(LIB)
 	$(LINK) $(SIM_FLAGS) -rdynamic -ldl
 
-.PHONY: sim sim-build test-sim coverage
+$(SIM)/bench: $(SIM_BENCH:%.c=$(SIM)/%.o) $(SIM_ARITHMETIC:%=$(BUILD)/obj/%) $(LIB)
+	$(LINK) $(SIM_FLAGS) -rdynamic -ldl
+
+.PHONY: sim sim-build test-sim coverage bench-sim bench-sim-build
+
+bench-sim-build:
+	@$(MAKE) -s SIM=$(BUILD)/fast SIM_FLAGS= $(BUILD)/fast/bench $(BUILD)/fast/driver.so
+
+bench-sim: bench-sim-build ## time the driver on modelled disks, in virtual time; ARGS=--help
+	@$(BUILD)/fast/bench $(BUILD)/fast/driver.so $(ARGS)
 
 sim-build: $(SIM)/sim $(SIM)/driver.so
 

@@ -366,12 +366,52 @@ static bool hold(struct disk *disk, struct disk_request *request)
 	return true;
 }
 
-static void advance(struct sim_timer *timer)
+static struct disk_request *request_of(struct sim_timer *timer)
+{
+	return (void *)((char *)timer - offsetof(struct disk_request, timer));
+}
+
+static void show_request(const struct disk_request *request)
 {
 	static const char *const names[] = { "read", "write", "flush",
 					     "discard" };
-	struct disk_request *request =
-		(void *)((char *)timer - offsetof(struct disk_request, timer));
+
+	show(SHOW_DISKS, "    d%u %s%s %lu+%u%s", request->disk->number,
+	     names[request->op], request->fua ? " FUA" : "", request->block,
+	     request->count, request->error ? " fails" : "");
+}
+
+static void answer(struct sim_timer *timer)
+{
+	struct disk_request *request = request_of(timer);
+	uint8_t data[DISK_BLOCK];
+	uint32_t i;
+
+	for (i = 0; i < request->count; i++) {
+		uint64_t number = request->block + i;
+
+		if (request->op == DISK_READ) {
+			request->transfer(
+				request,
+				(void *)contents(find(request->disk, number)));
+		} else {
+			request->transfer(request, data);
+			disk_poke(request->disk, number, 1, data);
+		}
+	}
+	show_request(request);
+	request->done(request, 0);
+}
+
+void disk_answer(struct disk_request *request, uint64_t delay)
+{
+	request->timer = (struct sim_timer){ .fire = answer };
+	sim_timer_start(&request->timer, delay);
+}
+
+static void advance(struct sim_timer *timer)
+{
+	struct disk_request *request = request_of(timer);
 	struct disk *disk = request->disk;
 
 	if (!request->executed) {
@@ -381,10 +421,7 @@ static void advance(struct sim_timer *timer)
 		request->executed = true;
 		history_mix(request->block << 16 ^ request->count << 8 ^
 			    disk->number ^ request->error);
-		show(SHOW_DISKS, "    d%u %s%s %lu+%u%s", disk->number,
-		     names[request->op], request->fua ? " FUA" : "",
-		     request->block, request->count,
-		     request->error ? " fails" : "");
+		show_request(request);
 		if (one_in(4)) {
 			sim_timer_start(timer,
 					chance_scale(MICROSECOND, MILLISECOND));
@@ -419,6 +456,10 @@ void disk_submit(struct disk *disk, struct disk_request *request)
 	request->covers = disk->nr_writes;
 	request->executed = false;
 	request->error = 0;
+	if (disk->serve) {
+		disk->serve(request);
+		return;
+	}
 	request->timer = (struct sim_timer){ .fire = advance };
 	request->next = disk->requests;
 	request->link = &disk->requests;
@@ -545,4 +586,22 @@ void disk_peek(struct disk *disk, uint64_t block, uint32_t count, void *data)
 {
 	for (; count--; data = (uint8_t *)data + DISK_BLOCK)
 		memcpy(data, contents(find(disk, block++)), DISK_BLOCK);
+}
+
+void disk_poke(struct disk *disk, uint64_t number, uint32_t count,
+	       const void *data)
+{
+	for (; count--; number++, data = (const uint8_t *)data + DISK_BLOCK) {
+		bool blank = !memcmp(data, zeros, DISK_BLOCK);
+		struct disk_block *block = blank ? find(disk, number) :
+						   find_or_add(disk, number);
+
+		if (!block)
+			continue;
+		free_versions(&block->cached);
+		free_data(block->durable);
+		block->durable = blank ? NULL :
+					 memcpy(new_data(), data, DISK_BLOCK);
+		block->written = true;
+	}
 }

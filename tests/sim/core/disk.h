@@ -89,6 +89,11 @@ struct disk {
 	bool discards;
 	uint64_t failed_reads;
 	struct onset onset;
+	/*
+	 * If set, it takes every request, and calls disk_answer() when it sees
+	 * fit. Such a disk has no faults, and loses nothing with the power.
+	 */
+	void (*serve)(struct disk_request *request);
 
 	/* The rest is private. */
 	enum ailment ailment;
@@ -107,6 +112,7 @@ extern void (*disk_watcher)(const struct disk_request *request);
 
 struct disk *disk_create(uint64_t blocks, enum disk_timing timing);
 void disk_submit(struct disk *disk, struct disk_request *request);
+void disk_answer(struct disk_request *request, uint64_t delay);
 
 void disk_afflict(struct disk *disk, enum ailment ailment, uint64_t duration);
 enum ailment disk_ailment(const struct disk *disk);
@@ -130,5 +136,8 @@ void disk_rot(struct disk *disk, uint64_t block);
 /* These see through every fault. */
 bool disk_was_written(struct disk *disk, uint64_t block);
 void disk_peek(struct disk *disk, uint64_t block, uint32_t count, void *data);
+/* Durable at once. Zeros take no memory where nothing else has been. */
+void disk_poke(struct disk *disk, uint64_t block, uint32_t count,
+	       const void *data);
 
 #endif

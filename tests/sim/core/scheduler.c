@@ -11,7 +11,7 @@
 #include "core/history.h"
 
 #define STACK_BYTES (256 * 1024)
-#define MAX_TASKS 1024
+#define MAX_TASKS 16384
 #define MAX_TIMERS 65536
 /* Time passes while tasks run, so a busy loop cannot keep timers from firing. */
 #define SWITCH_TIME (2 * MICROSECOND)
@@ -37,12 +37,15 @@ struct sim_task {
 };
 
 uint64_t sim_now;
+bool sim_steady;
 struct sim_context *sim_current;
+void (*sim_meter)(const struct sim_lock *taking);
 unsigned int sim_steps_left = 1;
 
 static struct sim_task tasks[MAX_TASKS], *free_tasks, *runnable[MAX_TASKS];
 static unsigned int nr_tasks, nr_runnable, nr_timers;
 static struct sim_timer *heap[MAX_TIMERS];
+static uint64_t timers_started;
 static struct fiber scheduler;
 static bool halted, showing;
 /* How restless this boot is. */
@@ -54,16 +57,22 @@ static void place(struct sim_timer *timer, unsigned int slot)
 	timer->slot = slot;
 }
 
+/* On a steady machine, timers that are due together keep their order. */
+static bool earlier(const struct sim_timer *a, const struct sim_timer *b)
+{
+	return a->when != b->when ? a->when < b->when : a->number < b->number;
+}
+
 static void sift(struct sim_timer *timer, unsigned int slot)
 {
 	unsigned int child;
 
-	for (; slot > 1 && heap[slot / 2]->when > timer->when; slot /= 2)
+	for (; slot > 1 && earlier(timer, heap[slot / 2]); slot /= 2)
 		place(heap[slot / 2], slot);
 	for (; (child = 2 * slot) <= nr_timers; slot = child) {
 		child += child < nr_timers &&
-			 heap[child + 1]->when < heap[child]->when;
-		if (heap[child]->when >= timer->when)
+			 earlier(heap[child + 1], heap[child]);
+		if (!earlier(heap[child], timer))
 			break;
 		place(heap[child], slot);
 	}
@@ -89,6 +98,7 @@ void sim_timer_start(struct sim_timer *timer, uint64_t delay)
 	if (nr_timers + 1 == MAX_TIMERS)
 		fail("too many timers are running");
 	timer->when = sim_now + delay;
+	timer->number = sim_steady ? ++timers_started : 0;
 	sift(timer, ++nr_timers);
 }
 
@@ -168,8 +178,12 @@ static void resume(struct sim_task *task)
 		makecontext(&first, run_tasks, 0);
 		task->started = true;
 	}
+	if (sim_meter)
+		sim_meter(NULL);
 	sim_current = &task->context;
 	switch_fiber(&scheduler, &task->fiber, fresh ? &first : NULL);
+	if (sim_meter)
+		sim_meter(NULL);
 	sim_current = NULL;
 }
 
@@ -214,7 +228,9 @@ static struct sim_task *new_task(void)
 
 static void make_runnable(struct sim_task *task)
 {
-	if (stall_odds && one_in(stall_odds))
+	if (sim_steady)
+		sim_timer_start(&task->alarm, SWITCH_TIME);
+	else if (stall_odds && one_in(stall_odds))
 		sim_timer_start(&task->alarm,
 				chance_scale(MICROSECOND, 20 * MILLISECOND));
 	else
@@ -268,6 +284,10 @@ void sim_sleep(uint64_t duration)
 
 void sim_yield(void)
 {
+	if (sim_steady) {
+		sim_steps_left = UINT32_MAX;
+		return;
+	}
 	sim_steps_left = 1 + chance_below(2 * mean_steps);
 	if (!sim_current)
 		return;
@@ -285,6 +305,10 @@ static void step(void)
 	struct sim_task *task;
 	unsigned int index;
 
+	if (sim_steady && nr_runnable) {
+		resume(runnable[--nr_runnable]);
+		return;
+	}
 	if (timer && (!nr_runnable || timer->when <= sim_now)) {
 		if (timer->when > sim_now)
 			sim_now = timer->when;

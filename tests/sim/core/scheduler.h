@@ -19,10 +19,16 @@
 /* In nanoseconds. */
 extern uint64_t sim_now;
 
+/*
+ * For measuring: tasks run until they wait, and take no virtual time. Each
+ * starts a fixed while after it is woken, as if it had a processor to itself.
+ */
+extern bool sim_steady;
+
 /* Fires outside any task, so it must not wait. */
 struct sim_timer {
 	void (*fire)(struct sim_timer *timer);
-	uint64_t when;
+	uint64_t when, number;
 	/* In the heap, from 1; 0 if the timer is not running. */
 	unsigned int slot;
 };
@@ -46,6 +52,12 @@ struct sim_context {
 
 /* NULL outside tasks. */
 extern struct sim_context *sim_current;
+
+/*
+ * If set, it is called just before sim_current or the locks that it holds
+ * change. @taking is the lock that is being taken, or NULL.
+ */
+extern void (*sim_meter)(const struct sim_lock *taking);
 
 void sim_spawn(const char *name, void (*run)(void *argument), void *argument);
 

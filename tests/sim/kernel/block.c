@@ -41,8 +41,10 @@ struct block_device *block_lookup(const char *path)
 	if (!bdev->disk) {
 		bdev->disk = &disks[number];
 		bdev->bd_dev = MKDEV(DISK_MAJOR, number);
-		bdev->queue.nr_requests = chance_scale(4, 256);
-		bdev->queue.max_sectors = chance_scale(64, 2560);
+		bdev->queue.nr_requests = sim_steady ? 256 :
+						       chance_scale(4, 256);
+		bdev->queue.max_sectors = sim_steady ? 2560 :
+						       chance_scale(64, 2560);
 	}
 	return bdev;
 }

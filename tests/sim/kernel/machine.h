@@ -10,6 +10,14 @@
 
 #include "core/scheduler.h"
 
+/* What the driver is told. Chance chooses at each boot what is 0 here. */
+struct machine_size {
+	unsigned int cpus;
+	uint64_t ram_bytes;
+};
+
+extern struct machine_size machine_size;
+
 /* Loads a fresh copy of the driver from the shared object at @path. */
 void machine_power_on(const char *path);
 /* After sim_run(): all that was in memory is gone. */
@@ -55,5 +63,11 @@ enum request_kind {
 /* Waits for the end. -ENXIO means that the device has been removed. */
 int mapper_request(enum request_kind kind, bool fua, uint64_t block,
 		   uint32_t count, void *data);
+/*
+ * Reads or writes, and waits only as long as the target's map function does.
+ * Neither the table nor its state may change before @done is called.
+ */
+void mapper_submit(enum request_kind kind, uint64_t block, uint32_t count,
+		   void *data, void (*done)(int error));
 
 #endif

@@ -22,6 +22,18 @@ struct mapped_device {
 	struct sim_waiters changed, event;
 };
 
+/* A request that nobody waits for. */
+struct submission {
+	void (*done)(int error);
+	/* Its clones, and one for the submitter. */
+	unsigned int users;
+	int error;
+	/* What the target has accepted of the latest clone. */
+	unsigned int sectors;
+	struct bio_vec vec;
+	struct page pages[];
+};
+
 /* Follows the target's own data for the bio. */
 struct clone {
 	struct bio bio;
@@ -29,6 +41,7 @@ struct clone {
 	unsigned int sectors;
 	struct completion done;
 	blk_status_t status;
+	struct submission *submission;
 };
 
 static struct target_type *type;
@@ -335,13 +348,41 @@ void *dm_per_bio_data(struct bio *bio, size_t bytes)
 
 void dm_accept_partial_bio(struct bio *bio, unsigned int sectors)
 {
+	struct clone *clone = container_of(bio, struct clone, bio);
+
 	WARN_ON(sectors > bio_sectors(bio) || bio->bi_opf & REQ_PREFLUSH);
-	container_of(bio, struct clone, bio)->sectors = sectors;
+	clone->sectors = sectors;
+	if (clone->submission)
+		clone->submission->sectors = sectors;
 	bio->bi_iter.bi_size = sectors << SECTOR_SHIFT;
+}
+
+static void free_clone(struct clone *clone)
+{
+	kfree(dm_per_bio_data(&clone->bio, clone->target->per_io_data_size));
+	device.in_flight--;
+	sim_wake(&device.changed);
+}
+
+static void put_submission(struct submission *submission)
+{
+	if (--submission->users)
+		return;
+	submission->done(submission->error);
+	kfree(submission);
 }
 
 static void finish_clone(struct clone *clone, blk_status_t status)
 {
+	struct submission *submission = clone->submission;
+
+	if (submission) {
+		if (status)
+			submission->error = blk_status_to_errno(status);
+		free_clone(clone);
+		put_submission(submission);
+		return;
+	}
 	WARN_ON(clone->done.done);
 	clone->status = status;
 	complete(&clone->done);
@@ -357,6 +398,21 @@ static void end_clone(struct bio *bio)
 		status = BLK_STS_DM_REQUEUE;
 	if (verdict != DM_ENDIO_INCOMPLETE)
 		finish_clone(clone, status);
+}
+
+static struct clone *new_clone(const struct bio *bio)
+{
+	size_t pad = ALIGN(device.live->target.per_io_data_size, 8);
+	u8 *memory =
+		memset(kernel_alloc(pad + sizeof(struct clone)), 0xa5, pad);
+	struct clone *clone = (struct clone *)(memory + pad);
+
+	device.in_flight++;
+	clone->bio = *bio;
+	clone->bio.bi_end_io = end_clone;
+	clone->target = &device.live->target;
+	clone->sectors = bio_sectors(bio);
+	return clone;
 }
 
 /* What a target submits from its map function waits until that returns. */
@@ -384,30 +440,19 @@ static int send_part(struct bio *bio)
 {
 	struct clone *clone;
 	blk_status_t status;
-	size_t pad;
-	u8 *memory;
 
 	while (device.live && device.blocked && !device.removing)
 		sim_wait(&device.changed, FOREVER);
 	if (!device.live || device.removing)
 		return -ENXIO;
-	device.in_flight++;
-	pad = ALIGN(device.live->target.per_io_data_size, 8);
-	memory = memset(kernel_alloc(pad + sizeof(*clone)), 0xa5, pad);
-	clone = (struct clone *)(memory + pad);
-	clone->bio = *bio;
-	clone->bio.bi_end_io = end_clone;
-	clone->target = &device.live->target;
-	clone->sectors = bio_sectors(bio);
+	clone = new_clone(bio);
 	map_clone(clone);
 	wait_for_completion(&clone->done);
 
 	status = clone->status;
 	if (status != BLK_STS_DM_REQUEUE)
 		bio_advance(bio, clone->sectors << SECTOR_SHIFT);
-	kfree(memory);
-	device.in_flight--;
-	sim_wake(&device.changed);
+	free_clone(clone);
 	if (status == BLK_STS_DM_REQUEUE && device.noflush)
 		return -EAGAIN;
 	return blk_status_to_errno(status);
@@ -462,4 +507,37 @@ int mapper_request(enum request_kind kind, bool fua, uint64_t block,
 	kfree(bio.bi_io_vec);
 	kfree(pages);
 	return result;
+}
+
+void mapper_submit(enum request_kind kind, uint64_t block, uint32_t count,
+		   void *data, void (*done)(int error))
+{
+	struct submission *submission =
+		kernel_alloc(struct_size(submission, pages, count));
+	struct bio bio = {
+		.bi_opf = kind == REQUEST_READ ? REQ_OP_READ :
+						 REQ_OP_WRITE | REQ_SYNC,
+		.bi_iter = { block * BLOCK_SECTORS, count * PAGE_SIZE },
+		.bi_io_vec = &submission->vec,
+		.bi_vcnt = 1,
+	};
+	unsigned int i;
+
+	WARN_ON(!device.live || device.blocked);
+	for (i = 0; i < count; i++)
+		submission->pages[i].address = (u8 *)data + i * PAGE_SIZE;
+	submission->vec =
+		(struct bio_vec){ submission->pages, count * PAGE_SIZE, 0 };
+	submission->done = done;
+	submission->users = 1;
+	while (bio.bi_iter.bi_size) {
+		struct clone *clone = new_clone(&bio);
+
+		clone->submission = submission;
+		submission->users++;
+		submission->sectors = clone->sectors;
+		map_clone(clone);
+		bio_advance(&bio, submission->sectors << SECTOR_SHIFT);
+	}
+	put_submission(submission);
 }

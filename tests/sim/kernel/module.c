@@ -6,9 +6,10 @@
 #include "kernel/internal.h"
 
 unsigned long sim_first_jiffy;
+struct machine_size machine_size;
 
 static void *driver;
-static unsigned int cpus;
+static struct machine_size size;
 static int references;
 static struct notifier_block *reboot_chain, *power_chain;
 
@@ -21,12 +22,21 @@ void sim_bug(const char *what, const char *file, int line)
 	fail("warning at %s:%d: %s", file, line, what);
 }
 
+/* The arithmetic is shared by all boots, so it is checked and timed once. */
+int __wrap_rg_gf_init(const char *name, void *error);
+int __wrap_rg_gf_init(const char *name, void *error)
+{
+	return 0;
+}
+
 void machine_power_on(const char *path)
 {
 	driver = dlopen(path, RTLD_NOW);
 	if (!driver)
 		fail("%s", dlerror());
-	cpus = chance_between(1, 6);
+	size.cpus = machine_size.cpus ?: chance_between(1, 6);
+	size.ram_bytes = machine_size.ram_bytes ?:
+				 chance_scale(64ULL << 20, 16ULL << 30);
 	sim_first_jiffy =
 		one_in(2) ? chance_bits() :
 			    -(sim_now / SIM_JIFFY) - chance_below(20 * HZ);
@@ -47,7 +57,12 @@ void machine_power_off(void)
 
 unsigned int num_online_cpus(void)
 {
-	return cpus;
+	return size.cpus;
+}
+
+unsigned long totalram_pages(void)
+{
+	return size.ram_bytes / PAGE_SIZE;
 }
 
 void get_random_bytes(void *buffer, size_t bytes)

@@ -22,6 +22,7 @@ typedef unsigned int gfp_t;
 #define GFP_NOIO __GFP_DIRECT_RECLAIM
 #define GFP_KERNEL (__GFP_DIRECT_RECLAIM | __GFP_IO)
 
+unsigned long totalram_pages(void);
 unsigned int memalloc_noio_save(void);
 void memalloc_noio_restore(unsigned int flags);
 

@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The volume under test. All of this is called from a task. */
+#ifndef SIM_BENCH_VOLUME_H
+#define SIM_BENCH_VOLUME_H
+
+#include "bench/legs.h"
+#include "bench/settings.h"
+
+extern struct disk *volume_legs[RG_MAX_LEGS];
+
+void volume_create(void);
+void volume_start(void);
+void volume_fail_leg(unsigned int slot);
+const char *volume_status(void);
+/* Waits until @slot has the health @letter and no background work is left. */
+void volume_await(unsigned int slot, char letter);
+
+/*
+ * Marks the start of a new, stopped volume as written, so that the legs hold
+ * about @leg_bytes each. Zeros are a word of every code, so this is what
+ * writing them would leave. Returns the bytes that @slot holds.
+ */
+u64 volume_mark_written(u64 leg_bytes, unsigned int slot);
+
+#endif
