@@ -315,7 +315,8 @@ u32 rg_bad_describe(const struct rg_bad_range *range, u32 offset,
 	blocks = min(range->blocks - offset, unit - block % unit);
 	*piece = (struct rg_bad_piece){
 		.leg = cell.leg,
-		.leg_sector = (cell.block + block) * RG_BLOCK_SECTORS,
+		.leg_sector = rg_column_block(geo, cell.block, block) *
+			      RG_BLOCK_SECTORS,
 		.sectors = blocks * RG_BLOCK_SECTORS,
 		.volume_sector = rg_stripe_sector(geo, stripe),
 		.volume_sectors = geo->stripe_blocks * RG_BLOCK_SECTORS,

@@ -86,6 +86,8 @@ struct rg_geometry {
 	/* A chunk, and for the shift-XOR code the overhang of a packet too. */
 	u32 symbol_blocks;
 	u32 column_blocks;
+	/* On a leg, between one symbol of a column and the next; see layout.h. */
+	u32 symbol_gap;
 	/* User data in one stripe. */
 	u32 stripe_blocks;
 	u32 regions;

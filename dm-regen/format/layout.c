@@ -107,6 +107,20 @@ struct rg_cell rg_layout_cell(const struct rg_geometry *geo, u64 stripe,
 	};
 }
 
+u32 rg_column_offset(const struct rg_geometry *geo, u64 first, u64 block)
+{
+	u64 symbols;
+	u32 rest;
+
+	if (block <= first)
+		return 0;
+	symbols = div_u64_rem(block - first,
+			      geo->symbol_blocks + geo->symbol_gap, &rest);
+	return min_t(u64, geo->column_blocks,
+		     symbols * geo->symbol_blocks +
+			     min(rest, geo->symbol_blocks));
+}
+
 void rg_layout_rows_of(const struct rg_geometry *geo, u64 start, u64 end,
 		       u64 *first_block, u64 *end_block)
 {

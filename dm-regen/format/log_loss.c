@@ -39,27 +39,26 @@ static bool locate(const struct rg_store *store, const struct rg_home *home,
 		   const struct change *change, struct rg_bad_range *range)
 {
 	const struct rg_geometry *geo = &store->geo;
-	u64 first = extent->block, end = first + extent->count;
+	u32 first = rg_column_offset(geo, home->block, extent->block);
+	u32 end = rg_column_offset(geo, home->block,
+				   extent->block + extent->count);
 
 	if (change->beside) {
 		u32 slice;
 
 		/* A write changes the same slices of each symbol. */
-		div_u64_rem(first - geo->extents.data_start, geo->symbol_blocks,
-			    &slice);
-		first = home->block + change->row * geo->symbol_blocks + slice;
+		div_u64_rem(extent->block - geo->extents.data_start,
+			    geo->symbol_blocks, &slice);
+		first = change->row * geo->symbol_blocks + slice;
 		end = first + extent->count;
 		if (!store->code->linear ||
 		    slice + extent->count > geo->symbol_blocks) {
-			first = home->block;
-			end = U64_MAX;
+			first = 0;
+			end = geo->column_blocks;
 		}
 	}
-	first = max(first, home->block);
-	end = min(end, home->block + geo->column_blocks);
 	range->column = home->column;
-	range->start =
-		extent->stripe * geo->column_blocks + first - home->block;
+	range->start = extent->stripe * geo->column_blocks + first;
 	range->blocks = end - first;
 	return first < end;
 }

@@ -48,8 +48,10 @@ static bool read_symbol(struct mender *mender, u32 symbol, u8 *buffer)
 	rg_for_each_home(home, &mender->place)
 		if (home->column == column &&
 		    is_trusted(mender, home, offset) &&
-		    !disks->read(disks, home->leg, home->block + offset, 1,
-				 buffer))
+		    !disks->read(disks, home->leg,
+				 rg_column_block(&mender->store->geo,
+						 home->block, offset),
+				 1, buffer))
 			return true;
 	rg_bit_set(mender->unavailable.bits, symbol);
 	return false;
@@ -137,8 +139,9 @@ static bool mend_block(struct mender *mender, u32 column, u64 block)
 	rg_for_each_home(home, &mender->place)
 		if (home->column == column && home->built)
 			store->disks->write(store->disks, home->leg,
-					    home->block + offset, 1, contents,
-					    false);
+					    rg_column_block(geo, home->block,
+							    offset),
+					    1, contents, false);
 	return true;
 }
 

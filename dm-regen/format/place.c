@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "format/place.h"
 
-#include "format/layout.h"
-
 struct walk {
 	const struct rg_membership *membership;
 	struct rg_place *place;

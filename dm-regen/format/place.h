@@ -10,11 +10,13 @@
 #ifndef RG_FORMAT_PLACE_H
 #define RG_FORMAT_PLACE_H
 
+#include "format/layout.h"
 #include "format/membership.h"
 
 #define RG_MAX_HOMES (RG_MAX_COLUMNS + RG_MAX_SPARES + 1)
 
 struct rg_home {
+	/* The first; rg_column_block() finds the others. */
 	u64 block;
 	u8 leg;
 	u8 column;

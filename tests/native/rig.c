@@ -271,7 +271,9 @@ static void write_stripe(struct rig *rig, u64 stripe, u32 version)
 
 		for (u32 i = 0; i < rig->store->geo.column_blocks; i++)
 			if (home->built)
-				put(rig, home->leg, home->block + i,
+				put(rig, home->leg,
+				    rg_column_block(&rig->store->geo,
+						    home->block, i),
 				    column + i * RG_BLOCK_SIZE);
 	}
 	free(coded);
@@ -296,22 +298,26 @@ static void log_column(struct rig *rig, const struct rg_transaction *current,
 {
 	const struct rg_state *state = &rig->store->super.state;
 	const struct rg_geometry *geo = &rig->store->geo;
-	struct rg_log_extent extent = { stripe, home->block,
-					geo->column_blocks };
 	struct rg_log_mark mark = { state->log_epoch,
 				    state->membership.members[home->leg].id,
 				    rig->log_head[home->leg] };
 	struct rg_disk_record record;
 
 	rg_record_begin(&record);
-	rg_record_add(&record, &extent);
+	for (u32 i = 0; i < geo->column_blocks; i++) {
+		struct rg_log_extent extent = {
+			stripe, rg_column_block(geo, home->block, i), 1
+		};
+
+		rg_record_add(&record, &extent);
+	}
 	rg_record_seal(&record, &mark, current,
 		       rg_crc32c(RG_CRC_SEED, column, column_bytes(rig)));
 	put(rig, home->leg, rg_log_block(geo, mark.position), &record);
-	for (u32 i = 0; i < extent.count; i++)
+	for (u32 i = 0; i < geo->column_blocks; i++)
 		put(rig, home->leg, rg_log_block(geo, mark.position + 1 + i),
 		    column + i * RG_BLOCK_SIZE);
-	rig->log_head[home->leg] += 1 + extent.count;
+	rig->log_head[home->leg] += 1 + geo->column_blocks;
 }
 
 void rig_log(struct rig *rig, u64 stripe, u32 version, u32 skipped)
@@ -359,7 +365,8 @@ static bool home_holds(const struct rig *rig, u64 stripe,
 
 	for (u32 i = 0; i < rig->store->geo.column_blocks; i++) {
 		u64 block = rg_overlay_lookup(&rig->store->overlay, home->leg,
-					      home->block + i);
+					      rg_column_block(&rig->store->geo,
+							      home->block, i));
 
 		if (memcmp(device->table[block], column + i * RG_BLOCK_SIZE,
 			   RG_BLOCK_SIZE) &&

@@ -16,9 +16,17 @@ struct filling {
 static bool has_hole(const struct filling *job, const struct rg_home *home,
 		     u32 first, u32 count)
 {
-	return home->built &&
-	       holes_within(&job->legs->devices[home->leg]->holes,
-			    home->block + first, home->block + first + count);
+	const struct device *device = job->legs->devices[home->leg];
+	const struct rg_geometry *geo = &job->store->geo;
+
+	for (u32 end = first + count; first < end; first += count) {
+		u64 block = rg_column_block(geo, home->block, first);
+
+		count = rg_column_stretch(geo, first, end - first);
+		if (holes_within(&device->holes, block, block + count))
+			return true;
+	}
+	return false;
 }
 
 static int mark_invalid(struct filling *job, u32 column, u64 start)
@@ -53,31 +61,48 @@ static bool is_known(const struct filling *job, struct stripe_symbols symbols,
 				   block / symbol_blocks);
 }
 
-static int fill_home(struct filling *job, u64 stripe,
-		     const struct rg_home *home, struct stripe_symbols symbols)
+/* Fills blocks [first, last) of @home, which lie together. */
+static int fill_stretch(struct filling *job, u64 stripe,
+			const struct rg_home *home,
+			struct stripe_symbols symbols, u32 first, u32 last)
 {
+	const struct rg_geometry *geo = &job->store->geo;
 	struct device *device = job->legs->devices[home->leg];
-	u32 blocks = job->store->geo.column_blocks;
+	u32 blocks = geo->column_blocks;
 	const u8 *column =
 		symbols.bytes + (size_t)home->column * blocks * RG_BLOCK_SIZE;
 
-	for (u32 first = 0, end; first < blocks; first = end + 1) {
+	for (u32 end; first < last; first = end + 1) {
+		u64 block = rg_column_block(geo, home->block, first);
 		int result;
 
-		for (end = first; end < blocks && has_hole(job, home, end, 1) &&
+		for (end = first; end < last && has_hole(job, home, end, 1) &&
 				  is_known(job, symbols, home, end);)
 			end++;
 		result = end == first ?
 				 0 :
-				 device_write(device, home->block + first,
-					      end - first,
+				 device_write(device, block, end - first,
 					      column + first * RG_BLOCK_SIZE);
 		if (result)
 			return cli_fail("%s cannot be written: %s",
 					device->path, strerror(-result));
 		job->filled += end - first;
-		if (end < blocks && has_hole(job, home, end, 1) &&
+		if (end < last && has_hole(job, home, end, 1) &&
 		    mark_invalid(job, home->column, stripe * blocks + end))
+			return EXIT_FAILURE;
+	}
+	return 0;
+}
+
+static int fill_home(struct filling *job, u64 stripe,
+		     const struct rg_home *home, struct stripe_symbols symbols)
+{
+	const struct rg_geometry *geo = &job->store->geo;
+
+	for (u32 first = 0, end; first < geo->column_blocks; first = end) {
+		end = first +
+		      rg_column_stretch(geo, first, geo->column_blocks - first);
+		if (fill_stretch(job, stripe, home, symbols, first, end))
 			return EXIT_FAILURE;
 	}
 	return 0;
@@ -94,7 +119,8 @@ static int fill_stripe(struct filling *job, u64 stripe)
 	rg_place_stripe(&store->geo, &store->super.state.membership, stripe,
 			rg_bit_test(store->map.stale, region), &place);
 	rg_for_each_home(home, &place) {
-		if (!has_hole(job, home, 0, store->geo.column_blocks))
+		if (!home->built ||
+		    !has_hole(job, home, 0, store->geo.column_blocks))
 			continue;
 		if (!symbols.bytes)
 			symbols = reader_read_coded(job->reader, stripe);

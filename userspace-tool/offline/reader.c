@@ -130,7 +130,8 @@ static bool read_part(struct reader *reader, unsigned int symbol, u32 first,
 		if (home->column == column && home->built &&
 		    rg_bad_find_on(&reader->store->super.state.bad, home->leg,
 				   column, start, count) != RG_INVALID &&
-		    read_leg(reader, home->leg, home->block + offset, count,
+		    read_leg(reader, home->leg,
+			     rg_column_block(geo, home->block, offset), count,
 			     symbol_buffer(reader, symbol) + to_bytes(first)))
 			return true;
 	return false;

@@ -124,7 +124,9 @@ static enum source next_piece(struct walk *walk)
 	enum source source = find_column(walk, symbol / code->rows);
 
 	if (source == ON_LEG) {
-		walk->cell.block += symbol % code->rows * chunk + slice;
+		walk->cell.block =
+			rg_column_block(geo, walk->cell.block,
+					symbol % code->rows * chunk + slice);
 		walk->device = rg_device_of(walk->path->array, walk->cell.leg);
 		/* A replacement has just changed places with a missing leg. */
 		if (unlikely(!walk->device))

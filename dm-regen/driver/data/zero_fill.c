@@ -18,7 +18,7 @@ static int zero_fresh_stripes(struct rg_worker *worker, struct rg_span span)
 		for (column = 0; site->fresh && column < geo->columns; column++)
 			rg_write_column(worker, &site->place, column, 0, NULL,
 					geo->column_blocks, RG_UNGUARDED);
-		if (worker->runs.count + RG_MAX_HOMES > RG_MAX_RUNS)
+		if (worker->runs.count + rg_stripe_runs(worker) > RG_MAX_RUNS)
 			result = rg_write_guarded(worker);
 	}
 	return result;

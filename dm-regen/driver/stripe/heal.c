@@ -242,7 +242,8 @@ static bool was_written(struct rg_worker *worker, u32 unit)
 		if (home->column != column_of(worker, unit) ||
 		    home->leg == RG_NO_LEG ||
 		    !rg_io_failed(&worker->io, home->leg,
-				  home->block + offset_of(worker, unit),
+				  rg_column_block(worker->geo, home->block,
+						  offset_of(worker, unit)),
 				  recovery->blocks))
 			continue;
 		written = false;

@@ -47,25 +47,41 @@ void rg_worker_begin(struct rg_worker *worker)
 	rg_batch_empty(worker);
 }
 
+/* Adds @run at @offset in @home, cut where the column has gaps. */
+static void add_runs(struct rg_worker *worker, const struct rg_home *home,
+		     u32 offset, struct rg_run run)
+{
+	u32 end = offset + run.count;
+
+	for (; offset < end; offset += run.count) {
+		run.block = rg_column_block(worker->geo, home->block, offset);
+		run.count =
+			rg_column_stretch(worker->geo, offset, end - offset);
+		rg_runs_add(&worker->runs, home->leg, &run);
+		if (run.data)
+			run.data += rg_bytes(run.count);
+	}
+}
+
 void rg_read_home(struct rg_worker *worker, const struct rg_home *home,
 		  u32 offset, u8 *data, u32 count)
 {
 	const struct rg_overlay *overlay = &worker->meta->store->overlay;
-	u64 block = home->block + offset;
 	u32 i;
 
 	if (likely(!overlay->count)) {
-		struct rg_run run = { .block = block,
-				      .data = data,
-				      .count = count };
-
-		rg_runs_add(&worker->runs, home->leg, &run);
+		add_runs(worker, home, offset,
+			 (struct rg_run){ .data = data, .count = count });
 		return;
 	}
-	for (i = 0; i < count; i++)
+	for (i = 0; i < count; i++) {
+		u64 block =
+			rg_column_block(worker->geo, home->block, offset + i);
+
 		rg_io_add(&worker->io, REQ_OP_READ, home->leg,
-			  rg_overlay_lookup(overlay, home->leg, block + i),
+			  rg_overlay_lookup(overlay, home->leg, block),
 			  data + rg_bytes(i), 1, 0);
+	}
 }
 
 bool rg_await_reads(struct rg_worker *worker)
@@ -79,10 +95,13 @@ bool rg_await_reads(struct rg_worker *worker)
 bool rg_home_failed(const struct rg_worker *worker, const struct rg_home *home,
 		    u32 offset, u32 count)
 {
+	u64 first = rg_column_block(worker->geo, home->block, offset);
+	u64 last =
+		rg_column_block(worker->geo, home->block, offset + count - 1);
+
 	if (worker->meta->store->overlay.count)
 		return rg_bit_test(worker->io.failed.bits, home->leg);
-	return rg_io_failed(&worker->io, home->leg, home->block + offset,
-			    count);
+	return rg_io_failed(&worker->io, home->leg, first, last + 1 - first);
 }
 
 void rg_write_column(struct rg_worker *worker, const struct rg_place *place,
@@ -101,10 +120,8 @@ void rg_write_column(struct rg_worker *worker, const struct rg_place *place,
 		const struct rg_home *home = &place->homes[i];
 
 		if (home->column == column && home->leg != RG_NO_LEG &&
-		    home->built == (kind != RG_BUILD)) {
-			run.block = home->block + offset;
-			rg_runs_add(&worker->runs, home->leg, &run);
-		}
+		    home->built == (kind != RG_BUILD))
+			add_runs(worker, home, offset, run);
 		i = max(i + 1, worker->geo->columns);
 	} while (i < place->nr_homes);
 }

@@ -153,6 +153,13 @@ void rg_write_column(struct rg_worker *worker, const struct rg_place *place,
 		     u32 column, u32 offset, const u8 *data, u32 count,
 		     enum rg_write_kind kind);
 
+/* The most runs that it adds for all the columns of a stripe, whole. */
+static inline u32 rg_stripe_runs(const struct rg_worker *worker)
+{
+	return (worker->geo->columns + RG_MAX_HOMES - RG_MAX_COLUMNS) *
+	       (worker->geo->symbol_gap ? worker->code->rows : 1);
+}
+
 /* Writes the runs as one transaction; see rg_journal_write(). */
 int rg_write_guarded(struct rg_worker *worker);
 

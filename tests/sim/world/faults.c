@@ -205,8 +205,10 @@ static struct rg_cell locate(struct slice_address address, u32 symbol)
 					     stripe_at(address.stripe),
 					     symbol / shape.code->rows);
 
-	cell.block += symbol % shape.code->rows * shape.geo.symbol_blocks +
-		      address.index;
+	cell.block = rg_column_block(&shape.geo, cell.block,
+				     symbol % shape.code->rows *
+						     shape.geo.symbol_blocks +
+					     address.index);
 	return cell;
 }
 
