@@ -187,7 +187,10 @@ static void regen_io_hints(struct dm_target *ti, struct queue_limits *limits)
 	limits->alignment_offset = 0;
 	limits->chunk_sectors = 0;
 	limits->io_min = rg_bytes(geo->shape.chunk_blocks);
-	limits->io_opt = rg_bytes(geo->stripe_blocks);
+	/* Read-ahead follows this. Less than a sorted run is read with skips. */
+	limits->io_opt =
+		rg_bytes(geo->stripe_blocks
+			 << (geo->symbol_gap ? geo->extents.run_shift : 0));
 	/* Not the region: the block layer would cut at powers of two within it. */
 	limits->discard_granularity = RG_BLOCK_SIZE;
 	limits->discard_alignment = 0;

@@ -2,7 +2,7 @@
 #include "format/geometry.h"
 
 #include "code/shift_xor.h"
-#include "format/layout.h"
+#include "format/orders.h"
 
 #define MIB_BLOCKS 256
 #define MIN_LOG_BLOCKS 448
@@ -14,6 +14,10 @@
 #define MAX_RUN_SHIFT 8
 /* A pool needs this many independent rows to even out its load. */
 #define BALANCED_ROWS BIT(18)
+/* Format 2 deals its legs out evenly, and needs fewer. */
+#define BALANCED_ROWS_PER_LEG 256
+/* A rebuild works on a whole run in one batch. */
+#define BATCH_RUN_SHIFT 6
 
 const char *const rg_layout_names[3] = { "fixed", "rotate", "declustered" };
 const char *const rg_consistency_names[2] = { "journal", "bitmap" };
@@ -121,6 +125,33 @@ static u32 choose_region_shift(const struct rg_shape *shape,
 	return shift;
 }
 
+static bool sorts_symbols(const struct rg_shape *shape,
+			  const struct rg_code *code)
+{
+	return shape->format >= 2 && code->linear && code->rows > 1;
+}
+
+/*
+ * Longer runs seek less, but fewer of them fit in a rebuild's memory, and then
+ * legs stand idle. Sorted symbols also make a sequential reader skip to and fro
+ * unless it asks for a whole run at once.
+ */
+static bool run_suits(const struct rg_shape *shape, const struct rg_code *code,
+		      u32 shift, u64 rows)
+{
+	u32 piece = symbol_blocks(shape, code) << shift;
+	u32 column = code->rows * piece;
+
+	if (shape->format < 2)
+		return rows >= BALANCED_ROWS && column <= MIB_BLOCKS;
+	if (rows < BALANCED_ROWS_PER_LEG * shape->legs ||
+	    shift > BATCH_RUN_SHIFT)
+		return false;
+	if (sorts_symbols(shape, code))
+		return piece <= MIB_BLOCKS && column <= 4 * MIB_BLOCKS;
+	return column <= 2 * MIB_BLOCKS;
+}
+
 int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 		      const struct rg_code *code, u64 leg_blocks,
 		      struct rg_error *error)
@@ -154,8 +185,8 @@ int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 
 	rows = div_u64(blocks - unused - extents->data_start, column);
 	extents->run_shift = 0;
-	while (shape->layout == RG_DECLUSTERED && rows >= 2 * BALANCED_ROWS &&
-	       column << extents->run_shift <= MIB_BLOCKS / 2) {
+	while (shape->layout == RG_DECLUSTERED &&
+	       run_suits(shape, code, extents->run_shift + 1, rows / 2)) {
 		extents->run_shift++;
 		rows /= 2;
 	}
@@ -205,6 +236,9 @@ int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
 		.log_start = extents->data_start - extents->log_blocks,
 	};
 	geo->column_blocks = code->rows * geo->symbol_blocks;
+	if (sorts_symbols(shape, code))
+		geo->symbol_gap =
+			(BIT(extents->run_shift) - 1) * geo->symbol_blocks;
 	geo->map_blocks = DIV_ROUND_UP(geo->regions, RG_REGIONS_PER_BLOCK);
 
 	runs = ((extents->stripes - 1) >> extents->run_shift) + 1;
@@ -217,7 +251,7 @@ int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
 		    RG_MAP_START + 2ULL * geo->map_blocks + extents->log_blocks)
 		return rg_refuse(error, -EINVAL,
 				 "the superblock's areas do not fit a leg");
-	if (rg_layout_init(geo))
+	if (shape->layout == RG_DECLUSTERED && rg_orders_draw(geo))
 		return rg_refuse(error, -ENOMEM, "out of memory");
 	return 0;
 }

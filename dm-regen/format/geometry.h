@@ -98,6 +98,7 @@ struct rg_geometry {
 
 	/* Pools only; see layout.c. */
 	u32 tile_rows;
+	u32 nr_leg_orders;
 	u8 *leg_orders;
 	u8 *column_orders;
 };

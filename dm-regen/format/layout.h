@@ -11,8 +11,6 @@ struct rg_cell {
 	u32 leg;
 };
 
-int rg_layout_init(struct rg_geometry *geo);
-
 struct rg_cell rg_layout_cell(const struct rg_geometry *geo, u64 stripe,
 			      u32 column);
 

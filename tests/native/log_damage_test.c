@@ -147,6 +147,7 @@ TEST(any_block_of_any_record_is_made_up_for)
 		{ "lrc2:k=4,r=2,t=3", .layout = RG_ROTATE },
 		{ "rbt:n=4,k=3", .layout = RG_ROTATE },
 		{ "rs:k=2,m=1", RG_DECLUSTERED, .legs = 5, .spares = 1 },
+		RIG_SORTED_POOL,
 	};
 
 	for (u32 i = 0; i < ARRAY_SIZE(shapes); i++) {

@@ -37,11 +37,14 @@ struct rig *rig_create(const struct rig_shape *shape, u64 seed)
 	asked->chunk_blocks = shape->chunk_blocks ?: 1;
 	asked->spares = shape->spares;
 	asked->layout = shape->layout;
+	asked->format = shape->format;
 	asked->consistency = shape->consistency;
 	rg_code_destroy(code);
 	for (unsigned int leg = 0; leg < asked->legs; leg++)
 		rig_offer(rig, leg,
-			  ram_add(&rig->ram, RIG_LEG_BLOCKS, 0x80 + leg));
+			  ram_add(&rig->ram,
+				  shape->leg_blocks ?: RIG_LEG_BLOCKS,
+				  0x80 + leg));
 	ram_settle(&rig->ram);
 	return rig;
 }

@@ -31,7 +31,17 @@ struct rig_shape {
 	u32 chunk_blocks;
 	u32 legs;
 	u32 spares;
+	u32 format;
+	/* RIG_LEG_BLOCKS if 0. */
+	u32 leg_blocks;
 };
+
+/* Just large enough for runs of two stripes, with their symbols sorted. */
+#define RIG_SORTED_POOL                                                        \
+	{                                                                      \
+		"hub:k=2,m=2", RG_DECLUSTERED, .legs = 5, .spares = 1,         \
+					       .format = 2, .leg_blocks = 7936 \
+	}
 
 /* Blank devices, each offered in the slot of its number. */
 struct rig *rig_create(const struct rig_shape *shape, u64 seed);

@@ -60,6 +60,7 @@ TEST(every_family_reads_around_losses_and_through_the_log)
 		  .layout = RG_DECLUSTERED,
 		  .legs = 8,
 		  .spares = 1 },
+		RIG_SORTED_POOL,
 	};
 
 	for (unsigned int i = 0; i < 5 * ARRAY_SIZE(shapes); i++) {

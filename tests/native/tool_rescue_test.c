@@ -30,9 +30,14 @@ static void fill(struct legs *legs, u32 regions)
 		for (u32 i = 0; i < geo->columns; i++) {
 			struct rg_cell cell = rg_layout_cell(geo, stripe, i);
 
-			CHECK(!device_write(legs->devices[cell.leg], cell.block,
-					    geo->column_blocks,
-					    coded + i * column));
+			for (u32 at = 0; at < geo->column_blocks;
+			     at += geo->symbol_blocks)
+				CHECK(!device_write(
+					legs->devices[cell.leg],
+					rg_column_block(geo, cell.block, at),
+					geo->symbol_blocks,
+					coded + i * column +
+						at * RG_BLOCK_SIZE));
 		}
 		rg_bit_set(store->map.written, rg_region_of(geo, stripe));
 	}
@@ -74,7 +79,8 @@ static void copy_with_holes(unsigned int leg, u64 first, u32 count, u32 step)
 		      fwrite(ram_zeros, 512, 1, copy));
 		end = at + 512;
 	}
-	fprintf(map, "%llu %llu +\n", end, LEG_BYTES - end);
+	CHECK(!fseek(copy, 0, SEEK_END));
+	fprintf(map, "%llu %llu +\n", end, ftell(copy) - end);
 	CHECK(!fclose(copy) && !fclose(map));
 }
 
@@ -182,6 +188,27 @@ TEST(filling_makes_a_copy_whole_in_every_family)
 			data_start * RG_BLOCK_SIZE, data_start * RG_BLOCK_SIZE);
 		shell(command);
 	}
+}
+
+TEST(filling_finds_the_symbols_of_a_pool_that_lie_apart)
+{
+	struct rg_shape shape = { .format = 2,
+				  .layout = RG_DECLUSTERED,
+				  .chunk_blocks = 2 };
+	struct legs *legs;
+	char command[100];
+
+	enter_directory();
+	legs = make_shaped_volume('a', "hub:k=4,m=2", shape, 64 << 20);
+	CHECK(legs->store->geo.symbol_gap);
+	fill(legs, rg_region_of(&legs->store->geo, 128));
+	legs_destroy(legs);
+	copy_with_holes(1, data_start, 300, 1);
+	copy_with_holes(4, data_start + 2, 100, 3);
+	CHECK(!run(fill_copies, "2 c1=m1 c4=m4 a0 c1 a2 a3 c4 a5"));
+	sprintf(command, "cmp -i %llu a1 c1 && cmp -i %llu a4 c4",
+		data_start * RG_BLOCK_SIZE, data_start * RG_BLOCK_SIZE);
+	shell(command);
 }
 
 TEST(filling_mends_metadata_and_records_what_is_lost)

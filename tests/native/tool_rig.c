@@ -107,25 +107,34 @@ void make_blank(const char *path)
 	CHECK(!truncate(path, LEG_BYTES));
 }
 
-struct legs *make_volume(char prefix, const char *spec, enum rg_layout layout,
-			 u32 chunk_blocks)
+struct legs *make_shaped_volume(char prefix, const char *spec,
+				struct rg_shape shape, u64 leg_bytes)
 {
 	struct legs *legs = legs_create();
 	struct rg_error error;
 	unsigned int leg;
 
-	legs->request.shape = (struct rg_shape){ .chunk_blocks = chunk_blocks,
-						 .legs = LEGS,
-						 .layout = layout };
+	legs->request.shape = shape;
+	legs->request.shape.legs = LEGS;
 	strcpy(legs->request.name, "a \"b\"\nREGEN_X=$(c)");
 	CHECK(!rg_spec_parse(&legs->request.shape.spec, spec, &error));
 	for (leg = 0; leg < LEGS; leg++) {
 		char path[] = { prefix, '0' + leg, 0 };
 
 		make_blank(path);
+		CHECK(!truncate(path, leg_bytes));
 		legs_set(legs, leg, device_open(path, DEVICE_WRITE));
 	}
 	CHECK_MSG(!legs_probe(legs, &error), "%s", error.text);
 	CHECK(!rg_store_start(legs->store, &legs->request, &error));
 	return legs;
+}
+
+struct legs *make_volume(char prefix, const char *spec, enum rg_layout layout,
+			 u32 chunk_blocks)
+{
+	struct rg_shape shape = { .chunk_blocks = chunk_blocks,
+				  .layout = layout };
+
+	return make_shaped_volume(prefix, spec, shape, LEG_BYTES);
 }

@@ -23,6 +23,9 @@ int run_on_terminal(command_fn *command, const char *arguments,
 void check_said(const char *text);
 
 void make_blank(const char *path);
+/* As make_volume(), with @shape complete but for its code and legs. */
+struct legs *make_shaped_volume(char prefix, const char *spec,
+				struct rg_shape shape, u64 leg_bytes);
 /* Formats the images PREFIX0, PREFIX1 and so on. */
 struct legs *make_volume(char prefix, const char *spec, enum rg_layout layout,
 			 u32 chunk_blocks);

@@ -9,25 +9,46 @@ static bool continues(const struct rg_run *run, const struct rg_run *next)
 		       (run->data ? run->data + rg_bytes(run->count) : NULL);
 }
 
+/* The last run that starts no later than @block, or NULL. */
+static struct rg_run *find_place(const struct rg_run_list *list, u64 block)
+{
+	struct rg_run *run = list->latest;
+
+	if (list->last->block <= block)
+		return list->last;
+	if (run->block > block)
+		run = list->first;
+	if (run->block > block)
+		return NULL;
+	while (run->next->block <= block)
+		run = run->next;
+	return run;
+}
+
 void rg_runs_add(struct rg_runs *runs, unsigned int leg,
 		 const struct rg_run *run)
 {
-	struct rg_run **link = &runs->lists[leg].first;
-	struct rg_run *last = runs->lists[leg].last;
+	struct rg_run_list *list = &runs->lists[leg];
+	struct rg_run *before = NULL, *added, **link;
 
-	if (rg_bit_test(runs->legs.bits, leg)) {
-		if (continues(last, run)) {
-			last->count += run->count;
-			return;
-		}
-		link = &last->next;
-	}
+	if (rg_bit_test(runs->legs.bits, leg))
+		before = find_place(list, run->block);
+	else
+		list->first = NULL;
 	rg_bit_set(runs->legs.bits, leg);
-	last = &runs->pool[runs->count++];
-	*last = *run;
-	last->next = NULL;
-	*link = last;
-	runs->lists[leg].last = last;
+	if (before && continues(before, run)) {
+		before->count += run->count;
+		list->latest = before;
+		return;
+	}
+	link = before ? &before->next : &list->first;
+	added = &runs->pool[runs->count++];
+	*added = *run;
+	added->next = *link;
+	*link = added;
+	list->latest = added;
+	if (!added->next)
+		list->last = added;
 }
 
 /* The blocks from @run to the first gap on the leg. */

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Blocks to move, listed by leg so that neighbours share a request. */
+/* Blocks to move, sorted by leg and block so that neighbours share a request. */
 #ifndef RG_DRIVER_LEGS_RUNS_H
 #define RG_DRIVER_LEGS_RUNS_H
 
@@ -18,13 +18,17 @@ struct rg_run {
 	bool guarded;
 };
 
+struct rg_run_list {
+	struct rg_run *first;
+	struct rg_run *last;
+	/* The one most recently added to, where a search begins. */
+	struct rg_run *latest;
+};
+
 struct rg_runs {
 	struct rg_legs legs;
 	u32 count;
-	struct {
-		struct rg_run *first;
-		struct rg_run *last;
-	} lists[RG_MAX_MEMBERS];
+	struct rg_run_list lists[RG_MAX_MEMBERS];
 	struct rg_run pool[RG_MAX_RUNS];
 };
 
@@ -37,7 +41,7 @@ static inline void rg_runs_clear(struct rg_runs *runs)
 	runs->count = 0;
 }
 
-/* There must be room for it. */
+/* There must be room for it. Runs that are written may not overlap. */
 void rg_runs_add(struct rg_runs *runs, unsigned int leg,
 		 const struct rg_run *run);
 

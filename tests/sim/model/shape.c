@@ -74,6 +74,7 @@ static void choose_layout(void)
 {
 	struct rg_shape *asked = &shape.asked;
 
+	asked->format = one_in(3) ? 1 : 2;
 	asked->layout = chance_below(3);
 	asked->consistency = one_in(3) ? RG_BITMAP : RG_JOURNAL;
 	asked->dedicated = asked->layout == RG_ROTATE &&

@@ -30,6 +30,8 @@ void assembly_write_table(char *table)
 			rg_layout_names[asked->layout],
 			rg_consistency_names[asked->consistency],
 			shape.timeout);
+	if (asked->format > 1)
+		next += sprintf(next, " format:%u", asked->format);
 	if (asked->spares)
 		next += sprintf(next, " spares:%u", asked->spares);
 	if (asked->dedicated)
