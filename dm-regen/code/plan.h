@@ -41,6 +41,8 @@ struct rg_planner;
 struct rg_planner *rg_planner_create(const struct rg_code *code);
 void rg_planner_destroy(struct rg_planner *planner);
 void rg_planner_forget(struct rg_planner *planner);
+/* Most of the memory that it takes. */
+size_t rg_planner_bytes(const struct rg_planner *planner);
 
 /*
  * The functions that return a plan fail with -EIO if there is none, and with

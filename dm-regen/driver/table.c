@@ -195,6 +195,9 @@ static int parse_option(struct parser *parser, char *value)
 	if (!strcmp(key, "timeout"))
 		return parse_number(parser, key, value, MAX_TIMEOUT,
 				    &volume->array.timeout);
+	if (!strcmp(key, "cache"))
+		return parse_number(parser, key, value, RG_MAX_BUDGET_MIB,
+				    &volume->path.budget.asked_mib);
 	if (!strcmp(key, "min_rate")) {
 		volume->options.min_rate_given = true;
 		return parse_number(parser, key, value, U32_MAX,
@@ -307,7 +310,8 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 	DMEMIT(" %u layout:%s consistency:%s",
 	       2 + (shape->format > 1) + pool + shape->dedicated + named +
 		       replacing + timeout + volume->path.copy_reads +
-		       options->min_rate_given + options->max_rate_given,
+		       options->min_rate_given + options->max_rate_given +
+		       !!volume->path.budget.asked_mib,
 	       rg_layout_names[shape->layout],
 	       rg_consistency_names[shape->consistency]);
 	if (shape->format > 1)
@@ -325,6 +329,8 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 		DMEMIT(" timeout:%u", volume->array.timeout);
 	if (volume->path.copy_reads)
 		DMEMIT(" reads:copy");
+	if (volume->path.budget.asked_mib)
+		DMEMIT(" cache:%u", volume->path.budget.asked_mib);
 	if (options->min_rate_given)
 		DMEMIT(" min_rate:%u", volume->background.min_rate);
 	if (options->max_rate_given)

@@ -353,7 +353,7 @@ test_legs_of_16_tib() {
 	echo "the volume takes $(((before - free) / MiB)) MiB"
 	# KASAN's shadow and quarantine would be counted too.
 	[[ -e /sys/kernel/debug/kmemleak ]] ||
-		assert_true "$before - $free <= (64 + 16) * $MiB"
+		assert_true "$before - $free <= 6 * 16 * $MiB"
 	stop
 
 	reset_io

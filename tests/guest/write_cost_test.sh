@@ -48,13 +48,13 @@ has_taken() {
 	((counters[6] * 512 >= $2))
 }
 
-# The cache holds two such stripes and a third of the next.
+# The smallest cache holds two such stripes and a third of the next.
 test_a_stripe_waits_for_a_writer_that_the_legs_hold_up() {
 	local minor writer
 
 	make_legs 8 24M
 	chunk=$MiB size=$((18 * MiB))
-	create_filled rs:k=6,m=2 8 consistency:bitmap
+	create_filled rs:k=6,m=2 8 consistency:bitmap cache:1
 	minor=$(dmsetup info -c --noheadings -o minor vol)
 	reset_io
 	leg_hang 0

@@ -78,6 +78,11 @@ void rg_planner_destroy(struct rg_planner *planner)
 	rg_free(planner);
 }
 
+size_t rg_planner_bytes(const struct rg_planner *planner)
+{
+	return sizeof(*planner) + planner->arena_bytes;
+}
+
 void rg_planner_forget(struct rg_planner *planner)
 {
 	if (!planner->arena_used)

@@ -1,30 +1,35 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "driver/data/datapath.h"
 
-#define MIN_BLOCKS 3072
-#define MAX_BLOCKS 40960
-/* These bound the seeks that a flush may have to wait for. */
-#define NR_STRIPES 1024
-#define MOST_GATHERING 128
-
-#define BATCH_BLOCKS 1024
-/* Less than this is not worth a second writer. */
-#define WORTHWHILE_BLOCKS 256
-#define WORTHWHILE_STRIPES 32
+/* The share of the stripes that may be gathering. */
+#define GATHERING_FRACTION 8
+/* A stream comes back to its last stripe before this many others are opened. */
+#define STREAM_AGE 12
 
 #define QUIET_JIFFIES (HZ / 2)
 #define OLDEST_JIFFIES (5 * HZ)
 
+#define for_each_shard(shard, cache)                                           \
+	for ((shard) = (cache)->shards; (shard) < (cache)->shards + RG_SHARDS; \
+	     (shard)++)
+
+/* Slots on their way back to the cache. */
+struct refund {
+	struct rg_slot_set block_set;
+	struct rg_slot_set stripe_set;
+	u32 blocks;
+	u32 stripes;
+};
+
 static void chain_add(struct rg_chain *chain, struct rg_block *block)
 {
 	block->next = NULL;
-	if (chain->count++)
-		chain->last->next = block;
-	else
-		chain->first = block;
+	block->link = chain->count++ ? &chain->last->next : NULL;
+	*(block->link ?: &chain->first) = block;
 	chain->last = block;
 }
 
+/* The chain is only good for more of the same afterwards. */
 static struct rg_block *chain_pop(struct rg_chain *chain)
 {
 	struct rg_block *block = chain->first;
@@ -34,59 +39,75 @@ static struct rg_block *chain_pop(struct rg_chain *chain)
 	return block;
 }
 
-/* At the front and in order: the next write gets warm, contiguous memory. */
-static void free_chain(struct rg_cache *cache, struct rg_chain *chain)
+static void chain_replace(struct rg_chain *chain, struct rg_block *old,
+			  struct rg_block *block)
 {
-	if (!chain->count)
-		return;
-	chain->last->next = cache->free.first;
-	cache->free.first = chain->first;
-	cache->free.count += chain->count;
-	*chain = (struct rg_chain){};
+	block->next = old->next;
+	block->link = old->link;
+	*(block->link ?: &chain->first) = block;
+	if (block->next)
+		block->next->link = &block->next;
+	else
+		chain->last = block;
+}
+
+/* A shard's table has room for twice its share. */
+static u32 table_bits(u32 entries)
+{
+	return ilog2(entries / RG_SHARDS + 1) + 2;
+}
+
+static int take_memory(struct rg_cache *cache)
+{
+	struct hlist_head *table;
+	struct rg_shard *shard;
+
+	cache->block_bits = table_bits(cache->nr_blocks);
+	cache->stripe_bits = table_bits(cache->nr_stripes);
+	cache->arena = rg_arena_create(cache->nr_blocks);
+	cache->blocks =
+		kvcalloc(cache->nr_blocks, sizeof(*cache->blocks), GFP_KERNEL);
+	cache->stripes = kvcalloc(cache->nr_stripes, sizeof(*cache->stripes),
+				  GFP_KERNEL);
+	table = kvcalloc(
+		RG_SHARDS * (BIT(cache->block_bits) + BIT(cache->stripe_bits)),
+		sizeof(*table), GFP_KERNEL);
+	cache->tables = table;
+	if (!cache->arena || !cache->blocks || !cache->stripes || !table)
+		return -ENOMEM;
+	for_each_shard(shard, cache) {
+		shard->block_table = table;
+		shard->stripe_table = table + BIT(cache->block_bits);
+		table = shard->stripe_table + BIT(cache->stripe_bits);
+	}
+	return rg_slots_init(&cache->block_slots, cache->nr_blocks) ?:
+		       rg_slots_init(&cache->stripe_slots, cache->nr_stripes);
 }
 
 int rg_cache_init(struct rg_datapath *path)
 {
 	struct rg_cache *cache = kzalloc(sizeof(*cache), GFP_KERNEL);
-	u32 i;
+	struct rg_shard *shard;
 
 	if (!cache)
 		return -ENOMEM;
 	path->cache = cache;
-	spin_lock_init(&cache->lock);
+	spin_lock_init(&cache->take_lock);
 	init_waitqueue_head(&cache->space);
 	init_waitqueue_head(&cache->drained);
-	INIT_LIST_HEAD(&cache->free_stripes);
-	INIT_LIST_HEAD(&cache->gathering);
-	INIT_LIST_HEAD(&cache->ready);
-	INIT_LIST_HEAD(&cache->writing);
+	for_each_shard(shard, cache) {
+		spin_lock_init(&shard->lock);
+		INIT_LIST_HEAD(&shard->gathering);
+		INIT_LIST_HEAD(&shard->ready);
+		INIT_LIST_HEAD(&shard->writing);
+	}
 	if (path->array->readonly)
 		return 0;
-
-	/* Half may be gathering, and that must hold a stripe and one write. */
-	cache->nr_blocks =
-		clamp_t(u32, 2 * (path->geo->stripe_blocks + RG_MAX_BIO_BLOCKS),
-			MIN_BLOCKS, MAX_BLOCKS);
-	cache->block_mask = roundup_pow_of_two(cache->nr_blocks) - 1;
-	cache->arena = rg_arena_create(cache->nr_blocks);
-	cache->blocks =
-		kvcalloc(cache->nr_blocks, sizeof(*cache->blocks), GFP_KERNEL);
-	cache->stripes =
-		kvcalloc(NR_STRIPES, sizeof(*cache->stripes), GFP_KERNEL);
-	cache->block_table = kvcalloc(cache->block_mask + 1 + NR_STRIPES,
-				      sizeof(*cache->block_table), GFP_KERNEL);
-	if (!cache->arena || !cache->blocks || !cache->stripes ||
-	    !cache->block_table)
-		return -ENOMEM;
-	cache->stripe_table = cache->block_table + cache->block_mask + 1;
-	for (i = 0; i < cache->nr_blocks; i++) {
-		cache->blocks[i].data = cache->arena->base + rg_bytes(i);
-		chain_add(&cache->free, &cache->blocks[i]);
-	}
-	for (i = 0; i < NR_STRIPES; i++)
-		list_add(&cache->stripes[i].link, &cache->free_stripes);
-	cache->nr_free_stripes = NR_STRIPES;
-	return 0;
+	cache->nr_blocks = path->budget.cache_blocks;
+	cache->nr_stripes = path->budget.cache_stripes;
+	cache->group_shift = ilog2(
+		cache->nr_blocks / RG_SHARDS / path->geo->stripe_blocks + 1);
+	return take_memory(cache);
 }
 
 void rg_cache_exit(struct rg_cache *cache)
@@ -96,87 +117,141 @@ void rg_cache_exit(struct rg_cache *cache)
 	rg_arena_put(cache->arena);
 	kvfree(cache->blocks);
 	kvfree(cache->stripes);
-	kvfree(cache->block_table);
+	kvfree(cache->tables);
+	rg_slots_exit(&cache->block_slots);
+	rg_slots_exit(&cache->stripe_slots);
 	kfree(cache);
 }
 
-static struct hlist_head *block_bucket(struct rg_cache *cache, u64 number)
+static struct rg_shard *shard_of(struct rg_cache *cache, u64 stripe)
 {
-	return &cache->block_table[hash_64(number, 32) & cache->block_mask];
+	return &cache->shards[hash_64(stripe >> cache->group_shift,
+				      RG_SHARD_BITS)];
 }
 
-static struct hlist_head *stripe_bucket(struct rg_cache *cache, u64 number)
+static struct hlist_head *block_bucket(const struct rg_cache *cache,
+				       struct rg_shard *shard, u64 number)
 {
-	return &cache->stripe_table[hash_64(number, ilog2(NR_STRIPES))];
+	return &shard->block_table[hash_64(number, cache->block_bits)];
+}
+
+static struct hlist_head *stripe_bucket(const struct rg_cache *cache,
+					struct rg_shard *shard, u64 number)
+{
+	/* The top bits of its plain hash may have chosen the shard. */
+	return &shard->stripe_table[hash_64(number,
+					    RG_SHARD_BITS + cache->stripe_bits) &
+				    (BIT(cache->stripe_bits) - 1)];
 }
 
 /* A block that is being written may have a newer twin, which comes first. */
-static struct rg_block *find_block(struct rg_cache *cache, u64 number)
+static struct rg_block *find_block(const struct rg_cache *cache,
+				   struct rg_shard *shard, u64 number)
 {
 	struct rg_block *block;
 
-	hlist_for_each_entry(block, block_bucket(cache, number), hash)
+	hlist_for_each_entry(block, block_bucket(cache, shard, number), hash)
 		if (block->number == number)
 			break;
 	return block;
 }
 
-static struct rg_stripe *find_stripe(struct rg_cache *cache, u64 number)
+static struct rg_stripe *find_stripe(const struct rg_cache *cache,
+				     struct rg_shard *shard, u64 number)
 {
 	struct rg_stripe *stripe;
 
-	hlist_for_each_entry(stripe, stripe_bucket(cache, number), hash)
+	hlist_for_each_entry(stripe, stripe_bucket(cache, shard, number), hash)
 		if (stripe->number == number)
 			break;
 	return stripe;
 }
 
+static struct rg_tally *tally_of(struct rg_cache *cache,
+				 const struct rg_stripe *stripe)
+{
+	return stripe->ready ? &cache->ready : &cache->gathering;
+}
+
+static void publish_first_ticket(struct rg_shard *shard)
+{
+	const struct rg_stripe *first =
+		list_first_entry_or_null(&shard->ready, struct rg_stripe, link);
+
+	WRITE_ONCE(shard->first_ticket, first ? first->ticket : 0);
+}
+
 /* Takes a stripe off the gathering or ready list. */
-static void unlist(struct rg_cache *cache, struct rg_stripe *stripe)
+static void unlist(struct rg_cache *cache, struct rg_shard *shard,
+		   struct rg_stripe *stripe)
 {
 	list_del(&stripe->link);
-	if (stripe->ready) {
-		cache->ready_stripes--;
-		cache->ready_blocks -= stripe->dirty.count;
-	} else {
-		cache->gathering_stripes--;
-		cache->gathering_blocks -= stripe->dirty.count;
-	}
+	if (stripe->ready)
+		publish_first_ticket(shard);
+	atomic_dec(&tally_of(cache, stripe)->stripes);
+	atomic_sub(stripe->dirty.count, &tally_of(cache, stripe)->blocks);
 }
 
-static void enlist(struct rg_cache *cache, struct rg_stripe *stripe)
+static void enlist(struct rg_cache *cache, struct rg_shard *shard,
+		   struct rg_stripe *stripe)
 {
 	if (stripe->ready) {
-		list_add_tail(&stripe->link, &cache->ready);
-		cache->ready_stripes++;
-		cache->ready_blocks += stripe->dirty.count;
+		/* Odd, and so never 0. */
+		stripe->ticket = 2U * atomic_inc_return(&cache->tickets) + 1;
+		list_add_tail(&stripe->link, &shard->ready);
+		publish_first_ticket(shard);
 	} else {
-		list_add_tail(&stripe->link, &cache->gathering);
-		cache->gathering_stripes++;
-		cache->gathering_blocks += stripe->dirty.count;
+		list_add_tail(&stripe->link, &shard->gathering);
 	}
+	atomic_inc(&tally_of(cache, stripe)->stripes);
+	atomic_add(stripe->dirty.count, &tally_of(cache, stripe)->blocks);
 }
 
-static void make_ready(struct rg_cache *cache, struct rg_stripe *stripe)
+static void make_ready(struct rg_cache *cache, struct rg_shard *shard,
+		       struct rg_stripe *stripe)
 {
-	unlist(cache, stripe);
+	unlist(cache, shard, stripe);
 	stripe->ready = true;
-	enlist(cache, stripe);
+	enlist(cache, shard, stripe);
 }
 
-static void make_oldest_ready(struct rg_cache *cache)
+/* Those that were not written while the last @age stripes were opened. */
+static void make_old_ready(struct rg_cache *cache, struct rg_shard *shard,
+			   u32 age)
 {
-	make_ready(cache,
-		   list_first_entry(&cache->gathering, struct rg_stripe, link));
+	u32 now = atomic_read(&cache->opened);
+	struct rg_stripe *stripe, *next;
+
+	list_for_each_entry_safe(stripe, next, &shard->gathering, link) {
+		if (now - stripe->touched < age)
+			break;
+		make_ready(cache, shard, stripe);
+	}
 }
 
-static void limit_gathering(struct rg_cache *cache)
+static bool gathers_over(struct rg_cache *cache, u32 stripes)
 {
-	if (cache->gathering_stripes > MOST_GATHERING)
-		while (cache->gathering_stripes > MOST_GATHERING / 2)
-			make_oldest_ready(cache);
-	while (cache->gathering_blocks > cache->nr_blocks / 2)
-		make_oldest_ready(cache);
+	return atomic_read(&cache->gathering.stripes) > stripes ||
+	       atomic_read(&cache->gathering.blocks) > cache->nr_blocks / 2;
+}
+
+/* With no lock held. True if it has made any ready. */
+static bool limit_gathering(struct rg_cache *cache)
+{
+	u32 most = cache->nr_stripes / GATHERING_FRACTION, age = most;
+	struct rg_shard *shard;
+
+	if (!gathers_over(cache, most))
+		return false;
+	do {
+		age /= 2;
+		for_each_shard(shard, cache) {
+			spin_lock(&shard->lock);
+			make_old_ready(cache, shard, age);
+			spin_unlock(&shard->lock);
+		}
+	} while (age && gathers_over(cache, most * 3 / 4));
+	return true;
 }
 
 int rg_cache_blocked(struct rg_datapath *path)
@@ -197,116 +272,178 @@ void rg_cache_wake(struct rg_cache *cache)
 	wake_up_all(&cache->drained);
 }
 
-/* After unlocking: whoever changes the counts meanwhile calls too. */
+/* Each transaction costs a seek to the log, so small ones wait their turn. */
+static bool worth_a_writer(struct rg_datapath *path)
+{
+	const struct rg_tally *ready = &path->cache->ready;
+
+	return atomic_read(&ready->blocks) >= path->budget.batch_blocks / 2 ||
+	       atomic_read(&ready->stripes) >= RG_RANGE_SPANS / 2;
+}
+
+/* After unlocking: whoever makes a stripe ready meanwhile calls too. */
 static void call_writer(struct rg_datapath *path)
 {
-	u32 stripes = READ_ONCE(path->cache->ready_stripes);
-	u32 blocks = READ_ONCE(path->cache->ready_blocks);
-
-	if (stripes && !rg_cache_blocked(path))
-		rg_worker_pool_wake(&path->writers,
-				    blocks >= WORTHWHILE_BLOCKS ||
-					    stripes >= WORTHWHILE_STRIPES);
+	if (atomic_read(&path->cache->ready.stripes) && !rg_cache_blocked(path))
+		rg_worker_pool_wake(&path->writers, worth_a_writer(path));
 }
 
-static bool reserve(struct rg_cache *cache, struct rg_chain *chain, u32 blocks,
-		    u32 stripes)
+static s64 pack(u32 stripes, u32 blocks)
 {
-	bool room;
-
-	spin_lock(&cache->lock);
-	room = cache->free.count >= blocks && cache->nr_free_stripes >= stripes;
-	if (room) {
-		cache->nr_free_stripes -= stripes;
-		while (blocks--)
-			chain_add(chain, chain_pop(&cache->free));
-	}
-	spin_unlock(&cache->lock);
-	return room;
+	return (s64)stripes << 32 | blocks;
 }
 
-/* Uses or returns one reserved stripe. The result is on no list but writing. */
-static struct rg_stripe *open_stripe(struct rg_cache *cache, u64 number)
+static bool reserve(struct rg_cache *cache, u32 stripes, u32 blocks)
 {
-	struct rg_stripe *stripe = find_stripe(cache, number);
+	s64 used, wanted;
 
-	if (stripe) {
-		cache->nr_free_stripes++;
-		if (!stripe->taken.count && !stripe->ready)
-			unlist(cache, stripe);
-		return stripe;
+	do {
+		used = atomic64_read(&cache->used);
+		wanted = used + pack(stripes, blocks);
+		if ((u32)wanted > cache->nr_blocks ||
+		    wanted >> 32 > cache->nr_stripes)
+			return false;
+	} while (atomic64_cmpxchg(&cache->used, used, wanted) != used);
+	return true;
+}
+
+static void take_blocks(struct rg_cache *cache, struct rg_chain *chain,
+			u64 number, u32 count)
+{
+	struct rg_slot_set set = {};
+
+	for (; count; count--) {
+		struct rg_block *block;
+		u32 slot;
+
+		if (!set.bits)
+			set = rg_slots_take(&cache->block_slots, count);
+		slot = rg_slot_pop(&set);
+		block = &cache->blocks[slot];
+		block->data = cache->arena->base + rg_bytes(slot);
+		block->number = number++;
+		chain_add(chain, block);
 	}
-	stripe = list_first_entry(&cache->free_stripes, struct rg_stripe, link);
-	list_del(&stripe->link);
-	stripe->number = number;
-	hlist_add_head(&stripe->hash, stripe_bucket(cache, number));
+}
+
+static void free_block(struct rg_cache *cache, struct rg_block *block,
+		       struct refund *refund)
+{
+	rg_slots_retire(&cache->block_slots, &refund->block_set,
+			block - cache->blocks);
+	refund->blocks++;
+}
+
+static void pay(struct rg_cache *cache, struct refund *refund)
+{
+	if (!refund->blocks && !refund->stripes)
+		return;
+	rg_slots_free(&cache->block_slots, &refund->block_set);
+	rg_slots_free(&cache->stripe_slots, &refund->stripe_set);
+	/* A full barrier: a read that finds the cache empty sees all writes. */
+	atomic64_sub_return(pack(refund->stripes, refund->blocks),
+			    &cache->used);
+	if (wq_has_sleeper(&cache->space))
+		wake_up_all(&cache->space);
+}
+
+/* Uses the stripe that has been reserved. The result is on no list. */
+static struct rg_stripe *open_stripe(struct rg_cache *cache,
+				     struct rg_shard *shard, u64 number)
+{
+	struct rg_slot_set set = rg_slots_take(&cache->stripe_slots, 1);
+	struct rg_stripe *stripe = &cache->stripes[rg_slot_pop(&set)];
+
+	*stripe = (struct rg_stripe){ .number = number };
+	hlist_add_head(&stripe->hash, stripe_bucket(cache, shard, number));
+	atomic_inc(&cache->opened);
 	return stripe;
 }
 
-static void insert_block(struct rg_cache *cache, struct rg_stripe *stripe,
-			 struct rg_block *block, struct rg_chain *spent)
+static void insert_block(struct rg_cache *cache, struct rg_shard *shard,
+			 struct rg_stripe *stripe, struct rg_block *block,
+			 struct refund *refund)
 {
-	struct rg_block *old = find_block(cache, block->number);
+	struct rg_block *old = find_block(cache, shard, block->number);
 
-	if (old && !old->taken) {
-		swap(old->data, block->data);
-		chain_add(spent, block);
+	block->turn = stripe->turn;
+	hlist_add_head(&block->hash, block_bucket(cache, shard, block->number));
+	if (old && old->turn == stripe->turn) {
+		block->epoch = old->epoch;
+		hlist_del(&old->hash);
+		chain_replace(&stripe->dirty, old, block);
+		free_block(cache, old, refund);
 		return;
 	}
-	block->taken = false;
-	block->epoch = cache->epoch;
-	cache->in_epoch[cache->epoch]++;
-	WRITE_ONCE(cache->nr_cached, cache->nr_cached + 1);
-	hlist_add_head(&block->hash, block_bucket(cache, block->number));
+	block->epoch = shard->epoch;
+	WRITE_ONCE(shard->nr_blocks, shard->nr_blocks + 1);
 	chain_add(&stripe->dirty, block);
 }
 
-static void insert_stripe(struct rg_datapath *path, struct rg_chain *chain,
-			  struct rg_chain *spent)
+/* Files the first blocks of @chain. True if that makes their stripe ready. */
+static bool insert_stripe(struct rg_datapath *path, struct rg_chain *chain,
+			  struct refund *refund)
 {
 	u32 size = path->geo->stripe_blocks, offset, before;
+	u64 number = rg_stripe_of(path->geo, chain->first->number, &offset);
 	struct rg_cache *cache = path->cache;
-	struct rg_stripe *stripe = open_stripe(
-		cache, rg_stripe_of(path->geo, chain->first->number, &offset));
-	bool was_ready = stripe->ready;
+	struct rg_shard *shard = shard_of(cache, number);
+	struct rg_stripe *stripe;
+	bool fills;
 
+	spin_lock(&shard->lock);
+	stripe = find_stripe(cache, shard, number);
+	if (stripe) {
+		refund->stripes++;
+	} else {
+		stripe = open_stripe(cache, shard, number);
+		enlist(cache, shard, stripe);
+	}
 	before = stripe->dirty.count;
 	if (!before)
 		stripe->first_write = jiffies;
 	stripe->last_write = jiffies;
+	stripe->touched = atomic_read(&cache->opened);
 	while (chain->count && offset < size) {
 		struct rg_block *block = chain_pop(chain);
 
 		block->offset = offset++;
-		insert_block(cache, stripe, block, spent);
+		insert_block(cache, shard, stripe, block, refund);
 	}
-	stripe->ready |= stripe->dirty.count == size;
-	if (stripe->taken.count)
-		return;
-	if (was_ready)
-		cache->ready_blocks += stripe->dirty.count - before;
-	else
-		enlist(cache, stripe);
+	fills = !stripe->ready && stripe->dirty.count == size;
+	if (stripe->taken.count) {
+		stripe->ready |= fills;
+	} else {
+		atomic_add(stripe->dirty.count - before,
+			   &tally_of(cache, stripe)->blocks);
+		if (fills)
+			make_ready(cache, shard, stripe);
+		else if (!stripe->ready)
+			list_move_tail(&stripe->link, &shard->gathering);
+	}
+	spin_unlock(&shard->lock);
+	return fills;
 }
 
 int rg_cache_write(struct rg_datapath *path, struct bio *bio, u64 number,
 		   u32 count)
 {
-	struct rg_chain chain = {}, spent = {};
 	struct rg_cache *cache = path->cache;
 	struct bvec_iter iter = {};
+	struct rg_chain chain = {};
+	struct refund refund = {};
+	bool waits, ready = false;
 	struct rg_block *block;
 	u32 offset, stripes;
-	bool waits, freed;
 	int error = 0;
 
 	rg_stripe_of(path->geo, number, &offset);
 	stripes = DIV_ROUND_UP(offset + count, path->geo->stripe_blocks);
-	waits = !reserve(cache, &chain, count, stripes);
+	waits = !reserve(cache, stripes, count);
 	if (waits) {
 		atomic_inc(&cache->held_up);
 		wait_event_idle(cache->space,
-				reserve(cache, &chain, count, stripes) ||
+				reserve(cache, stripes, count) ||
 					(error = rg_cache_blocked(path)));
 	}
 	if (error) {
@@ -314,55 +451,67 @@ int rg_cache_write(struct rg_datapath *path, struct bio *bio, u64 number,
 		return error;
 	}
 
+	take_blocks(cache, &chain, number, count);
 	if (bio)
 		iter = bio->bi_iter;
 	for (block = chain.first; block; block = block->next) {
-		block->number = number++;
 		if (bio)
 			rg_copy_from_bio(block->data, bio, &iter, 1);
 		else
 			memset(block->data, 0, RG_BLOCK_SIZE);
 	}
-
-	spin_lock(&cache->lock);
 	while (chain.count)
-		insert_stripe(path, &chain, &spent);
+		ready |= insert_stripe(path, &chain, &refund);
 	if (waits) {
 		WRITE_ONCE(path->last_write, jiffies);
 		atomic_dec(&cache->held_up);
 	}
-	freed = spent.count;
-	free_chain(cache, &spent);
-	limit_gathering(cache);
-	spin_unlock(&cache->lock);
-	call_writer(path);
-	if (freed || wq_has_sleeper(&cache->space))
-		wake_up_all(&cache->space);
+	pay(cache, &refund);
+	if (limit_gathering(cache) || ready)
+		call_writer(path);
 	return 0;
 }
 
-u32 rg_cache_read(struct rg_datapath *path, struct bio *bio, u64 number,
-		  u32 count)
+static u32 read_shard(struct rg_cache *cache, struct rg_shard *shard,
+		      struct bio *bio, u64 number, u32 first, u32 end)
 {
-	struct rg_cache *cache = path->cache;
 	u32 found = 0, i;
 
-	/* Pairs with rg_cache_give_back(). */
-	if (!smp_load_acquire(&cache->nr_cached))
+	/* Pairs with give_back_stripe(). */
+	if (!smp_load_acquire(&shard->nr_blocks))
 		return 0;
-	spin_lock(&cache->lock);
-	for (i = 0; i < count; i++) {
-		struct rg_block *block = find_block(cache, number + i);
+	spin_lock(&shard->lock);
+	for (i = first; i < end; i++) {
+		struct rg_block *block = find_block(cache, shard, number + i);
 
 		found += !!block;
 		if (!block || !bio)
 			continue;
 		rg_fill_bio(bio, i, block->data, 1);
 		/* Copying takes long enough to let others in between. */
-		spin_unlock(&cache->lock);
-		spin_lock(&cache->lock);
+		spin_unlock(&shard->lock);
+		spin_lock(&shard->lock);
 	}
-	spin_unlock(&cache->lock);
+	spin_unlock(&shard->lock);
+	return found;
+}
+
+u32 rg_cache_read(struct rg_datapath *path, struct bio *bio, u64 number,
+		  u32 count)
+{
+	struct rg_cache *cache = path->cache;
+	u32 found = 0, offset, first, end;
+	u64 stripe;
+
+	/* Pairs with pay(). */
+	if (!atomic64_read_acquire(&cache->used))
+		return 0;
+	stripe = rg_stripe_of(path->geo, number, &offset);
+	for (first = 0; first < count; first = end, offset = 0) {
+		end = min(count, first + path->geo->stripe_blocks - offset);
+		found += read_shard(cache, shard_of(cache, stripe++), bio,
+				    number, first, end);
+	}
 	return found;
 }
 
@@ -375,114 +524,217 @@ static void add_sorted(struct rg_writeback *writeback, struct rg_stripe *stripe)
 	writeback->stripes[i] = stripe;
 }
 
+/* 0 stands for no ticket, and comes last. */
+static bool comes_before(u32 ticket, u32 other)
+{
+	return ticket && (!other || (s32)(ticket - other) < 0);
+}
+
+/* The shard with the first ticket, if any, and the first of all others. */
+static struct rg_shard *next_shard(struct rg_cache *cache, u32 *runner_up)
+{
+	struct rg_shard *shard, *best = NULL;
+	u32 first = 0;
+
+	*runner_up = 0;
+	for_each_shard(shard, cache) {
+		u32 ticket = READ_ONCE(shard->first_ticket);
+
+		if (comes_before(ticket, first)) {
+			swap(first, ticket);
+			best = shard;
+		}
+		if (comes_before(ticket, *runner_up))
+			*runner_up = ticket;
+	}
+	return best;
+}
+
+static void take_stripe(struct rg_cache *cache, struct rg_shard *shard,
+			struct rg_stripe *stripe,
+			struct rg_writeback *writeback)
+{
+	unlist(cache, shard, stripe);
+	list_add(&stripe->link, &shard->writing);
+	stripe->ready = false;
+	stripe->turn = !stripe->turn;
+	swap(stripe->taken, stripe->dirty);
+	add_sorted(writeback, stripe);
+}
+
+/* The ends of a long write share their seeks with its middle. */
+static u32 take_neighbour(struct rg_cache *cache, struct rg_shard *shard,
+			  u64 number, struct rg_writeback *writeback)
+{
+	struct rg_stripe *stripe = find_stripe(cache, shard, number);
+
+	if (!stripe || stripe->ready || stripe->taken.count ||
+	    atomic_read(&cache->opened) - stripe->touched < STREAM_AGE ||
+	    writeback->count == ARRAY_SIZE(writeback->stripes))
+		return 0;
+	take_stripe(cache, shard, stripe, writeback);
+	return stripe->taken.count;
+}
+
+static void take_batch(struct rg_cache *cache, struct rg_writeback *writeback,
+		       s32 room)
+{
+	struct rg_shard *shard;
+	u32 runner_up;
+
+	while (room > 0 && (shard = next_shard(cache, &runner_up))) {
+		spin_lock(&shard->lock);
+		do {
+			struct rg_stripe *stripe = list_first_entry(
+				&shard->ready, struct rg_stripe, link);
+
+			/* One stripe too many would take a transaction to itself. */
+			room -= stripe->dirty.count;
+			if (room < 0 && writeback->count)
+				break;
+			take_stripe(cache, shard, stripe, writeback);
+			room -= take_neighbour(cache, shard, stripe->number - 1,
+					       writeback);
+			room -= take_neighbour(cache, shard, stripe->number + 1,
+					       writeback);
+			if (writeback->count == ARRAY_SIZE(writeback->stripes))
+				room = 0;
+		} while (room > 0 &&
+			 comes_before(shard->first_ticket, runner_up));
+		spin_unlock(&shard->lock);
+	}
+}
+
 bool rg_cache_take(struct rg_datapath *path, struct rg_writeback *writeback)
 {
 	struct rg_cache *cache = path->cache;
-	struct rg_block *block;
-	u32 blocks = 0;
 
 	writeback->count = 0;
 	if (rg_cache_blocked(path))
 		return false;
-	spin_lock(&cache->lock);
-	while (cache->ready_stripes && blocks < BATCH_BLOCKS &&
-	       writeback->count < ARRAY_SIZE(writeback->stripes)) {
-		struct rg_stripe *stripe =
-			list_first_entry(&cache->ready, struct rg_stripe, link);
-
-		unlist(cache, stripe);
-		list_add(&stripe->link, &cache->writing);
-		stripe->ready = false;
-		swap(stripe->taken, stripe->dirty);
-		for (block = stripe->taken.first; block; block = block->next)
-			block->taken = true;
-		blocks += stripe->taken.count;
-		add_sorted(writeback, stripe);
-	}
-	spin_unlock(&cache->lock);
+	spin_lock(&cache->take_lock);
+	if (!cache->batches || worth_a_writer(path) || !rg_cache_drained(path))
+		take_batch(cache, writeback, path->budget.batch_blocks);
+	cache->batches += !!writeback->count;
+	spin_unlock(&cache->take_lock);
 	if (writeback->count)
 		call_writer(path);
 	return writeback->count;
 }
 
 /* Leaves only the blocks that have a newer twin in stripe->taken. */
-static void requeue(struct rg_cache *cache, struct rg_stripe *stripe)
+static void requeue(struct rg_cache *cache, struct rg_shard *shard,
+		    struct rg_stripe *stripe)
 {
 	struct rg_chain outdated = {};
 
 	while (stripe->taken.count) {
 		struct rg_block *block = chain_pop(&stripe->taken);
-		struct rg_block *twin = find_block(cache, block->number);
+		struct rg_block *twin = find_block(cache, shard, block->number);
 
 		if (twin == block) {
-			block->taken = false;
+			block->turn = stripe->turn;
 			chain_add(&stripe->dirty, block);
 			continue;
 		}
 		/* A drain that waited for the one must wait for the other. */
-		if (block->epoch != cache->epoch)
-			swap(block->epoch, twin->epoch);
+		swap(block->epoch, twin->epoch);
 		chain_add(&outdated, block);
 	}
 	stripe->taken = outdated;
 	stripe->ready = true;
 }
 
+static void give_back_stripe(struct rg_cache *cache, struct rg_stripe *stripe,
+			     int error, struct refund *refund)
+{
+	struct rg_shard *shard = shard_of(cache, stripe->number);
+	u32 old = 0, count;
+
+	spin_lock(&shard->lock);
+	if (error)
+		requeue(cache, shard, stripe);
+	count = stripe->taken.count;
+	while (stripe->taken.count) {
+		struct rg_block *block = chain_pop(&stripe->taken);
+
+		hlist_del(&block->hash);
+		old += block->epoch != shard->epoch;
+		free_block(cache, block, refund);
+	}
+	stripe->taken = (struct rg_chain){};
+	list_del(&stripe->link);
+	if (stripe->dirty.count) {
+		enlist(cache, shard, stripe);
+	} else {
+		hlist_del(&stripe->hash);
+		rg_slots_retire(&cache->stripe_slots, &refund->stripe_set,
+				stripe - cache->stripes);
+		refund->stripes++;
+	}
+	/* A drain that finds its blocks gone sees what the writer has done. */
+	smp_store_release(&shard->nr_old, shard->nr_old - old);
+	/* And so does a read that finds the shard empty. */
+	smp_store_release(&shard->nr_blocks, shard->nr_blocks - count);
+	spin_unlock(&shard->lock);
+}
+
 void rg_cache_give_back(struct rg_datapath *path,
 			struct rg_writeback *writeback, int error)
 {
 	struct rg_cache *cache = path->cache;
-	struct rg_block *block;
-	u32 done[2] = {}, i;
+	struct refund refund = {};
+	u32 i;
 
-	spin_lock(&cache->lock);
 	if (error == -ENOSPC)
 		WRITE_ONCE(cache->stalled, true);
-	for (i = writeback->count; i--;) {
-		struct rg_stripe *stripe = writeback->stripes[i];
-
-		if (error)
-			requeue(cache, stripe);
-		for (block = stripe->taken.first; block; block = block->next) {
-			hlist_del(&block->hash);
-			done[block->epoch]++;
-		}
-		free_chain(cache, &stripe->taken);
-		list_del(&stripe->link);
-		if (stripe->dirty.count) {
-			enlist(cache, stripe);
-			continue;
-		}
-		hlist_del(&stripe->hash);
-		list_add(&stripe->link, &cache->free_stripes);
-		cache->nr_free_stripes++;
-	}
-	/* A drain that finds its blocks gone sees what the writer has done. */
-	for (i = 0; i < 2; i++)
-		smp_store_release(&cache->in_epoch[i],
-				  cache->in_epoch[i] - done[i]);
-	/* And so does a read that finds the cache empty. */
-	smp_store_release(&cache->nr_cached,
-			  cache->nr_cached - done[0] - done[1]);
+	for (i = 0; i < writeback->count; i++)
+		give_back_stripe(cache, writeback->stripes[i], error, &refund);
+	spin_lock(&cache->take_lock);
+	cache->batches--;
+	spin_unlock(&cache->take_lock);
+	pay(cache, &refund);
 	limit_gathering(cache);
-	spin_unlock(&cache->lock);
 	call_writer(path);
-	rg_cache_wake(cache);
+	if (error)
+		wake_up_all(&cache->space);
+	wake_up_all(&cache->drained);
+}
+
+static bool any_within(const struct list_head *list, struct rg_span stripes)
+{
+	const struct rg_stripe *stripe;
+
+	list_for_each_entry(stripe, list, link)
+		if (stripe->number >= stripes.start &&
+		    stripe->number < stripes.end)
+			return true;
+	return false;
 }
 
 bool rg_cache_holds(struct rg_cache *cache, struct rg_span stripes)
 {
-	const struct rg_stripe *stripe;
+	struct rg_shard *shard;
 	bool found = false;
 
-	spin_lock(&cache->lock);
-	for (stripe = cache->stripes; stripe < cache->stripes + NR_STRIPES;
-	     stripe++)
-		found |= (stripe->dirty.count || stripe->taken.count) &&
-			 stripe->number >= stripes.start &&
-			 stripe->number < stripes.end;
-	spin_unlock(&cache->lock);
+	for_each_shard(shard, cache) {
+		spin_lock(&shard->lock);
+		found = found || any_within(&shard->gathering, stripes) ||
+			any_within(&shard->ready, stripes) ||
+			any_within(&shard->writing, stripes);
+		spin_unlock(&shard->lock);
+	}
 	return found;
+}
+
+u32 rg_cache_count(const struct rg_cache *cache)
+{
+	const struct rg_shard *shard;
+	u32 count = 0;
+
+	for_each_shard(shard, cache)
+		count += READ_ONCE(shard->nr_blocks);
+	return count;
 }
 
 /* A write that waits for room may be the one that would fill the stripe. */
@@ -496,48 +748,47 @@ void rg_cache_age(struct rg_datapath *path)
 {
 	struct rg_cache *cache = path->cache;
 	struct rg_stripe *stripe, *next;
+	struct rg_shard *shard;
 
-	spin_lock(&cache->lock);
-	list_for_each_entry_safe(stripe, next, &cache->gathering, link)
-		if (is_quiet(cache, stripe) ||
-		    time_after(jiffies, stripe->first_write + OLDEST_JIFFIES))
-			make_ready(cache, stripe);
-	limit_gathering(cache);
-	spin_unlock(&cache->lock);
+	for_each_shard(shard, cache) {
+		if (!atomic_read(&cache->gathering.stripes))
+			break;
+		spin_lock(&shard->lock);
+		list_for_each_entry_safe(stripe, next, &shard->gathering, link)
+			if (is_quiet(cache, stripe) ||
+			    time_after(jiffies,
+				       stripe->first_write + OLDEST_JIFFIES))
+				make_ready(cache, shard, stripe);
+		spin_unlock(&shard->lock);
+	}
 	call_writer(path);
 }
 
 /* What a drain that was given up has left behind counts for the next one. */
-static void join_epochs(struct rg_cache *cache)
-{
-	u32 i;
-
-	for (i = 0; i < cache->nr_blocks; i++)
-		cache->blocks[i].epoch = cache->epoch;
-	cache->in_epoch[cache->epoch] += cache->in_epoch[!cache->epoch];
-	cache->in_epoch[!cache->epoch] = 0;
-}
-
 void rg_cache_begin_drain(struct rg_datapath *path)
 {
 	struct rg_cache *cache = path->cache;
 	struct rg_stripe *stripe;
+	struct rg_shard *shard;
 
-	spin_lock(&cache->lock);
-	if (cache->in_epoch[!cache->epoch])
-		join_epochs(cache);
-	cache->epoch = !cache->epoch;
-	while (cache->gathering_stripes)
-		make_oldest_ready(cache);
-	list_for_each_entry(stripe, &cache->writing, link)
-		stripe->ready |= !!stripe->dirty.count;
-	spin_unlock(&cache->lock);
+	for_each_shard(shard, cache) {
+		spin_lock(&shard->lock);
+		shard->epoch++;
+		WRITE_ONCE(shard->nr_old, shard->nr_blocks);
+		make_old_ready(cache, shard, 0);
+		list_for_each_entry(stripe, &shard->writing, link)
+			stripe->ready |= !!stripe->dirty.count;
+		spin_unlock(&shard->lock);
+	}
 }
 
 bool rg_cache_drained(struct rg_datapath *path)
 {
-	struct rg_cache *cache = path->cache;
+	struct rg_shard *shard;
 
-	/* Pairs with rg_cache_give_back(). */
-	return !smp_load_acquire(&cache->in_epoch[!cache->epoch]);
+	/* Pairs with give_back_stripe(). */
+	for_each_shard(shard, path->cache)
+		if (smp_load_acquire(&shard->nr_old))
+			return false;
+	return true;
 }

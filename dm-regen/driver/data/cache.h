@@ -8,6 +8,9 @@
  * it is full, old or in the way, or when a flush wants it. New blocks for a
  * stripe that is with a writer wait until that writer is done. What a writer
  * cannot store becomes ready again, and waits for the legs to come back.
+ *
+ * Groups of consecutive stripes are spread over shards, each with its own lock.
+ * Memory belongs to all shards together, and is taken and freed without a lock.
  */
 #ifndef RG_DRIVER_DATA_CACHE_H
 #define RG_DRIVER_DATA_CACHE_H
@@ -15,9 +18,13 @@
 #include <linux/bio.h>
 #include <linux/wait.h>
 
+#include "driver/data/slots.h"
 #include "driver/legs/arena.h"
 #include "driver/stripe/range_lock.h"
 #include "driver/stripe/update.h"
+
+#define RG_SHARD_BITS 4
+#define RG_SHARDS (1 << RG_SHARD_BITS)
 
 struct rg_datapath;
 
@@ -29,48 +36,78 @@ struct rg_chain {
 
 struct rg_stripe {
 	struct hlist_node hash;
-	/* In the gathering, ready, writing or free list. */
+	/* In its shard's gathering, ready or writing list. */
 	struct list_head link;
 	u64 number;
 	struct rg_chain dirty;
 	/* The writer's, until it gives the stripe back. */
 	struct rg_chain taken;
+	/* Flips when a writer takes it; the dirty blocks have the same. */
+	bool turn;
 	bool ready;
+	/* Its place among the ready stripes of all shards. */
+	u32 ticket;
+	/* How many stripes the cache had opened when this was last written. */
+	u32 touched;
 	unsigned long first_write;
 	unsigned long last_write;
+};
+
+struct rg_shard {
+	/* Guards the shard, and its stripes and blocks that are not taken. */
+	spinlock_t lock;
+	struct hlist_head *block_table;
+	struct hlist_head *stripe_table;
+	/* The least recently written first. */
+	struct list_head gathering;
+	/* In the order of their tickets. */
+	struct list_head ready;
+	struct list_head writing;
+	/* For a look without the lock: of the first ready stripe, or 0. */
+	u32 first_ticket;
+	u32 nr_blocks;
+	/* Counts the drains, and the blocks from before the last one began. */
+	u32 epoch;
+	u32 nr_old;
+} ____cacheline_aligned_in_smp;
+
+struct rg_tally {
+	atomic_t stripes;
+	atomic_t blocks;
 };
 
 struct rg_cache {
 	struct rg_arena *arena;
 	u32 nr_blocks;
+	u32 nr_stripes;
 	struct rg_block *blocks;
 	struct rg_stripe *stripes;
-	struct hlist_head *block_table;
-	struct hlist_head *stripe_table;
-	u32 block_mask;
+	struct hlist_head *tables;
+	u32 block_bits;
+	u32 stripe_bits;
+	u32 group_shift;
+	/* A thin leg was full: writers rest until rg_cache_retry(). */
+	bool stalled;
+
+	/* The slots in use or spoken for: stripes above bit 32, blocks below. */
+	atomic64_t used ____cacheline_aligned_in_smp;
+	struct rg_slots block_slots;
+	struct rg_slots stripe_slots;
+	struct rg_tally gathering;
+	struct rg_tally ready;
+	atomic_t opened;
+	atomic_t tickets;
 	/* Writes that found no room and are not in the cache yet. */
 	atomic_t held_up;
 
-	/* Guards all below, and the blocks and stripes that are not taken. */
-	spinlock_t lock;
-	wait_queue_head_t space;
+	wait_queue_head_t space ____cacheline_aligned_in_smp;
 	wait_queue_head_t drained;
-	struct rg_chain free;
-	struct list_head free_stripes;
-	u32 nr_free_stripes;
-	/* The least recently written first. */
-	struct list_head gathering;
-	u32 gathering_stripes;
-	u32 gathering_blocks;
-	struct list_head ready;
-	u32 ready_stripes;
-	u32 ready_blocks;
-	struct list_head writing;
-	/* A thin leg was full: writers rest until rg_cache_retry(). */
-	bool stalled;
-	u32 nr_cached;
-	u32 in_epoch[2];
-	u8 epoch;
+	/* Keeps writers from taking consecutive stripes in turns. */
+	spinlock_t take_lock;
+	/* Under that lock: those that writers have. */
+	u32 batches;
+
+	struct rg_shard shards[RG_SHARDS];
 };
 
 struct rg_writeback {
@@ -92,7 +129,10 @@ int rg_cache_write(struct rg_datapath *path, struct bio *bio, u64 block,
 u32 rg_cache_read(struct rg_datapath *path, struct bio *bio, u64 block,
 		  u32 count);
 
-/* Takes ready stripes, in ascending order. False if there are none. */
+/*
+ * Takes the stripes that have been ready for longest, and sorts them by number.
+ * False if there are none.
+ */
 bool rg_cache_take(struct rg_datapath *path, struct rg_writeback *writeback);
 /* While the writer still holds its range lock. Keeps the blocks after an @error. */
 void rg_cache_give_back(struct rg_datapath *path,
@@ -105,11 +145,7 @@ void rg_cache_wake(struct rg_cache *cache);
 /* Why nothing can be written at present: -EIO, -ENOSPC or 0. */
 int rg_cache_blocked(struct rg_datapath *path);
 bool rg_cache_holds(struct rg_cache *cache, struct rg_span stripes);
-
-static inline u32 rg_cache_count(const struct rg_cache *cache)
-{
-	return READ_ONCE(cache->nr_cached);
-}
+u32 rg_cache_count(const struct rg_cache *cache);
 
 /* Makes ready what has waited long enough. */
 void rg_cache_age(struct rg_datapath *path);

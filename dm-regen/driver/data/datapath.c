@@ -7,7 +7,7 @@
 
 int rg_datapath_init(struct rg_datapath *path, struct rg_stripes *stripes)
 {
-	unsigned int cpus = num_online_cpus();
+	const struct rg_budget *budget = &path->budget;
 
 	path->stripes = stripes;
 	path->meta = stripes->meta;
@@ -15,13 +15,14 @@ int rg_datapath_init(struct rg_datapath *path, struct rg_stripes *stripes)
 	path->geo = stripes->geo;
 	path->code = stripes->code;
 	path->last_io = jiffies - HZ;
-	if (rg_cache_init(path) || rg_reads_init(path, clamp(cpus, 2U, 4U)))
+	rg_budget_divide(&path->budget, stripes);
+	if (rg_cache_init(path) || rg_reads_init(path, budget->readers))
 		return -ENOMEM;
 	path->array->shared_arena = path->cache->arena;
 	if (path->array->readonly)
 		return 0;
-	if (rg_worker_pool_init(&path->writers, path, "write",
-				clamp(cpus, 3U, 5U), 0, rg_write_batch))
+	if (rg_worker_pool_init(&path->writers, path, "write", budget->writers,
+				budget->writer_blocks, rg_write_batch))
 		return -ENOMEM;
 	return rg_flusher_init(path);
 }

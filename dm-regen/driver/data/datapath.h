@@ -12,6 +12,7 @@
 #ifndef RG_DRIVER_DATA_DATAPATH_H
 #define RG_DRIVER_DATA_DATAPATH_H
 
+#include "driver/data/budget.h"
 #include "driver/data/cache.h"
 #include "driver/data/flush.h"
 #include "driver/data/read.h"
@@ -21,7 +22,7 @@
 /* The longest read or write that is handled as one. */
 #define RG_MAX_BIO_BLOCKS 256
 
-/* The cache, the reads and the flusher each have a lock. The rest needs none. */
+/* The cache, the reads and the flusher have their own locks. The rest needs none. */
 struct rg_datapath {
 	struct rg_stripes *stripes;
 	struct rg_metadata *meta;
@@ -29,6 +30,7 @@ struct rg_datapath {
 	const struct rg_geometry *geo;
 	const struct rg_code *code;
 	bool copy_reads;
+	struct rg_budget budget;
 
 	/* A reload hands it on, with whatever it still holds. */
 	struct rg_cache *cache;

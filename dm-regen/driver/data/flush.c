@@ -123,7 +123,8 @@ int rg_flusher_init(struct rg_datapath *path)
 
 	spin_lock_init(&flusher->lock);
 	init_waitqueue_head(&flusher->settled);
-	return rg_worker_pool_init(&flusher->pool, path, "flush", 1, 0, serve);
+	return rg_worker_pool_init(&flusher->pool, path, "flush", 1,
+				   path->budget.writer_blocks, serve);
 }
 
 void rg_flusher_kick(struct rg_datapath *path)

@@ -10,10 +10,12 @@ static bool may_rest(struct rg_worker_slot *slot)
 
 	spin_lock_irq(&pool->lock);
 	rest = !pool->called;
-	pool->called = false;
+	WRITE_ONCE(pool->called, false);
 	if (rest)
-		__clear_bit(slot - pool->slots, &pool->busy);
+		WRITE_ONCE(pool->busy, pool->busy & ~BIT(slot - pool->slots));
 	spin_unlock_irq(&pool->lock);
+	/* We look for work after this; pairs with is_called(). */
+	smp_mb();
 	return rest;
 }
 
@@ -32,6 +34,8 @@ int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_datapath *path,
 			const char *name, unsigned int size, u32 blocks,
 			bool (*serve)(struct rg_worker *worker))
 {
+	if (pool == &path->reads.readers)
+		blocks = path->budget.reader_blocks;
 	spin_lock_init(&pool->lock);
 	pool->serve = serve;
 	pool->queue = rg_workqueue(name);
@@ -42,9 +46,8 @@ int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_datapath *path,
 
 		INIT_WORK(&slot->work, work);
 		slot->pool = pool;
-		slot->worker = rg_worker_create(
-			path->stripes, max_t(u32, blocks, RG_ARENA_BLOCKS),
-			path, sizeof(struct rg_data_scratch));
+		slot->worker = rg_worker_create(path->stripes, blocks, path,
+						sizeof(struct rg_data_scratch));
 		if (!slot->worker)
 			return -ENOMEM;
 		pool->size++;
@@ -60,18 +63,29 @@ void rg_worker_pool_exit(struct rg_worker_pool *pool)
 		rg_worker_destroy(pool->slots[--pool->size].worker);
 }
 
+/* Whether a busy worker is bound to look again, and no other is wanted. */
+static bool is_called(struct rg_worker_pool *pool, bool another)
+{
+	/* The work was queued before this; pairs with may_rest(). */
+	smp_mb();
+	return READ_ONCE(pool->called) &&
+	       (!another || ffz(READ_ONCE(pool->busy)) >= pool->size);
+}
+
 void rg_worker_pool_wake(struct rg_worker_pool *pool, bool another)
 {
 	unsigned long flags;
 	unsigned int idle;
 
+	if (is_called(pool, another))
+		return;
 	spin_lock_irqsave(&pool->lock, flags);
 	idle = ffz(pool->busy);
 	if (idle < pool->size && (another || !pool->busy)) {
-		__set_bit(idle, &pool->busy);
+		WRITE_ONCE(pool->busy, pool->busy | BIT(idle));
 		queue_work(pool->queue, &pool->slots[idle].work);
 	} else {
-		pool->called = true;
+		WRITE_ONCE(pool->called, true);
 	}
 	spin_unlock_irqrestore(&pool->lock, flags);
 }

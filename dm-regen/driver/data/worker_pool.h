@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * A few workers that serve one queue. Each pool has a workqueue, and so a
+ * Workers that serve one queue. Each pool has a workqueue, and so a
  * rescuer, of its own: a worker may wait for another pool, or for a fellow
  * that is already running, but never for one that has yet to start.
  */
@@ -9,7 +9,8 @@
 
 #include <linux/workqueue.h>
 
-#define RG_MAX_WORKERS 8
+/* Fewer than the bits of a long. */
+#define RG_MAX_WORKERS 31
 
 struct rg_datapath;
 struct rg_worker;
@@ -35,7 +36,7 @@ struct rg_worker_pool {
 	struct rg_worker_slot slots[RG_MAX_WORKERS];
 };
 
-/* Each worker has an arena of RG_ARENA_BLOCKS, or of @blocks if that is more. */
+/* Each worker has an arena of @blocks. */
 int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_datapath *path,
 			const char *name, unsigned int size, u32 blocks,
 			bool (*serve)(struct rg_worker *worker));

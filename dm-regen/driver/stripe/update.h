@@ -14,9 +14,11 @@ struct rg_block {
 	u32 offset;
 
 	/* The write cache's own. */
-	bool taken;
-	/* Which side of the running drain it came on. */
-	u8 epoch;
+	bool turn;
+	/* How many drains had begun when it came. */
+	u32 epoch;
+	/* The pointer to it in the block before, if there is one. */
+	struct rg_block **link;
 	u64 number;
 	struct hlist_node hash;
 };

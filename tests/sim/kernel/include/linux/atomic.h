@@ -44,6 +44,10 @@ typedef struct {
 	long counter;
 } atomic_long_t;
 
+typedef struct {
+	s64 counter;
+} atomic64_t;
+
 #define ATOMIC_INIT(value) \
 	{                  \
 		value      \
@@ -76,6 +80,13 @@ typedef struct {
 #define atomic_long_read atomic_read
 #define atomic_long_set atomic_set
 #define atomic_long_xchg atomic_xchg
+#define atomic_long_cmpxchg atomic_cmpxchg
+#define atomic_long_or(n, atomic) ((void)SIM_UPDATE(atomic, n, old_ | n_))
+#define atomic64_read atomic_read
+#define atomic64_read_acquire atomic_read
+#define atomic64_cmpxchg atomic_cmpxchg
+#define atomic64_sub_return(n, atomic) \
+	({ atomic_fetch_add(-(n), atomic) - (n); })
 
 static inline bool test_bit(unsigned long bit, const unsigned long *bits)
 {
