@@ -163,7 +163,9 @@ static int list_bad_ranges(const struct message *message)
 		       range->column < volume->meta.geo->columns) {
 			offset = rg_bad_describe(range, offset,
 						 volume->meta.geo,
-						 volume->meta.code, &piece);
+						 volume->meta.code,
+						 volume->meta.store->map.zones,
+						 &piece);
 			DMEMIT("%u %llu %llu %s ", piece.leg, piece.leg_sector,
 			       piece.sectors,
 			       range->kind == RG_INVALID ? "invalid" :

@@ -52,6 +52,15 @@ static const char *action_name(struct rg_volume *volume, u64 *stripe,
 	return rg_rebuild_name(&volume->array.state.membership);
 }
 
+/* Background work goes through the spare zones too, which the capacity lacks. */
+static u64 progress_sector(const struct rg_geometry *geo, u64 stripe)
+{
+	if (rg_has_zones(geo))
+		stripe = div64_u64(stripe * geo->volume_stripes,
+				   geo->extents.stripes);
+	return rg_stripe_sector(geo, stripe);
+}
+
 static unsigned int free_spares(const struct rg_volume *volume)
 {
 	unsigned int leg, spares = volume->meta.geo->shape.spares;
@@ -80,7 +89,7 @@ void rg_status_print(struct rg_volume *volume, char *result,
 	action = action_name(volume, &stripe, &remaining);
 	if (action)
 		DMEMIT(" %s %llu/%llu", action,
-		       rg_stripe_sector(volume->meta.geo, stripe), capacity);
+		       progress_sector(volume->meta.geo, stripe), capacity);
 	else
 		DMEMIT(" idle 0/0");
 

@@ -9,6 +9,7 @@
 
 static const char *const switch_names[] = { "off", "on" };
 static const char *const format_names[RG_FORMAT_VERSION] = { "1", "2" };
+static const char *const streams_names[] = { "move", "log" };
 static const char *const reads_names[] = { "direct", "copy" };
 
 struct parser {
@@ -170,6 +171,9 @@ static int parse_choice(struct parser *parser, const char *key,
 		index = choose(parser, key, value, format_names,
 			       RG_FORMAT_VERSION);
 		request->shape.format = index + 1;
+	} else if (!strcmp(key, "streams")) {
+		index = choose(parser, key, value, streams_names, 2);
+		parser->volume->path.mover.disabled = index;
 	} else if (!strcmp(key, "reads")) {
 		index = choose(parser, key, value, reads_names, 2);
 		parser->volume->path.copy_reads = index;
@@ -310,7 +314,8 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 	DMEMIT(" %u layout:%s consistency:%s",
 	       2 + (shape->format > 1) + pool + shape->dedicated + named +
 		       replacing + timeout + volume->path.copy_reads +
-		       options->min_rate_given + options->max_rate_given +
+		       volume->path.mover.disabled + options->min_rate_given +
+		       options->max_rate_given +
 		       !!volume->path.budget.asked_mib,
 	       rg_layout_names[shape->layout],
 	       rg_consistency_names[shape->consistency]);
@@ -331,6 +336,8 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 		DMEMIT(" reads:copy");
 	if (volume->path.budget.asked_mib)
 		DMEMIT(" cache:%u", volume->path.budget.asked_mib);
+	if (volume->path.mover.disabled)
+		DMEMIT(" streams:log");
 	if (options->min_rate_given)
 		DMEMIT(" min_rate:%u", volume->background.min_rate);
 	if (options->max_rate_given)

@@ -58,6 +58,7 @@ static int regen_map(struct dm_target *ti, struct bio *bio)
 {
 	struct rg_read *read = dm_per_bio_data(bio, sizeof(*read));
 	struct rg_volume *volume = ti->private;
+	u32 most = RG_MAX_BIO_BLOCKS;
 
 	trace_regen_request_begin(volume->array.name, bio);
 	read->device = NULL;
@@ -84,14 +85,15 @@ static int regen_map(struct dm_target *ti, struct bio *bio)
 	case REQ_OP_WRITE_ZEROES:
 		return rg_map_discard(&volume->path, bio);
 	case REQ_OP_READ:
+		most = rg_read_extent(&volume->path, bio);
+		break;
 	case REQ_OP_WRITE:
 		break;
 	default:
 		return DM_MAPIO_KILL;
 	}
-	if (rg_bio_blocks(bio) > RG_MAX_BIO_BLOCKS)
-		dm_accept_partial_bio(bio,
-				      RG_MAX_BIO_BLOCKS * RG_BLOCK_SECTORS);
+	if (rg_bio_blocks(bio) > most)
+		dm_accept_partial_bio(bio, most * RG_BLOCK_SECTORS);
 	return bio_op(bio) == REQ_OP_READ ? rg_map_read(&volume->path, bio) :
 					    map_write(volume, bio);
 }
@@ -191,8 +193,9 @@ static void regen_io_hints(struct dm_target *ti, struct queue_limits *limits)
 	limits->io_opt =
 		rg_bytes(geo->stripe_blocks
 			 << (geo->symbol_gap ? geo->extents.run_shift : 0));
-	/* Not the region: the block layer would cut at powers of two within it. */
-	limits->discard_granularity = RG_BLOCK_SIZE;
+	/* Never the region, which the block layer would often cut in two. */
+	limits->discard_granularity =
+		rg_bytes(geo->extents.fine_map ? geo->stripe_blocks : 1);
 	limits->discard_alignment = 0;
 	limits->max_discard_sectors = longest;
 	limits->max_hw_discard_sectors = longest;

@@ -2,6 +2,7 @@
 #include "format/bad.h"
 
 #include "format/layout.h"
+#include "format/zones.h"
 
 static u64 range_end(const struct rg_bad_range *range)
 {
@@ -304,6 +305,7 @@ int rg_bad_set(struct rg_bad_list *list, u32 column, u64 start, u64 blocks,
 
 u32 rg_bad_describe(const struct rg_bad_range *range, u32 offset,
 		    const struct rg_geometry *geo, const struct rg_code *code,
+		    const struct rg_zone_table *zones,
 		    struct rg_bad_piece *piece)
 {
 	u32 unit = code->linear ? geo->symbol_blocks : geo->column_blocks;
@@ -311,6 +313,7 @@ u32 rg_bad_describe(const struct rg_bad_range *range, u32 offset,
 	u64 stripe =
 		div_u64_rem(range->start + offset, geo->column_blocks, &block);
 	struct rg_cell cell = rg_layout_cell(geo, stripe, range->column);
+	u64 owner = rg_zones_owner(geo, zones, stripe);
 
 	blocks = min(range->blocks - offset, unit - block % unit);
 	*piece = (struct rg_bad_piece){
@@ -318,18 +321,21 @@ u32 rg_bad_describe(const struct rg_bad_range *range, u32 offset,
 		.leg_sector = rg_column_block(geo, cell.block, block) *
 			      RG_BLOCK_SECTORS,
 		.sectors = blocks * RG_BLOCK_SECTORS,
-		.volume_sector = rg_stripe_sector(geo, stripe),
-		.volume_sectors = geo->stripe_blocks * RG_BLOCK_SECTORS,
+		.volume_sector = RG_NO_SECTOR,
 	};
-	if (!code->linear || range->column >= code->columns)
+	if (owner == RG_NO_STRIPE)
 		return offset + blocks;
-
+	if (!code->linear || range->column >= code->columns) {
+		piece->volume_sector = rg_stripe_sector(geo, owner);
+		piece->volume_sectors = geo->stripe_blocks * RG_BLOCK_SECTORS;
+		return offset + blocks;
+	}
 	data = code->data_of_symbol[range->column * code->rows + block / unit];
-	piece->volume_sector += (data * unit + block % unit) * RG_BLOCK_SECTORS;
-	piece->volume_sectors = piece->sectors;
-	if (data == RG_NOT_DATA) {
-		piece->volume_sector = RG_NO_SECTOR;
-		piece->volume_sectors = 0;
+	if (data != RG_NOT_DATA) {
+		piece->volume_sector =
+			rg_stripe_sector(geo, owner) +
+			(data * unit + block % unit) * RG_BLOCK_SECTORS;
+		piece->volume_sectors = piece->sectors;
 	}
 	return offset + blocks;
 }

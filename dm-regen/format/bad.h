@@ -96,14 +96,17 @@ struct rg_bad_piece {
 	u32 leg;
 	u64 leg_sector;
 	u64 sectors;
-	/* The data concerned, or RG_NO_SECTOR for a parity. */
+	/* The data concerned, or RG_NO_SECTOR for a parity or spare zone. */
 	u64 volume_sector;
 	u64 volume_sectors;
 };
 
+struct rg_zone_table;
+
 /* Describes @range from @offset blocks on, and returns the next offset. */
 u32 rg_bad_describe(const struct rg_bad_range *range, u32 offset,
 		    const struct rg_geometry *geo, const struct rg_code *code,
+		    const struct rg_zone_table *zones,
 		    struct rg_bad_piece *piece);
 
 #endif

@@ -11,6 +11,12 @@
 #define PLAIN_REGIONS BIT(22)
 #define POOL_REGION_FACTOR 4
 #define MAX_REGION_SHIFT 20
+#define ZONE_BLOCKS (16 * MIB_BLOCKS)
+/* With fewer zones, the spare ones would cost more than they gain. */
+#define FEWEST_ZONES 32
+/* A fine map takes 8 MiB of memory for each leg at most. */
+#define FINE_STRIPES_PER_LEG BIT_ULL(26)
+#define MOST_FINE_STRIPES BIT_ULL(31)
 #define MAX_RUN_SHIFT 8
 /* A pool needs this many independent rows to even out its load. */
 #define BALANCED_ROWS BIT(18)
@@ -112,14 +118,15 @@ static u32 min_log_blocks(const struct rg_shape *shape,
 }
 
 static u32 choose_region_shift(const struct rg_shape *shape,
-			       const struct rg_code *code, u64 stripes)
+			       const struct rg_code *code, u64 stripes,
+			       u64 least_blocks)
 {
 	u64 column = code->rows * symbol_blocks(shape, code);
 	u32 most = PLAIN_REGIONS * min_t(u32, row_width(shape) / code->columns,
 					 POOL_REGION_FACTOR);
 	u32 shift = 0;
 
-	while ((column << shift) < MIN_REGION_BLOCKS ||
+	while ((column << shift) < least_blocks ||
 	       count_regions(stripes, shift) > most)
 		shift++;
 	return shift;
@@ -152,6 +159,70 @@ static bool run_suits(const struct rg_shape *shape, const struct rg_code *code,
 	return column <= 2 * MIB_BLOCKS;
 }
 
+static bool may_be_fine(const struct rg_shape *shape, u32 region_shift,
+			u64 stripes)
+{
+	return shape->format >= 2 && region_shift <= RG_MAX_FINE_SHIFT &&
+	       stripes <= min(shape->legs * FINE_STRIPES_PER_LEG,
+			      MOST_FINE_STRIPES);
+}
+
+/* Zones grow with the legs until they are long enough to pay for a seek. */
+static void choose_map(struct rg_extents *extents, const struct rg_shape *shape,
+		       const struct rg_code *code, u64 leg_blocks, u64 stripes)
+{
+	u64 zone = min_t(u64, leg_blocks / RG_SECTION_ZONES, ZONE_BLOCKS);
+	u32 shift = max(choose_region_shift(shape, code, stripes, 0),
+			min_t(u32, RG_MAX_FINE_SHIFT,
+			      choose_region_shift(
+				      shape, code, stripes,
+				      (zone >> RG_ZONE_REGION_SHIFT) / 2 + 1)));
+
+	extents->fine_map = may_be_fine(shape, shift, stripes);
+	if (!extents->fine_map)
+		shift = choose_region_shift(shape, code, stripes,
+					    MIN_REGION_BLOCKS);
+	extents->region_shift = shift;
+}
+
+static u32 count_bit_leaves(const struct rg_extents *extents)
+{
+	if (!extents->fine_map)
+		return 0;
+	return DIV_ROUND_UP(RG_REGIONS_PER_BLOCK << extents->region_shift,
+			    RG_STRIPES_PER_LEAF);
+}
+
+static u64 count_zones(const struct rg_extents *extents)
+{
+	return extents->stripes >>
+	       (extents->region_shift + RG_ZONE_REGION_SHIFT);
+}
+
+/* With a bitmap, everything is written only once anyway. */
+static u32 choose_spare_zones(const struct rg_extents *extents,
+			      const struct rg_shape *shape)
+{
+	u64 zones = count_zones(extents);
+
+	if (!extents->fine_map || shape->consistency != RG_JOURNAL ||
+	    zones < FEWEST_ZONES)
+		return 0;
+	return clamp_t(u64, zones * RG_MAX_SPARE_ZONES / RG_SECTION_ZONES, 2,
+		       RG_MAX_SPARE_ZONES);
+}
+
+u64 rg_volume_stripes(const struct rg_extents *extents)
+{
+	u64 zones = count_zones(extents);
+
+	if (!extents->spare_zones)
+		return extents->stripes;
+	zones -= zones / RG_SECTION_ZONES * extents->spare_zones +
+		 min_t(u32, zones % RG_SECTION_ZONES, extents->spare_zones);
+	return zones << (extents->region_shift + RG_ZONE_REGION_SHIFT);
+}
+
 int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 		      const struct rg_code *code, u64 leg_blocks,
 		      struct rg_error *error)
@@ -168,11 +239,12 @@ int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 
 	if (log)
 		log = clamp_t(u64, blocks / 16, log, MAX_LOG_BLOCKS);
-	extents->region_shift = choose_region_shift(shape, code, stripes);
-	map_end =
-		RG_MAP_START +
-		2 * DIV_ROUND_UP(count_regions(stripes, extents->region_shift),
-				 RG_REGIONS_PER_BLOCK);
+	choose_map(extents, shape, code, blocks, stripes);
+	map_end = RG_MAP_START +
+		  2 * (1 + count_bit_leaves(extents) + extents->fine_map) *
+			  DIV_ROUND_UP(count_regions(stripes,
+						     extents->region_shift),
+				       RG_REGIONS_PER_BLOCK);
 	extents->data_start = ALIGN(map_end + log, MIB_BLOCKS);
 	extents->log_blocks = log ? extents->data_start - map_end : 0;
 	if (blocks < extents->data_start + column + unused)
@@ -192,6 +264,7 @@ int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 	}
 	extents->stripes = div_u64(rows * row_width(shape), code->columns)
 			   << extents->run_shift;
+	extents->spare_zones = choose_spare_zones(extents, shape);
 	return 0;
 }
 
@@ -206,6 +279,13 @@ static bool extents_in_range(const struct rg_extents *extents,
 	       extents->run_shift <= MAX_RUN_SHIFT &&
 	       (!extents->run_shift || shape->layout == RG_DECLUSTERED) &&
 	       extents->tolerance < code->columns &&
+	       (!extents->fine_map ||
+		may_be_fine(shape, extents->region_shift, extents->stripes)) &&
+	       extents->spare_zones <=
+		       (extents->fine_map && shape->consistency == RG_JOURNAL ?
+				RG_MAX_SPARE_ZONES :
+				0) &&
+	       rg_volume_stripes(extents) &&
 	       extents->log_blocks >= min_log_blocks(shape, code) &&
 	       extents->log_blocks <= 2 * MAX_LOG_BLOCKS &&
 	       count_regions(extents->stripes, extents->region_shift) <=
@@ -233,6 +313,9 @@ int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
 		.stripe_blocks = code->data_symbols * shape->chunk_blocks,
 		.regions =
 			count_regions(extents->stripes, extents->region_shift),
+		.volume_stripes = rg_volume_stripes(extents),
+		.zone_shift = extents->region_shift + RG_ZONE_REGION_SHIFT,
+		.bit_leaves = count_bit_leaves(extents),
 		.log_start = extents->data_start - extents->log_blocks,
 	};
 	geo->column_blocks = code->rows * geo->symbol_blocks;
@@ -240,6 +323,8 @@ int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
 		geo->symbol_gap =
 			(BIT(extents->run_shift) - 1) * geo->symbol_blocks;
 	geo->map_blocks = DIV_ROUND_UP(geo->regions, RG_REGIONS_PER_BLOCK);
+	geo->leaves = geo->bit_leaves + !!extents->spare_zones;
+	geo->leaf_start = RG_MAP_START + 2ULL * geo->map_blocks;
 
 	runs = ((extents->stripes - 1) >> extents->run_shift) + 1;
 	rows = div_u64(runs * code->columns + width - 1, width)
@@ -247,8 +332,7 @@ int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
 	geo->leg_blocks = extents->data_start + rows * geo->column_blocks +
 			  RG_GUARD_BLOCKS;
 	if (geo->leg_blocks > RG_MAX_LEG_BLOCKS ||
-	    extents->data_start <
-		    RG_MAP_START + 2ULL * geo->map_blocks + extents->log_blocks)
+	    extents->data_start < rg_map_end(geo) + extents->log_blocks)
 		return rg_refuse(error, -EINVAL,
 				 "the superblock's areas do not fit a leg");
 	if (shape->layout == RG_DECLUSTERED && rg_orders_draw(geo))

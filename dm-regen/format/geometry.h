@@ -6,7 +6,8 @@
  *   | super A | super B | log tails | map | log ring | columns ... | unused |
  *
  * blkid probes the first 4 MiB and the last 2 MiB, so neither holds user data,
- * and nothing but superblock A is lost with the start of a leg.
+ * and nothing but superblock A is lost with the start of a leg. In format 2 the
+ * map's leaves follow it.
  */
 #ifndef RG_FORMAT_GEOMETRY_H
 #define RG_FORMAT_GEOMETRY_H
@@ -31,7 +32,14 @@
 /* The shift-XOR code holds a whole coded stripe in memory. */
 #define RG_MAX_WHOLE_STRIPE_BLOCKS 8192
 
+/* The regions of one map block, which are called a section. */
 #define RG_REGIONS_PER_BLOCK 8192U
+#define RG_STRIPES_PER_LEAF (8 * RG_BLOCK_SIZE)
+#define RG_MAX_FINE_SHIFT 8
+/* A zone is four regions; see zones.h. */
+#define RG_ZONE_REGION_SHIFT 2
+#define RG_SECTION_ZONES (RG_REGIONS_PER_BLOCK >> RG_ZONE_REGION_SHIFT)
+#define RG_MAX_SPARE_ZONES 8
 
 #define RG_MAX_LEGS 128
 #define RG_MAX_SPARES 8
@@ -75,6 +83,10 @@ struct rg_extents {
 	u32 run_shift;
 	/* Any this many legs of a pool may be lost. */
 	u32 tolerance;
+	/* Not 0 if the map has a bit for each stripe; see leaves.h. */
+	u32 fine_map;
+	/* In each section. If 0, no stripe ever moves. */
+	u32 spare_zones;
 };
 
 struct rg_geometry {
@@ -92,6 +104,13 @@ struct rg_geometry {
 	u32 stripe_blocks;
 	u32 regions;
 	u32 map_blocks;
+	/* Those that the user sees; extents.stripes counts the spare zones too. */
+	u64 volume_stripes;
+	u32 zone_shift;
+	/* Of each map block: its leaves of bits, and those plus its zone table. */
+	u32 bit_leaves;
+	u32 leaves;
+	u64 leaf_start;
 	u64 log_start;
 	/* The smallest leg that fits. */
 	u64 leg_blocks;
@@ -115,6 +134,9 @@ int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 		      const struct rg_code *code, u64 leg_blocks,
 		      struct rg_error *error);
 
+/* Those outside the spare zones. */
+u64 rg_volume_stripes(const struct rg_extents *extents);
+
 /* Checks @extents as untrusted input. */
 int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
 		     const struct rg_extents *extents,
@@ -128,7 +150,13 @@ static inline u64 rg_stripe_sector(const struct rg_geometry *geo, u64 stripe)
 
 static inline u64 rg_capacity_sectors(const struct rg_geometry *geo)
 {
-	return rg_stripe_sector(geo, geo->extents.stripes);
+	return rg_stripe_sector(geo, geo->volume_stripes);
+}
+
+/* The first block after the map and its leaves. */
+static inline u64 rg_map_end(const struct rg_geometry *geo)
+{
+	return geo->leaf_start + 2ULL * geo->map_blocks * geo->leaves;
 }
 
 static inline u32 rg_region_of(const struct rg_geometry *geo, u64 stripe)

@@ -81,12 +81,11 @@ static void find_intact_home(const struct rg_place *place,
 static void apply(struct rg_store *store, const struct change *change,
 		  const struct rg_log_extent *extent)
 {
-	u32 region = rg_region_of(&store->geo, extent->stripe);
 	struct rg_log_loss *loss = &store->log_loss;
 	const struct rg_home *home;
 	struct rg_place place;
 
-	if (!rg_bit_test(store->map.written, region))
+	if (!rg_map_is_filled(&store->map, &store->geo, extent->stripe))
 		return;
 	rg_log_loss_place(store, extent->stripe, &place);
 	rg_for_each_home(home, &place) {
@@ -250,6 +249,7 @@ bool rg_log_loss_next(struct rg_store *store, u64 *first, u64 *end)
 int rg_log_loss_check(struct rg_store *store, struct rg_error *error)
 {
 	const struct rg_log_loss *loss = &store->log_loss;
+	struct rg_sectors sectors;
 	u64 first, end = 0;
 
 	if (!rg_legs_empty(&loss->untraced))
@@ -259,10 +259,10 @@ int rg_log_loss_check(struct rg_store *store, struct rg_error *error)
 			rg_bit_next(loss->untraced.bits, 0, RG_MAX_MEMBERS));
 	if (!rg_log_loss_next(store, &first, &end))
 		return 0;
+	sectors = rg_zones_sectors(&store->geo, store->map.zones, first, end);
 	return rg_refuse(
 		error, -EUCLEAN,
 		"the journal of leg %u is damaged, and the other legs cannot make up for it; bring missing legs back or force the volume to start. Data may be lost, starting with sectors %llu-%llu",
-		rg_bit_next(loss->legs.bits, 0, RG_MAX_MEMBERS),
-		rg_stripe_sector(&store->geo, first),
-		rg_stripe_sector(&store->geo, end) - 1);
+		rg_bit_next(loss->legs.bits, 0, RG_MAX_MEMBERS), sectors.first,
+		sectors.last);
 }

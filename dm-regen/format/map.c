@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "format/map.h"
 
+#include "format/leaves.h"
 #include "format/store.h"
 
 #define SLOTS 2
@@ -23,13 +24,31 @@ int rg_map_init(struct rg_map *map, const struct rg_geometry *geo)
 	map->sequence = map->stale + words;
 	map->uneven = map->sequence + geo->map_blocks;
 	map->changed = map->uneven + flags;
-	return 0;
+	if (!rg_leaves_init(map, geo))
+		return 0;
+	rg_map_exit(map);
+	return -ENOMEM;
 }
 
 void rg_map_exit(struct rg_map *map)
 {
+	rg_leaves_exit(map);
 	rg_free(map->written);
-	map->written = NULL;
+	*map = (struct rg_map){};
+}
+
+u64 rg_map_next_filled(const struct rg_map *map, const struct rg_geometry *geo,
+		       u64 from, u64 end)
+{
+	for (; from < end; from++) {
+		u32 region = rg_bit_next(map->written, rg_region_of(geo, from),
+					 rg_region_of(geo, end - 1) + 1);
+
+		from = max(from, rg_region_start(geo, region));
+		if (from < end && rg_map_is_filled(map, geo, from))
+			return from;
+	}
+	return end;
 }
 
 void rg_map_clear_block(struct rg_map *map, u64 *bits, u32 index)
@@ -88,6 +107,9 @@ static void take_slot(struct rg_store *store, u32 index,
 	if (sequence <= map->sequence[index])
 		return;
 	map->sequence[index] = sequence;
+	for (i = 0; i < store->geo.leaves; i++)
+		map->leaves[index * store->geo.leaves + i] =
+			le64_to_cpu(disk->leaves[i]);
 	for (i = 0; i < RG_MAP_WORDS; i++) {
 		map->written[base + i] = le64_to_cpu(disk->written[i]);
 		map->intent[base + i] = le64_to_cpu(disk->intent[i]);
@@ -158,19 +180,24 @@ static int lose_block(struct rg_store *store, const struct rg_request *request,
 {
 	const struct rg_geometry *geo = &store->geo;
 	u32 first = index * RG_REGIONS_PER_BLOCK;
-	u64 end = rg_region_start(geo, first + RG_REGIONS_PER_BLOCK);
+	struct rg_sectors sectors = rg_zones_sectors(
+		geo, store->map.zones, rg_region_start(geo, first),
+		rg_region_start(geo, first + RG_REGIONS_PER_BLOCK));
 
 	/* A code that stores no data in the clear cannot be resynced. */
-	if (request->force && (request->readonly || store->code->linear)) {
-		guess_block(store, index);
+	if (!request->force || !(request->readonly || store->code->linear))
+		return rg_refuse(
+			error, -EUCLEAN,
+			"block %u of the region map is damaged on every leg, so nothing tells which of sectors %llu-%llu were written; force the volume to start%s",
+			index, sectors.first, sectors.last,
+			store->code->linear ? "" : " read-only");
+	guess_block(store, index);
+	if (rg_leaves_guess(store, index) || request->readonly)
 		return 0;
-	}
 	return rg_refuse(
 		error, -EUCLEAN,
-		"block %u of the region map is damaged on every leg, so nothing tells which of sectors %llu-%llu were written; force the volume to start%s",
-		index, rg_stripe_sector(geo, rg_region_start(geo, first)),
-		rg_stripe_sector(geo, end) - 1,
-		store->code->linear ? "" : " read-only");
+		"a zone table is damaged on every leg, so nothing tells in what order sectors %llu-%llu lie; force the volume to start read-only",
+		sectors.first, sectors.last);
 }
 
 int rg_map_load(struct rg_store *store, const struct rg_request *request,
@@ -193,10 +220,15 @@ int rg_map_load(struct rg_store *store, const struct rg_request *request,
 		first = false;
 	}
 	map->guessed = false;
-	for (index = 0; !result && index < store->geo.map_blocks; index++)
+	/* A running volume may have reused the leaves' slots since. */
+	for (index = 0; !result && index < store->geo.map_blocks; index++) {
 		if (!map->sequence[index] ||
-		    (!request->running && may_be_outdated(store, index, &live)))
+		    (!request->running &&
+		     (may_be_outdated(store, index, &live) ||
+		      !rg_leaves_load(store, index))))
 			result = lose_block(store, request, index, error);
+		cond_resched();
+	}
 	return result;
 }
 
@@ -210,6 +242,9 @@ static void fill(const struct rg_store *store, u32 index,
 	disk->index = cpu_to_le32(index);
 	memcpy(disk->uuid, store->super.uuid, RG_UUID_BYTES);
 	disk->sequence = cpu_to_le64(map->sequence[index]);
+	for (i = 0; i < store->geo.leaves; i++)
+		disk->leaves[i] =
+			cpu_to_le64(map->leaves[index * store->geo.leaves + i]);
 	for (i = 0; i < RG_MAP_WORDS; i++) {
 		disk->written[i] = cpu_to_le64(map->written[base + i]);
 		disk->intent[i] = cpu_to_le64(map->intent[base + i]);
@@ -347,7 +382,7 @@ int rg_map_scrub_leg(struct rg_store *store, unsigned int leg, bool repair,
 			result = rg_store_wait(store, NULL);
 		}
 	}
-	return result;
+	return result ?: rg_leaves_scrub_leg(store, leg, repair, damaged);
 }
 
 int rg_map_copy_to(struct rg_store *store, const struct rg_legs *legs)
@@ -355,6 +390,7 @@ int rg_map_copy_to(struct rg_store *store, const struct rg_legs *legs)
 	struct rg_disk_map *slots = store->buffer;
 	u32 index, count, leg, i;
 
+	rg_leaves_copy_to(store, legs);
 	for (index = 0; index < store->geo.map_blocks; index += count) {
 		count = min_t(u32, store->geo.map_blocks - index,
 			      BLOCKS_PER_READ);

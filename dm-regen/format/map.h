@@ -7,7 +7,7 @@
 #ifndef RG_FORMAT_MAP_H
 #define RG_FORMAT_MAP_H
 
-#include "format/ondisk.h"
+#include "format/zones.h"
 
 struct rg_request;
 struct rg_store;
@@ -27,6 +27,17 @@ struct rg_map {
 	/* One bit a map block: the bits above differ from those on the legs. */
 	u64 *changed;
 
+	/* NULL unless the map is fine; see leaves.h. One bit a stripe. */
+	u64 *filled;
+	/* One a map block, or NULL if there are no zones. */
+	struct rg_zone_table *zones;
+	/* One a leaf, as the map blocks have them, and one bit a leaf. */
+	u64 *leaves;
+	u64 *changed_leaves;
+	/* The leaves of one section, on their way to the legs. */
+	u8 *staged;
+	u64 staged_leaves[RG_BIT_WORDS(RG_MAX_LEAVES)];
+
 	/* Some block was lost, and all its regions are taken to be in doubt. */
 	bool guessed;
 };
@@ -45,6 +56,34 @@ static inline void rg_map_set_stale(struct rg_map *map, u32 region)
 		return;
 	rg_bit_set(map->stale, region);
 	rg_bit_set(map->changed, rg_map_block_of(region));
+}
+
+/* Whether @stripe has contents. If not, it reads as zeros. */
+static inline bool rg_map_is_filled(const struct rg_map *map,
+				    const struct rg_geometry *geo, u64 stripe)
+{
+	return map->filled ?
+		       rg_bit_test(map->filled, stripe) :
+		       rg_bit_test(map->written, rg_region_of(geo, stripe));
+}
+
+/* The first stripe in [from, end) that has contents, or @end. */
+u64 rg_map_next_filled(const struct rg_map *map, const struct rg_geometry *geo,
+		       u64 from, u64 end);
+
+/* Which of the places of a volume stripe has its contents, if any does. */
+static inline u64 rg_map_follow(const struct rg_map *map, struct rg_route route)
+{
+	return route.to != RG_NO_STRIPE && rg_bit_test(map->filled, route.to) ?
+		       route.to :
+		       route.from;
+}
+
+static inline u64 rg_map_find(const struct rg_map *map,
+			      const struct rg_geometry *geo, u64 volume_stripe)
+{
+	return rg_map_follow(map,
+			     rg_zones_route(geo, map->zones, volume_stripe));
 }
 
 /* Clears one of the map's kinds of bit in map block @index. */

@@ -16,6 +16,7 @@
 #define RG_MAP_MAGIC "DMREGEN\x02"
 #define RG_RECORD_MAGIC "DMREGEN\x03"
 #define RG_TAIL_MAGIC "DMREGEN\x04"
+#define RG_ZONES_MAGIC "DMREGEN\x05"
 
 /* Starts every structure. The checksum covers all that follows it. */
 struct rg_disk_seal {
@@ -137,7 +138,10 @@ struct rg_disk_super {
 	__le32 scrub_mode;
 	__le16 terms_bytes;
 	__le16 bad_ranges;
-	u8 reserved[144];
+	/* From format 2 on. */
+	u8 fine_map;
+	u8 spare_zones;
+	u8 reserved[142];
 
 	struct rg_disk_member members[RG_MAX_MEMBERS];
 	u8 reserved_members[472];
@@ -147,15 +151,31 @@ struct rg_disk_super {
 
 #define RG_MAP_WORDS (RG_REGIONS_PER_BLOCK / 64)
 
+#define RG_MAX_LEAVES \
+	((RG_REGIONS_PER_BLOCK << RG_MAX_FINE_SHIFT) / RG_STRIPES_PER_LEAF + 1)
+
 struct rg_disk_map {
 	struct rg_disk_seal seal;
 	__le32 index;
 	u8 uuid[RG_UUID_BYTES];
 	__le64 sequence;
-	u8 reserved[984];
+	/* With a fine map: a checksum, and from bit 32 on 1 more than a slot. */
+	__le64 leaves[RG_MAX_LEAVES];
+	u8 reserved[464];
 	__le64 written[RG_MAP_WORDS];
 	__le64 intent[RG_MAP_WORDS];
 	__le64 stale[RG_MAP_WORDS];
+};
+
+struct rg_disk_zones {
+	struct rg_disk_seal seal;
+	__le32 index;
+	u8 uuid[RG_UUID_BYTES];
+	__le64 sequence;
+	__le16 movers[RG_MAX_SPARE_ZONES];
+	u8 reserved[968];
+	/* Twelve bits each. */
+	u8 places[RG_SECTION_ZONES * 3 / 2];
 };
 
 #define RG_RECORD_EXTENTS 250
@@ -200,6 +220,7 @@ static_assert(offsetof(struct rg_disk_super, members) == 512, "layout");
 static_assert(sizeof(struct rg_disk_super) == RG_SUPER_BLOCKS * RG_BLOCK_SIZE,
 	      "layout");
 static_assert(sizeof(struct rg_disk_map) == RG_BLOCK_SIZE, "layout");
+static_assert(sizeof(struct rg_disk_zones) == RG_BLOCK_SIZE, "layout");
 static_assert(sizeof(struct rg_disk_record) == RG_BLOCK_SIZE, "layout");
 static_assert(sizeof(struct rg_disk_tail) == RG_BLOCK_SIZE, "layout");
 

@@ -652,6 +652,7 @@ static int check_doubt(struct probe *probe)
 {
 	const struct rg_store *store = probe->store;
 	const struct rg_state *state = &store->super.state;
+	const struct rg_geometry *geo = &store->geo;
 	u32 first, end = 0, ranges = 0;
 	struct rg_legs lost;
 	char list[128];
@@ -661,17 +662,17 @@ static int check_doubt(struct probe *probe)
 	    (state->forced && !state->active) ||
 	    !rg_membership_lost(&state->membership, &lost))
 		return 0;
-	while (rg_map_next_doubt(&store->map, &store->geo, &first, &end))
-		if (ranges++ < 3)
-			used += snprintf(
-				list + used, sizeof(list) - used, " %llu-%llu",
-				rg_stripe_sector(&store->geo,
-						 rg_region_start(&store->geo,
-								 first)),
-				rg_stripe_sector(&store->geo,
-						 rg_region_start(&store->geo,
-								 end)) -
-					1);
+	while (rg_map_next_doubt(&store->map, geo, &first, &end)) {
+		struct rg_sectors sectors;
+
+		if (ranges++ >= 3)
+			continue;
+		sectors = rg_zones_sectors(geo, store->map.zones,
+					   rg_region_start(geo, first),
+					   rg_region_start(geo, end));
+		used += snprintf(list + used, sizeof(list) - used, " %llu-%llu",
+				 sectors.first, sectors.last);
+	}
 	if (!ranges)
 		return 0;
 	return rg_refuse(

@@ -3,6 +3,7 @@
  * Formatting, crash recovery and the joining of legs. A crash may come between
  * any two writes here, and other legs may be missing afterwards.
  */
+#include "format/leaves.h"
 #include "format/log_scan.h"
 #include "format/store.h"
 
@@ -246,6 +247,14 @@ static int mend_labels(struct rg_store *store, const struct rg_request *request,
 	return result;
 }
 
+/* Only a guess leaves anything to save. */
+static int mend_map(struct rg_store *store)
+{
+	return rg_leaves_save(store)	  ?:
+		       rg_map_save(store) ?:
+					    rg_map_even_out(store);
+}
+
 static int recover(struct rg_store *store, const struct rg_request *request,
 		   struct rg_log_scan **scan, struct rg_error *error)
 {
@@ -274,7 +283,7 @@ static int recover(struct rg_store *store, const struct rg_request *request,
 	 */
 	rg_for_each_leg(leg, &store->blank)
 		new_identity(store, leg);
-	result = rg_store_commit(store) ?: rg_map_even_out(store);
+	result = rg_store_commit(store) ?: mend_map(store);
 	if (!result)
 		result = replay_in_place(store, *scan);
 	if (result)

@@ -48,6 +48,8 @@ static void encode_geometry(const struct rg_super *super,
 	disk->region_shift = super->extents.region_shift;
 	disk->run_shift = super->extents.run_shift;
 	disk->tolerance = super->extents.tolerance;
+	disk->fine_map = super->extents.fine_map;
+	disk->spare_zones = super->extents.spare_zones;
 	disk->stripes = cpu_to_le64(super->extents.stripes);
 	disk->data_start = cpu_to_le64(super->extents.data_start);
 	disk->seed = cpu_to_le64(super->extents.seed);
@@ -137,6 +139,10 @@ static bool decode_geometry(struct rg_super *super,
 		.run_shift = disk->run_shift,
 		.tolerance = disk->tolerance,
 	};
+	if (shape->format >= 2) {
+		super->extents.fine_map = !!disk->fine_map;
+		super->extents.spare_zones = disk->spare_zones;
+	}
 	if (super->terms.bytes > RG_TERMS_BYTES)
 		return false;
 	memcpy(super->terms.data, disk->terms, super->terms.bytes);

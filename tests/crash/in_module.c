@@ -99,7 +99,7 @@ static bool create_volume(const struct rig *rig)
 static int check_volume(struct state *state)
 {
 	const struct rg_geometry *geo = &state->rig->store->geo;
-	u32 blocks = geo->extents.stripes * geo->stripe_blocks;
+	u32 blocks = geo->volume_stripes * geo->stripe_blocks;
 	int fd = open("/dev/mapper/vol", O_RDONLY | O_DIRECT), result;
 	struct rg_error *error = &state->rig->error;
 	struct oracle oracle;

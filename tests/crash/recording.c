@@ -129,11 +129,12 @@ struct rig *recording_crash(const struct recording *recording, u32 time,
 	return rig;
 }
 
-/* A discard must zero only the regions that it covers wholly. */
+/* A discard must zero only the regions, or stripes, that it covers wholly. */
 static bool takes_effect(const struct ram_write *write, u32 block,
 			 const struct rg_geometry *geo)
 {
-	u32 region = geo->stripe_blocks << geo->extents.region_shift;
+	u32 region = geo->stripe_blocks
+		     << (geo->extents.fine_map ? 0 : geo->extents.region_shift);
 	u32 first = block - block % region;
 
 	return write->data != discarded ||

@@ -194,23 +194,26 @@ static void break_more_legs(struct state *state)
 
 /* Only a stripe that was named may have blocks that cannot be read. */
 static int check_stripe(struct rig *rig, struct reader *reader,
-			const struct oracle *oracle, u64 stripe, bool named)
+			const struct oracle *oracle, u64 volume_stripe,
+			const u64 *named)
 {
 	const struct rg_geometry *geo = &rig->store->geo;
-	struct stripe_data data = reader_read(reader, stripe);
+	struct stripe_data data = reader_read(reader, volume_stripe);
 	const struct rg_map *map = &rig->store->map;
+	u64 stripe = rg_map_find(map, geo, volume_stripe);
 	u32 region = rg_region_of(geo, stripe);
 	int column;
 
-	if (data.nr_unreadable && !named)
+	if (data.nr_unreadable && !rg_bit_test(named, stripe))
 		return rg_refuse(&rig->error, -EIO,
 				 "stripe %llu cannot be read", stripe);
 	for (u32 i = 0; i < geo->stripe_blocks; i++)
 		if (!rg_bit_test(data.unreadable, i) &&
-		    oracle_judge(oracle, stripe * geo->stripe_blocks + i, 1,
-				 data.bytes + i * RG_BLOCK_SIZE, &rig->error))
+		    oracle_judge(oracle, volume_stripe * geo->stripe_blocks + i,
+				 1, data.bytes + i * RG_BLOCK_SIZE,
+				 &rig->error))
 			return -EIO;
-	if (data.nr_unreadable || !rg_bit_test(map->written, region) ||
+	if (data.nr_unreadable || !rg_map_is_filled(map, geo, stripe) ||
 	    rg_bit_test(map->intent, region))
 		return 0;
 	/* With all columns in agreement, any later loss decodes alike. */
@@ -232,9 +235,9 @@ static int check_volume(struct state *state)
 	int result = 0;
 
 	oracle_init(&oracle, state->recording, state->time, geo);
-	for (u64 stripe = 0; !result && stripe < geo->extents.stripes; stripe++)
+	for (u64 stripe = 0; !result && stripe < geo->volume_stripes; stripe++)
 		result = check_stripe(rig, reader, &oracle, stripe,
-				      rg_bit_test(state->named, stripe));
+				      state->named);
 	oracle_exit(&oracle);
 	reader_destroy(reader);
 	return result;

@@ -219,7 +219,8 @@ static void describe_bad_ranges(const struct rg_store *store)
 	for (u32 i = 0; i < list->count; i++)
 		for (u32 at = 0; at < list->ranges[i].blocks;) {
 			at = rg_bad_describe(&list->ranges[i], at, &store->geo,
-					     store->code, &piece);
+					     store->code, store->map.zones,
+					     &piece);
 			assert(piece.leg < store->geo.shape.legs);
 		}
 }

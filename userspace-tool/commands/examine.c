@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "commands/commands.h"
+#include "format/leaves.h"
 #include "report/report.h"
 
 #define MAX_BAD_PIECES 65536
@@ -7,8 +8,11 @@
 struct examination {
 	const struct rg_label *label;
 	const struct rg_super *super;
+	const struct device *device;
 	const char *path;
 	struct rg_geometry geo;
+	/* One a section, read only where a bad range needs it. */
+	struct rg_zone_table *zones;
 	struct bad_piece *bad;
 	unsigned int nr_bad;
 };
@@ -39,6 +43,29 @@ static struct cli_text identity(u64 id)
 	return result;
 }
 
+/* The newer of this leg's two copies. False if it has no sound one. */
+static bool read_zone_table(struct examination *exam, u64 stripe)
+{
+	const struct rg_geometry *geo = &exam->geo;
+	u32 section = rg_map_block_of(rg_region_of(geo, stripe));
+	struct rg_zone_table *table = &exam->zones[section];
+	struct rg_disk_zones *copy;
+
+	if (!rg_has_zones(geo) || table->sequence)
+		return true;
+	copy = cli_alloc(sizeof(*copy));
+	for (u32 slot = 0; slot < 2; slot++)
+		if (!device_read(exam->device,
+				 rg_leaf_block(geo, section, geo->bit_leaves,
+					       slot),
+				 1, copy) &&
+		    le64_to_cpu(copy->sequence) > table->sequence)
+			rg_zones_decode(geo, table, exam->super->uuid, section,
+					copy);
+	free(copy);
+	return table->sequence;
+}
+
 static void list_range(struct examination *exam, const struct rg_code *code,
 		       const struct rg_bad_range *range)
 {
@@ -57,9 +84,15 @@ static void list_range(struct examination *exam, const struct rg_code *code,
 		return;
 	while (offset < range->blocks && exam->nr_bad < MAX_BAD_PIECES) {
 		struct bad_piece *piece = &exam->bad[exam->nr_bad++];
+		bool placed = read_zone_table(exam, (range->start + offset) /
+							    geo->column_blocks);
 
-		offset = rg_bad_describe(range, offset, geo, code,
+		offset = rg_bad_describe(range, offset, geo, code, exam->zones,
 					 &piece->where);
+		if (!placed) {
+			piece->where.volume_sector = RG_NO_SECTOR;
+			piece->where.volume_sectors = 0;
+		}
 		strcpy(piece->kind, kinds[range->kind]);
 	}
 }
@@ -73,8 +106,11 @@ static int work_out(struct examination *exam)
 	if (super_geometry(exam->path, exam->super, &code, &exam->geo))
 		return EXIT_FAILURE;
 	exam->bad = cli_need(calloc(MAX_BAD_PIECES, sizeof(*exam->bad)));
+	exam->zones =
+		cli_need(calloc(exam->geo.map_blocks, sizeof(*exam->zones)));
 	for (i = 0; i < bad->count; i++)
 		list_range(exam, code, &bad->ranges[i]);
+	free(exam->zones);
 	rg_code_destroy(code);
 	return 0;
 }
@@ -199,6 +235,7 @@ static int examine(const struct candidate *candidate, bool json)
 	struct examination exam = {
 		.label = &candidate->label,
 		.super = &candidate->super,
+		.device = candidate->device,
 		.path = candidate->device->path,
 	};
 

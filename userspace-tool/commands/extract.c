@@ -51,30 +51,43 @@ static void report_doubt(struct rg_store *store)
 			 doubt.first_sector, doubt.last_sector, doubt.why);
 }
 
-/* The first stripe from @stripe on that has to be written out. */
+/* The first volume stripe from @stripe on that has to be written out. */
 static u64 skip_holes(const struct extraction *job, u64 stripe)
 {
 	const struct rg_geometry *geo = &job->store->geo;
-	u32 region;
+	const struct rg_map *map = &job->store->map;
 
-	if (!job->output.sparse)
-		return stripe;
-	region = rg_bit_next(job->store->map.written, rg_region_of(geo, stripe),
-			     geo->regions);
-	return max(stripe, rg_region_start(geo, region));
+	while (job->output.sparse && stripe < geo->volume_stripes) {
+		struct rg_route route = rg_zones_route(geo, map->zones, stripe);
+		u64 left = geo->volume_stripes - stripe, skipped;
+
+		if (rg_has_zones(geo))
+			left = rg_zone_stripes(geo) -
+			       stripe % rg_zone_stripes(geo);
+		skipped = rg_map_next_filled(map, geo, route.from,
+					     route.from + left) -
+			  route.from;
+		if (route.to != RG_NO_STRIPE)
+			skipped = rg_map_next_filled(map, geo, route.to,
+						     route.to + skipped) -
+				  route.to;
+		stripe += skipped;
+		if (skipped < left)
+			break;
+	}
+	return stripe;
 }
 
 static u64 bytes_to_copy(const struct extraction *job)
 {
 	const struct rg_geometry *geo = &job->store->geo;
 	u64 stripes = 0;
-	u32 region;
 
 	if (!job->output.sparse)
 		return volume_bytes(geo);
-	rg_for_each_bit(region, job->store->map.written, geo->regions)
-		stripes += rg_region_start(geo, region + 1) -
-			   rg_region_start(geo, region);
+	for (u64 stripe = skip_holes(job, 0); stripe < geo->volume_stripes;
+	     stripe = skip_holes(job, stripe + 1))
+		stripes++;
 	return stripes * geo->stripe_blocks * RG_BLOCK_SIZE;
 }
 
@@ -83,7 +96,7 @@ static bool copy_stripes(struct extraction *job, struct reader *reader)
 	const struct rg_geometry *geo = &job->store->geo;
 	u64 done = 0, total = bytes_to_copy(job);
 
-	for (u64 stripe = skip_holes(job, 0); stripe < geo->extents.stripes;
+	for (u64 stripe = skip_holes(job, 0); stripe < geo->volume_stripes;
 	     stripe = skip_holes(job, stripe + 1)) {
 		struct stripe_data data = reader_read(reader, stripe);
 		u64 first = stripe * geo->stripe_blocks;

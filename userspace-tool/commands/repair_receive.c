@@ -124,7 +124,9 @@ static int receive_map(struct receiver *receiver, struct stream *lead)
 
 	if (rg_map_init(&store->map, &store->geo))
 		cli_need(NULL);
-	repair_unpack_map(&store->map, &store->geo, packed);
+	if (!status && !repair_unpack_map(store, packed))
+		status = cli_fail("the stream %s has a damaged zone table",
+				  lead->name);
 	free(packed);
 	return status;
 }

@@ -71,7 +71,7 @@ static int send_metadata(struct sender *sender)
 {
 	const struct repair *repair = &sender->repair;
 	const struct rg_super *super = repair->super;
-	__le64 *map = repair_pack_map(repair->map, repair->geo);
+	__le64 *map = repair_pack_map(repair);
 	size_t map_bytes = repair_map_bytes(repair->geo);
 	struct stream_header header = {
 		.version = cpu_to_le32(STREAM_VERSION),

@@ -21,6 +21,7 @@ static bool next_regions(const struct rg_store *store, struct doubt *doubt,
 
 bool doubts_next(struct rg_store *store, struct doubt *doubt)
 {
+	struct rg_sectors sectors;
 	u64 first, end;
 
 	if (!next_regions(store, doubt, &first, &end)) {
@@ -30,8 +31,9 @@ bool doubts_next(struct rg_store *store, struct doubt *doubt)
 		end = doubt->next_stripe;
 		doubt->why = "the journal is damaged, so data may be lost";
 	}
-	doubt->first_sector = rg_stripe_sector(&store->geo, first);
-	doubt->last_sector = rg_stripe_sector(&store->geo, end) - 1;
+	sectors = rg_zones_sectors(&store->geo, store->map.zones, first, end);
+	doubt->first_sector = sectors.first;
+	doubt->last_sector = sectors.last;
 	return true;
 }
 

@@ -130,22 +130,20 @@ static int fill_stripe(struct filling *job, u64 stripe)
 	return 0;
 }
 
-/* What an unwritten region holds is never read. */
+/* What an unwritten stripe holds is never read. */
 static int fill_stripes(struct filling *job)
 {
 	const struct rg_geometry *geo = &job->store->geo;
+	u64 stripe = 0, end = geo->extents.stripes;
 	struct progress progress;
 	int status = 0;
-	u32 region;
 
 	progress_start(&progress, "fill");
-	rg_for_each_bit(region, job->store->map.written, geo->regions) {
-		u64 stripe = rg_region_start(geo, region);
-
+	while (!status && (stripe = rg_map_next_filled(&job->store->map, geo,
+						       stripe, end)) < end) {
 		progress_update(&progress, rg_stripe_sector(geo, stripe) * 512,
-				rg_capacity_sectors(geo) * 512);
-		while (!status && stripe < rg_region_start(geo, region + 1))
-			status = fill_stripe(job, stripe++);
+				rg_stripe_sector(geo, end) * 512);
+		status = fill_stripe(job, stripe++);
 	}
 	progress_end(&progress);
 	return status;

@@ -440,13 +440,15 @@ static void read_written(struct reader *reader, u64 stripe)
 			give_up(reader, block);
 }
 
-struct stripe_data reader_read(struct reader *reader, u64 stripe)
+struct stripe_data reader_read(struct reader *reader, u64 volume_stripe)
 {
+	const struct rg_map *map = &reader->store->map;
 	const struct rg_geometry *geo = reader->geo;
+	u64 stripe = rg_map_find(map, geo, volume_stripe);
 
 	memset(reader->unreadable, 0, unreadable_bytes(geo));
 	reader->nr_unreadable = 0;
-	if (rg_bit_test(reader->store->map.written, rg_region_of(geo, stripe)))
+	if (rg_map_is_filled(map, geo, stripe))
 		read_written(reader, stripe);
 	else
 		memset(reader->data, 0, to_bytes(geo->stripe_blocks));

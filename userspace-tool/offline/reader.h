@@ -31,8 +31,8 @@ struct reader *reader_create(struct rg_store *store);
 void reader_destroy(struct reader *reader);
 
 /* A result lasts until the next call. */
-struct stripe_data reader_read(struct reader *reader, u64 stripe);
-/* What the legs should hold of a written stripe. */
+struct stripe_data reader_read(struct reader *reader, u64 volume_stripe);
+/* What the legs should hold of a written stripe, as it lies on them. */
 struct stripe_symbols reader_read_coded(struct reader *reader, u64 stripe);
 
 #endif

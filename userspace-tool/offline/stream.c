@@ -4,7 +4,7 @@
 #include "code/shift_xor.h"
 #include "format/layout.h"
 
-#define MAP_ARRAYS 4
+#define MAP_ARRAYS 6
 
 int stream_write(struct stream *stream, const void *part, size_t bytes)
 {
@@ -111,10 +111,9 @@ size_t repair_message_bytes(const struct repair *repair, u64 stripe)
 bool repair_find_stripe(const struct repair *repair, u64 *stripe)
 {
 	const struct rg_geometry *geo = repair->geo;
-	u32 region = rg_bit_next(repair->map->written,
-				 rg_region_of(geo, *stripe), geo->regions);
 
-	*stripe = max(*stripe, rg_region_start(geo, region));
+	*stripe = rg_map_next_filled(repair->map, geo, *stripe,
+				     geo->extents.stripes);
 	return *stripe < geo->extents.stripes;
 }
 
@@ -133,9 +132,18 @@ static struct map_array map_array(const struct rg_map *map,
 		{ map->intent, words },
 		{ map->stale, words },
 		{ map->sequence, geo->map_blocks },
+		{ map->filled,
+		  geo->leaves ? RG_BIT_WORDS(geo->extents.stripes) : 0 },
+		{ map->leaves, (size_t)geo->map_blocks * geo->leaves },
 	};
 
 	return arrays[index];
+}
+
+/* They follow the arrays, as they are on the legs. */
+static u32 count_zone_tables(const struct rg_geometry *geo)
+{
+	return rg_has_zones(geo) ? geo->map_blocks : 0;
 }
 
 size_t repair_map_bytes(const struct rg_geometry *geo)
@@ -145,11 +153,14 @@ size_t repair_map_bytes(const struct rg_geometry *geo)
 
 	for (index = 0; index < MAP_ARRAYS; index++)
 		words += map_array(&none, geo, index).count;
-	return words * sizeof(__le64);
+	return words * sizeof(__le64) +
+	       count_zone_tables(geo) * sizeof(struct rg_disk_zones);
 }
 
-__le64 *repair_pack_map(const struct rg_map *map, const struct rg_geometry *geo)
+__le64 *repair_pack_map(const struct repair *repair)
 {
+	const struct rg_geometry *geo = repair->geo;
+	const struct rg_map *map = repair->map;
 	__le64 *packed = cli_alloc(repair_map_bytes(geo)), *next = packed;
 	size_t index, i;
 
@@ -159,12 +170,16 @@ __le64 *repair_pack_map(const struct rg_map *map, const struct rg_geometry *geo)
 		for (i = 0; i < array.count; i++)
 			*next++ = cpu_to_le64(array.words[i]);
 	}
+	for (i = 0; i < count_zone_tables(geo); i++)
+		rg_zones_encode(&map->zones[i], repair->super->uuid, i,
+				(struct rg_disk_zones *)next + i);
 	return packed;
 }
 
-void repair_unpack_map(struct rg_map *map, const struct rg_geometry *geo,
-		       const __le64 *packed)
+bool repair_unpack_map(struct rg_store *store, const __le64 *packed)
 {
+	const struct rg_geometry *geo = &store->geo;
+	struct rg_map *map = &store->map;
 	size_t index, i;
 
 	for (index = 0; index < MAP_ARRAYS; index++) {
@@ -173,4 +188,9 @@ void repair_unpack_map(struct rg_map *map, const struct rg_geometry *geo,
 		for (i = 0; i < array.count; i++)
 			array.words[i] = le64_to_cpu(*packed++);
 	}
+	for (i = 0; i < count_zone_tables(geo); i++)
+		if (!rg_zones_decode(geo, &map->zones[i], store->super.uuid, i,
+				     (const struct rg_disk_zones *)packed + i))
+			return false;
+	return true;
 }

@@ -69,9 +69,7 @@ bool repair_find_stripe(const struct repair *repair, u64 *stripe);
 
 /* The map as the stream has it, in memory that the caller frees, and back. */
 size_t repair_map_bytes(const struct rg_geometry *geo);
-__le64 *repair_pack_map(const struct rg_map *map,
-			const struct rg_geometry *geo);
-void repair_unpack_map(struct rg_map *map, const struct rg_geometry *geo,
-		       const __le64 *packed);
+__le64 *repair_pack_map(const struct repair *repair);
+bool repair_unpack_map(struct rg_store *store, const __le64 *packed);
 
 #endif

@@ -16,8 +16,11 @@ static void count_mismatch(struct rg_worker *worker, unsigned int leg,
 {
 	struct rg_background *background = worker->owner;
 	struct rg_scrub *found = rg_worker_private(worker);
-	u64 sector = rg_stripe_sector(background->geo,
-				      worker->recovery.site.place.stripe);
+	u64 stripe = worker->recovery.site.place.stripe;
+	u64 sector = rg_zones_sectors(background->geo,
+				      background->meta->store->map.zones,
+				      stripe, stripe + 1)
+			     .first;
 
 	found->mismatches++;
 	if (leg == RG_NO_LEG) {

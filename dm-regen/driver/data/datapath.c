@@ -24,7 +24,7 @@ int rg_datapath_init(struct rg_datapath *path, struct rg_stripes *stripes)
 	if (rg_worker_pool_init(&path->writers, path, "write", budget->writers,
 				budget->writer_blocks, rg_write_batch))
 		return -ENOMEM;
-	return rg_flusher_init(path);
+	return rg_flusher_init(path) ?: rg_mover_init(path);
 }
 
 void rg_datapath_exit(struct rg_datapath *path)
@@ -36,6 +36,7 @@ void rg_datapath_exit(struct rg_datapath *path)
 	rg_reads_exit(&path->reads);
 	rg_worker_pool_exit(&path->writers);
 	rg_worker_pool_exit(&path->flusher.pool);
+	rg_worker_pool_exit(&path->mover.pool);
 	rg_cache_exit(path->cache);
 }
 
@@ -86,6 +87,7 @@ void rg_datapath_stop(struct rg_datapath *path)
 	flush_workqueue(path->reads.readers.queue);
 	if (path->array->readonly)
 		return;
+	rg_mover_stop(path);
 	if (rg_flush_for_stop(path))
 		rg_log(DMERR, path->array,
 		       "could not stop cleanly; the next start recovers as from a crash");
@@ -100,4 +102,5 @@ void rg_datapath_each_second(struct rg_datapath *path)
 	    time_after(jiffies, READ_ONCE(path->last_write) + IDLE_JIFFIES))
 		rg_flusher_ask(path, RG_CHORE_SETTLE);
 	rg_flusher_kick(path);
+	rg_mover_kick(path);
 }

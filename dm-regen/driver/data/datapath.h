@@ -15,6 +15,7 @@
 #include "driver/data/budget.h"
 #include "driver/data/cache.h"
 #include "driver/data/flush.h"
+#include "driver/data/mover.h"
 #include "driver/data/read.h"
 #include "driver/stripe/bio_copy.h"
 #include "driver/stripe/worker.h"
@@ -37,6 +38,7 @@ struct rg_datapath {
 	struct rg_worker_pool writers;
 	struct rg_reads reads;
 	struct rg_flusher flusher;
+	struct rg_mover mover;
 
 	/* An enum rg_unflushed. */
 	atomic_t unflushed;

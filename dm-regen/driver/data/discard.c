@@ -8,13 +8,13 @@
 
 #define LONGEST_LEG_DISCARD (SZ_1G / RG_BLOCK_SIZE)
 
-/* The stripes of the regions that @bio covers wholly; there may be none. */
-static struct rg_span whole_regions(const struct rg_datapath *path,
-				    const struct bio *bio)
+/* The volume stripes that @bio covers wholly, or of whole regions; maybe none. */
+static struct rg_span freeable(const struct rg_datapath *path,
+			       const struct bio *bio)
 {
 	const struct rg_geometry *geo = path->geo;
-	u64 first = rg_bio_block(bio),
-	    mask = BIT_ULL(geo->extents.region_shift) - 1;
+	u32 shift = geo->extents.fine_map ? 0 : geo->extents.region_shift;
+	u64 first = rg_bio_block(bio), mask = BIT_ULL(shift) - 1;
 	struct rg_span span;
 	u32 offset;
 
@@ -22,7 +22,7 @@ static struct rg_span whole_regions(const struct rg_datapath *path,
 				  &offset);
 	span.end = rg_stripe_of(path->geo, first + rg_bio_blocks(bio), &offset);
 	span.start = (span.start + mask) & ~mask;
-	if (span.end != geo->extents.stripes)
+	if (span.end != geo->volume_stripes)
 		span.end &= ~mask;
 	return span;
 }
@@ -41,7 +41,7 @@ static int write_zeros(struct rg_datapath *path, u64 block, u64 end)
 int rg_map_discard(struct rg_datapath *path, struct bio *bio)
 {
 	u64 first = rg_bio_block(bio), end = first + rg_bio_blocks(bio);
-	struct rg_span span = whole_regions(path, bio);
+	struct rg_span span = freeable(path, bio);
 	u32 size = path->geo->stripe_blocks;
 	bool covers = span.start < span.end;
 	int result = rg_running(path->array) ? 0 : -EIO;
@@ -60,7 +60,7 @@ int rg_map_discard(struct rg_datapath *path, struct bio *bio)
 }
 
 /* Tells the legs of the rows that hold nothing but stripes of @span. */
-static void pass_down(struct rg_worker *worker, struct rg_span span)
+static int pass_down(struct rg_worker *worker, struct rg_span span)
 {
 	struct rg_datapath *path = worker->owner;
 	struct rg_legs live;
@@ -74,12 +74,19 @@ static void pass_down(struct rg_worker *worker, struct rg_span span)
 			rg_io_discard(&worker->io, leg, block,
 				      min_t(u64, end - block,
 					    LONGEST_LEG_DISCARD));
+	return 0;
+}
+
+static int clear_bad(struct rg_worker *worker, struct rg_span span)
+{
+	rg_clear_bad(worker->meta, span.start, span.end);
+	return 0;
 }
 
 /* Returns a positive number if there was anything to free. */
-static int free_span(struct rg_datapath *path, struct rg_span span)
+static int free_span(struct rg_worker *worker, struct rg_span span)
 {
-	const struct rg_geometry *geo = path->geo;
+	struct rg_datapath *path = worker->owner;
 
 	if (!rg_running(path->array))
 		return -EIO;
@@ -88,17 +95,78 @@ static int free_span(struct rg_datapath *path, struct rg_span span)
 		return 0;
 	if (rg_activate(path->meta))
 		return -EIO;
-	rg_regions_free(path->meta, rg_region_of(geo, span.start),
-			rg_region_of(geo, span.end - 1) + 1);
+	rg_regions_free(path->meta, span.start, span.end);
 	rg_stripes_forget(path->stripes, span.start, span.end);
 	/* A direct read that is under way may get anything from a leg now. */
-	smp_store_release(&path->reads.nr_frees, path->reads.nr_frees + 1);
+	atomic_inc_return(&path->reads.nr_frees);
 	return 1;
 }
 
+/* How many of @stripes lie one after another on the route of the first. */
+static u64 stretch(struct rg_metadata *meta, struct rg_span stripes,
+		   struct rg_route route)
+{
+	u32 zone = rg_zone_stripes(meta->geo);
+	u64 end = (stripes.start | (zone - 1)) + 1;
+
+	if (!rg_has_zones(meta->geo))
+		end = stripes.end;
+	while (end < stripes.end &&
+	       rg_route_stands(meta, end,
+			       rg_route_ahead(route, end - stripes.start)))
+		end += zone;
+	return min(end, stripes.end) - stripes.start;
+}
+
 /*
- * The first writes to a region go around the log. So before the lock is let
- * go, the region must be unwritten on the legs and its old records retired.
+ * Returns an error, or else the sum of the results. An old place comes before
+ * the new one, whose freeing would otherwise bring it to light again.
+ */
+static int for_all_places(struct rg_worker *worker, const struct bio *bio,
+			  int (*visit)(struct rg_worker *worker,
+				       struct rg_span span))
+{
+	struct rg_span stripes = freeable(worker->owner, bio);
+	int sum = 0;
+
+	while (stripes.start < stripes.end) {
+		struct rg_route route = rg_route(worker->meta, stripes.start);
+		u64 count = stretch(worker->meta, stripes, route);
+		u64 places[] = { route.from, route.to };
+		unsigned int i;
+
+		for (i = 0; i < 2 && places[i] != RG_NO_STRIPE; i++) {
+			int result = visit(
+				worker, (struct rg_span){ places[i],
+							  places[i] + count });
+
+			if (result < 0)
+				return result;
+			sum += result;
+		}
+		stripes.start += count;
+	}
+	return sum;
+}
+
+/* A zone may lie anywhere in its section. */
+static void add_places(struct rg_worker *worker, struct rg_span stripes)
+{
+	const struct rg_geometry *geo = worker->geo;
+
+	if (rg_has_zones(geo)) {
+		stripes.start = rg_zone_start(
+			geo, rg_zone_address(geo, stripes.start).section, 0);
+		stripes.end = rg_zone_start(
+			geo, rg_zone_address(geo, stripes.end - 1).section + 1,
+			0);
+	}
+	rg_range_add(&worker->range, stripes.start, stripes.end);
+}
+
+/*
+ * The first write to a stripe goes around the log. So before the lock is let
+ * go, the stripe must be unwritten on the legs and its old records retired.
  */
 static int discard_locked(struct rg_worker *worker, const struct bio_list *bios)
 {
@@ -107,7 +175,7 @@ static int discard_locked(struct rg_worker *worker, const struct bio_list *bios)
 	struct bio *bio;
 
 	bio_list_for_each(bio, bios) {
-		int result = free_span(path, whole_regions(path, bio));
+		int result = for_all_places(worker, bio, free_span);
 
 		if (result < 0)
 			return result;
@@ -119,11 +187,9 @@ static int discard_locked(struct rg_worker *worker, const struct bio_list *bios)
 	if (rg_checkpoint(path->meta))
 		return -EIO;
 	bio_list_for_each(bio, bios) {
-		struct rg_span span = whole_regions(path, bio);
-
-		rg_clear_bad(path->meta, span.start, span.end);
+		for_all_places(worker, bio, clear_bad);
 		if (freed & 1 && !(bio->bi_opf & REQ_NOUNMAP))
-			pass_down(worker, span);
+			for_all_places(worker, bio, pass_down);
 		freed >>= 1;
 	}
 	/* A leg may refuse: nothing depends on what it holds there. */
@@ -143,14 +209,14 @@ void rg_serve_discards(struct rg_worker *worker, struct bio_list *bios,
 
 		while (worker->range.nr_spans < RG_RANGE_SPANS &&
 		       (bio = bio_list_pop(bios))) {
-			struct rg_span span = whole_regions(path, bio);
+			struct rg_span span = freeable(path, bio);
 
 			/* Older writes must not land after the discard. */
 			if (drain_error && rg_cache_holds(path->cache, span)) {
 				rg_end_write(path, bio, drain_error);
 				continue;
 			}
-			rg_range_add(&worker->range, span.start, span.end);
+			add_places(worker, span);
 			bio_list_add(&batch, bio);
 		}
 		rg_range_lock(&path->stripes->range_locks, &worker->range,

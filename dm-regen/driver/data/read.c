@@ -72,6 +72,8 @@ struct walk {
 	bool plain;
 	/* Losing one of these columns keeps all the stripe from being direct. */
 	u32 decode_without;
+	struct rg_route route;
+	/* The place on that route that has the stripe. */
 	u64 stripe;
 	u32 offset;
 	u32 left;
@@ -84,12 +86,20 @@ struct walk {
 	struct rg_site site;
 };
 
+static void enter_stripe(struct walk *walk, struct rg_route route)
+{
+	walk->route = route;
+	walk->stripe = rg_map_follow(&walk->path->meta->store->map, route);
+	walk->located = false;
+}
+
 static void begin_walk(struct walk *walk, struct bio *bio)
 {
-	walk->stripe =
+	u64 first =
 		rg_stripe_of(walk->path->geo, rg_bio_block(bio), &walk->offset);
+
 	walk->left = rg_bio_blocks(bio);
-	walk->located = false;
+	enter_stripe(walk, rg_route(walk->path->meta, first));
 }
 
 static enum source find_column(struct walk *walk, u32 column)
@@ -97,8 +107,7 @@ static enum source find_column(struct walk *walk, u32 column)
 	struct rg_datapath *path = walk->path;
 	struct rg_site *site = &walk->site;
 
-	if (walk->plain && rg_bit_test(path->meta->regions.written,
-				       rg_region_of(path->geo, walk->stripe))) {
+	if (walk->plain && rg_surely_filled(path->meta, walk->stripe)) {
 		walk->cell = rg_layout_cell(path->geo, walk->stripe, column);
 		return ON_LEG;
 	}
@@ -135,10 +144,9 @@ static enum source next_piece(struct walk *walk)
 	walk->blocks = min(walk->left, chunk - slice);
 	walk->left -= walk->blocks;
 	walk->offset += walk->blocks;
-	if (walk->offset == geo->stripe_blocks) {
-		walk->stripe++;
+	if (walk->left && walk->offset == geo->stripe_blocks) {
 		walk->offset = 0;
-		walk->located = false;
+		enter_stripe(walk, rg_route_ahead(walk->route, 1));
 	}
 	return source;
 }
@@ -159,7 +167,7 @@ static bool must_redo(const struct rg_read *read)
 {
 	return READ_ONCE(read->failed) ||
 	       read->view != READ_ONCE(read->path->array->view) ||
-	       read->nr_frees != READ_ONCE(read->path->reads.nr_frees);
+	       read->nr_frees != atomic_read(&read->path->reads.nr_frees);
 }
 
 static void put_piece(struct bio *bio)
@@ -245,6 +253,19 @@ static int read_directly(struct rg_datapath *path, struct bio *bio)
 	return DM_MAPIO_SUBMITTED;
 }
 
+u32 rg_read_extent(const struct rg_datapath *path, const struct bio *bio)
+{
+	const struct rg_geometry *geo = path->geo;
+	u32 offset, mask = rg_zone_stripes(geo) - 1;
+	u64 stripe;
+
+	if (!rg_has_zones(geo) || rg_bio_blocks(bio) == 1)
+		return RG_MAX_BIO_BLOCKS;
+	stripe = rg_stripe_of(geo, rg_bio_block(bio), &offset);
+	return min_t(u64, RG_MAX_BIO_BLOCKS,
+		     ((~stripe & mask) + 1) * geo->stripe_blocks - offset);
+}
+
 int rg_map_read(struct rg_datapath *path, struct bio *bio)
 {
 	u32 count = rg_bio_blocks(bio), cached;
@@ -255,8 +276,8 @@ int rg_map_read(struct rg_datapath *path, struct bio *bio)
 	read->failed = false;
 	/* Pairs with rg_view_changed(). */
 	read->view = smp_load_acquire(&path->array->view);
-	/* Pairs with free_span(). */
-	read->nr_frees = smp_load_acquire(&path->reads.nr_frees);
+	/* Pairs with free_span() and rg_end_move(). */
+	read->nr_frees = atomic_read_acquire(&path->reads.nr_frees);
 	if (!rg_running(path->array))
 		return DM_MAPIO_KILL;
 	read->sequential = !READ_ONCE(path->array->plain) &&

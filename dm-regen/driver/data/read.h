@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Reads. A direct read hands the caller's pages to the legs and takes no lock.
- * If it fails, or the legs change state or regions are freed meanwhile, a reader
+ * If it fails, or the legs change state or stripes are freed meanwhile, a reader
  * does it again.
  */
 #ifndef RG_DRIVER_DATA_READ_H
@@ -11,6 +11,7 @@
 #include <linux/device-mapper.h>
 
 #include "driver/data/worker_pool.h"
+#include "format/zones.h"
 
 struct rg_device;
 
@@ -20,6 +21,8 @@ struct rg_read {
 	/* Set while the bio itself, remapped, is with this leg. */
 	struct rg_device *device;
 	struct bvec_iter iter;
+	/* Of its first stripe, while a reader has it. */
+	struct rg_route route;
 	u32 view;
 	u32 nr_frees;
 	atomic_t pieces;
@@ -39,8 +42,8 @@ struct rg_read_stream {
 struct rg_reads {
 	struct bio_set pieces;
 	struct rg_worker_pool readers;
-	/* Counts the discards that free regions; only the flusher writes it. */
-	u32 nr_frees;
+	/* Counts the discards and the moves that free stripes. */
+	atomic_t nr_frees;
 	/* Guards the rest; taken in interrupts. */
 	spinlock_t lock;
 	struct bio_list queue;
@@ -55,6 +58,9 @@ static inline struct rg_read *rg_read_of(struct bio *bio)
 {
 	return dm_per_bio_data(bio, sizeof(struct rg_read));
 }
+
+/* How many blocks of @bio can be read as one. */
+u32 rg_read_extent(const struct rg_datapath *path, const struct bio *bio);
 
 /* As a target's map() and end_io(). */
 int rg_map_read(struct rg_datapath *path, struct bio *bio);

@@ -47,6 +47,24 @@ static void lose_write(struct rg_datapath *path, u64 stripe)
 	rg_raise_event(path->array);
 }
 
+/* Only a whole stripe can move, and on a thin leg that takes space. */
+static u64 choose_place(struct rg_datapath *path,
+			const struct rg_update *update)
+{
+	struct rg_route route = update->route;
+
+	if (route.to == RG_NO_STRIPE)
+		return route.from;
+	if (rg_surely_filled(path->meta, route.to) ||
+	    !rg_surely_filled(path->meta, route.from))
+		return route.to;
+	return update->count == path->geo->stripe_blocks &&
+			       !READ_ONCE(path->array->no_space) &&
+			       !path->mover.disabled ?
+		       route.to :
+		       route.from;
+}
+
 /* Opens the fresh stripes. False if too many regions are open. */
 static bool open_stripes(struct rg_datapath *path, struct rg_update *updates,
 			 unsigned int count)
@@ -54,6 +72,7 @@ static bool open_stripes(struct rg_datapath *path, struct rg_update *updates,
 	struct rg_update *update;
 
 	for (update = updates; update < updates + count; update++) {
+		update->stripe = choose_place(path, update);
 		update->fresh =
 			rg_stripe_bits(path->meta, update->stripe).fresh;
 		if (update->fresh &&
@@ -63,26 +82,52 @@ static bool open_stripes(struct rg_datapath *path, struct rg_update *updates,
 	return true;
 }
 
+/* Readers and background work may be using either place of a stripe. */
+static void add_routes(struct rg_worker *worker, struct rg_update *updates,
+		       unsigned int count)
+{
+	struct rg_update *update;
+
+	for (update = updates; update < updates + count; update++) {
+		update->route = rg_route(worker->meta, update->volume_stripe);
+		rg_range_cover(&worker->range, update->route.from);
+	}
+	for (update = updates; update < updates + count; update++)
+		if (update->route.to != RG_NO_STRIPE)
+			rg_range_cover(&worker->range, update->route.to);
+}
+
+static bool routes_stand(struct rg_worker *worker,
+			 const struct rg_update *updates, unsigned int count)
+{
+	while (count--)
+		if (!rg_route_stands(worker->meta, updates[count].volume_stripe,
+				     updates[count].route))
+			return false;
+	return true;
+}
+
 /* Holds the lock on return, even if it fails. */
 static int lock_stripes(struct rg_worker *worker, struct rg_update *updates,
 			unsigned int count)
 {
 	struct rg_datapath *path = worker->owner;
-	unsigned int i;
 	int result = 0;
 
 	for (;;) {
-		for (i = 0; i < count; i++)
-			rg_range_add(&worker->range, updates[i].stripe,
-				     updates[i].stripe + 1);
+		bool routed;
+
+		add_routes(worker, updates, count);
 		rg_range_lock(&path->stripes->range_locks, &worker->range,
 			      true);
 		if (result || !rg_running(path->array))
 			return result ?: -EIO;
-		if (open_stripes(path, updates, count))
+		routed = routes_stand(worker, updates, count);
+		if (routed && open_stripes(path, updates, count))
 			return 0;
 		rg_range_unlock(&path->stripes->range_locks, &worker->range);
-		result = rg_close_regions(worker);
+		if (routed)
+			result = rg_close_regions(worker);
 	}
 }
 
@@ -110,11 +155,12 @@ static void note_written(struct rg_datapath *path, struct rg_update *updates,
 		    rg_stripe_filled(path->meta, update->stripe))
 			update->lost = true;
 		if (update->lost)
-			lose_write(path, update->stripe);
+			lose_write(path, update->volume_stripe);
 		logged &= !update->fresh;
 	}
 	if (!logged)
 		atomic_inc(&path->exposed);
+	rg_note_moves(path, updates, count);
 }
 
 bool rg_write_batch(struct rg_worker *worker)
@@ -130,10 +176,11 @@ bool rg_write_batch(struct rg_worker *worker)
 		return false;
 	for (i = 0; i < writeback->count; i++)
 		updates[i] = (struct rg_update){
-			.stripe = writeback->stripes[i]->number,
+			.volume_stripe = writeback->stripes[i]->number,
 			.blocks = writeback->stripes[i]->taken.first,
 			.count = writeback->stripes[i]->taken.count,
 		};
+	rg_follow_streams(worker, updates, writeback->count);
 	result = lock_stripes(worker, updates, writeback->count);
 	if (!result)
 		result = write_stripes(worker, updates, writeback->count);

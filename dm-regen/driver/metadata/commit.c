@@ -186,8 +186,8 @@ static int sync_locked(struct rg_metadata *meta, enum rg_sync_level level)
 	    !READ_ONCE(meta->regions.needs_flush))
 		return commit_locked(meta);
 
-	rg_regions_flush_begins(meta);
 	rg_live_legs(meta->array, &live);
+	rg_regions_flush_begins(meta, &live);
 	result = rg_await_metadata(meta, &live);
 	if (result)
 		return result;

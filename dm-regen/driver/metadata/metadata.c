@@ -27,7 +27,7 @@ int rg_metadata_load(struct rg_metadata *meta)
 	array->planner = store->planner;
 	array->state = store->super.state;
 	memcpy(array->uuid, store->super.uuid, RG_UUID_BYTES);
-	return rg_regions_init(meta);
+	return rg_regions_init(meta) ?: rg_moves_init(meta);
 }
 
 void rg_metadata_run(struct rg_metadata *meta)
@@ -40,6 +40,7 @@ void rg_metadata_run(struct rg_metadata *meta)
 
 	lockdep_assert_held(&meta->lock);
 	rg_journal_reset(&meta->journal);
+	rg_moves_reset(meta);
 	spin_lock(&array->lock);
 	array->state = super->state;
 	array->saved = membership->progress;
@@ -65,6 +66,7 @@ void rg_metadata_run(struct rg_metadata *meta)
 
 void rg_metadata_exit(struct rg_metadata *meta)
 {
+	rg_moves_exit(meta);
 	rg_regions_exit(meta);
 	rg_store_destroy(meta->store);
 	rg_io_exit(&meta->io.io);

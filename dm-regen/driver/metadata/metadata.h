@@ -11,6 +11,7 @@
 #include "driver/legs/health.h"
 #include "driver/metadata/journal.h"
 #include "driver/metadata/meta_io.h"
+#include "driver/metadata/moves.h"
 #include "driver/metadata/regions.h"
 #include "format/store.h"
 
@@ -34,9 +35,21 @@ struct rg_metadata {
 	struct rg_regions regions;
 	struct rg_journal journal;
 
+	/* Under the regions' lock. */
+	struct rg_moves moves;
+
 	/* For rg_save_progress(), which only one thread calls. */
 	struct rg_progress progress;
 };
+
+/* Needs no lock. In an open region it is false even of a filled stripe. */
+static inline bool rg_surely_filled(const struct rg_metadata *meta, u64 stripe)
+{
+	if (meta->geo->extents.fine_map)
+		return rg_bit_test(meta->store->map.filled, stripe);
+	return rg_bit_test(meta->regions.written,
+			   rg_region_of(meta->geo, stripe));
+}
 
 /* Enough to probe the legs. rg_metadata_exit() is due even if this fails. */
 int rg_metadata_init(struct rg_metadata *meta, struct rg_array *array,

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "driver/metadata/coarsen.h"
+#include "format/leaves.h"
 
 #define MAX_GROUP_BLOCKS 16384
 #define MIN_GROUPS 64
@@ -37,8 +38,8 @@ int rg_regions_init(struct rg_metadata *meta)
 	regions->group_shift = choose_group_shift(geo);
 	regions->groups = ((geo->regions - 1) >> regions->group_shift) + 1;
 	groups = RG_BIT_WORDS(regions->groups);
-	regions->words =
-		4 * plane + 3 * blocks + 3 * groups + RG_OPEN_REGIONS * stripes;
+	regions->words = 4 * plane + 3 * blocks + geo->map_blocks + 3 * groups +
+			 RG_OPEN_REGIONS * stripes;
 	memory = kvcalloc(regions->words, sizeof(u64), GFP_KERNEL);
 	if (!memory)
 		return -ENOMEM;
@@ -50,6 +51,7 @@ int rg_regions_init(struct rg_metadata *meta)
 		regions->recent[i] = carve(&memory, plane);
 		regions->recent_blocks[i] = carve(&memory, blocks);
 	}
+	regions->nr_filled = carve(&memory, geo->map_blocks);
 	regions->dirty = carve(&memory, groups);
 	regions->armed = carve(&memory, groups);
 	regions->active = carve(&memory, groups);
@@ -63,16 +65,41 @@ void rg_regions_exit(struct rg_metadata *meta)
 	kvfree(meta->regions.memory);
 }
 
+/* With a fine map: the filled stripes from @from to the end of its section. */
+static u32 count_filled(struct rg_metadata *meta, u64 from)
+{
+	const struct rg_geometry *geo = meta->geo;
+	u32 section = rg_map_block_of(rg_region_of(geo, from)), count = 0, word;
+	u64 end = rg_region_start(geo, (section + 1) * RG_REGIONS_PER_BLOCK);
+	u64 mask = ~0ULL << from % 64;
+
+	for (word = from / 64; word < RG_BIT_WORDS(end); word++) {
+		count += hweight64(meta->store->map.filled[word] & mask);
+		mask = ~0ULL;
+	}
+	return count;
+}
+
 bool rg_regions_reset(struct rg_metadata *meta)
 {
 	const struct rg_map *map = &meta->store->map;
 	struct rg_regions *regions = &meta->regions;
 	bool in_doubt = false;
-	u32 region;
+	u32 region, section;
 
 	memset(regions->memory, 0, regions->words * sizeof(u64));
 	memcpy(regions->written, map->written,
 	       meta->geo->map_blocks * RG_MAP_WORDS * sizeof(u64));
+	for (section = 0; map->filled && section < meta->geo->map_blocks;
+	     section++) {
+		region = section * RG_REGIONS_PER_BLOCK;
+		if (rg_bit_next(map->written, region,
+				region + RG_REGIONS_PER_BLOCK) <
+		    region + RG_REGIONS_PER_BLOCK)
+			regions->nr_filled[section] = count_filled(
+				meta, rg_region_start(meta->geo, region));
+		cond_resched();
+	}
 	regions->nr_open = 0;
 	regions->needs_flush = false;
 	regions->resync_cursor = 0;
@@ -106,7 +133,7 @@ static bool is_fresh(struct rg_metadata *meta, u64 stripe)
 	u32 region = rg_region_of(meta->geo, stripe);
 	struct rg_open_region *open;
 
-	if (rg_bit_test(meta->regions.written, region))
+	if (rg_surely_filled(meta, stripe))
 		return false;
 	open = find_open(&meta->regions, region);
 	return !open ||
@@ -173,6 +200,21 @@ u64 rg_next_used_stripe(struct rg_metadata *meta, const u64 *filter, u64 from,
 	return min(from, end);
 }
 
+static u64 count_all_filled(struct rg_metadata *meta, u64 from)
+{
+	u32 section = rg_map_block_of(rg_region_of(meta->geo, from));
+	u64 count;
+
+	if (from >= meta->geo->extents.stripes)
+		return 0;
+	spin_lock(&meta->regions.lock);
+	count = count_filled(meta, from);
+	while (++section < meta->geo->map_blocks)
+		count += meta->regions.nr_filled[section];
+	spin_unlock(&meta->regions.lock);
+	return count;
+}
+
 u64 rg_count_used_stripes(struct rg_metadata *meta, const u64 *filter, u64 from)
 {
 	const struct rg_geometry *geo = meta->geo;
@@ -180,6 +222,8 @@ u64 rg_count_used_stripes(struct rg_metadata *meta, const u64 *filter, u64 from)
 	u32 first = rg_region_of(geo, from), word, i;
 	u64 count = 0, mask = ~0ULL << first % 64;
 
+	if (geo->extents.fine_map && !filter)
+		return count_all_filled(meta, from);
 	spin_lock(&meta->regions.lock);
 	for (word = first / 64; word < RG_BIT_WORDS(geo->regions); word++) {
 		count += hweight64(regions->written[word] & mask &
@@ -203,6 +247,8 @@ bool rg_stripe_open(struct rg_metadata *meta, u64 stripe)
 	struct rg_open_region *open;
 	bool ready;
 
+	if (geo->extents.fine_map)
+		return true;
 	spin_lock(&meta->regions.lock);
 	ready = rg_bit_test(regions->written, region) ||
 		find_open(regions, region);
@@ -225,23 +271,40 @@ static void forget_open(struct rg_regions *regions, struct rg_open_region *open)
 	swap(*open, regions->open[regions->nr_open]);
 }
 
-int rg_stripe_filled(struct rg_metadata *meta, u64 stripe)
+/* False if the map has nothing to record yet. */
+static bool fill(struct rg_metadata *meta, u64 stripe)
 {
 	struct rg_regions *regions = &meta->regions;
 	u32 region = rg_region_of(meta->geo, stripe);
 	struct rg_open_region *open;
-	int result = rg_clear_bad(meta, stripe, stripe + 1);
 
-	spin_lock(&meta->regions.lock);
+	if (meta->geo->extents.fine_map) {
+		rg_leaves_fill(&meta->store->map, meta->geo, regions->written,
+			       stripe);
+		regions->nr_filled[rg_map_block_of(region)]++;
+		return true;
+	}
 	open = find_open(regions, region);
 	rg_bit_set(open->filled, stripe_in_region(meta->geo, stripe));
-	if (!--open->fresh_stripes) {
-		rg_bit_set(regions->written, region);
-		rg_bit_set(regions->unstaged, rg_map_block_of(region));
+	if (--open->fresh_stripes)
+		return false;
+	rg_bit_set(regions->written, region);
+	forget_open(regions, open);
+	return true;
+}
+
+int rg_stripe_filled(struct rg_metadata *meta, u64 stripe)
+{
+	struct rg_regions *regions = &meta->regions;
+	int result = rg_clear_bad(meta, stripe, stripe + 1);
+
+	spin_lock(&regions->lock);
+	if (fill(meta, stripe)) {
+		rg_bit_set(regions->unstaged,
+			   rg_map_block_of(rg_region_of(meta->geo, stripe)));
 		regions->needs_flush = true;
-		forget_open(regions, open);
 	}
-	spin_unlock(&meta->regions.lock);
+	spin_unlock(&regions->lock);
 	return result;
 }
 
@@ -266,23 +329,42 @@ u32 rg_list_open_regions(struct rg_metadata *meta, u32 *list)
 	return count;
 }
 
-void rg_regions_free(struct rg_metadata *meta, u32 first, u32 end)
+void rg_regions_free_locked(struct rg_metadata *meta, u64 start, u64 end)
 {
 	struct rg_regions *regions = &meta->regions;
-	u32 region;
+	u32 region = rg_region_of(meta->geo, start);
+	struct rg_open_region *open = find_open(regions, region);
 
-	spin_lock(&meta->regions.lock);
-	for (region = next_used_region(regions, first, end); region < end;
-	     region = next_used_region(regions, region + 1, end)) {
-		struct rg_open_region *open = find_open(regions, region);
-
-		if (open)
-			forget_open(regions, open);
+	lockdep_assert_held(&regions->lock);
+	if (open)
+		forget_open(regions, open);
+	if (meta->geo->extents.fine_map)
+		regions->nr_filled[rg_map_block_of(region)] -=
+			rg_leaves_empty(&meta->store->map, meta->geo,
+					regions->written, start, end);
+	else
 		rg_bit_clear(regions->written, region);
+	if (!rg_bit_test(regions->written, region))
 		rg_bit_clear(regions->doubt, region);
-		rg_bit_set(regions->unstaged, rg_map_block_of(region));
+	rg_bit_set(regions->unstaged, rg_map_block_of(region));
+}
+
+void rg_regions_free(struct rg_metadata *meta, u64 start, u64 end)
+{
+	const struct rg_geometry *geo = meta->geo;
+	struct rg_regions *regions = &meta->regions;
+	u32 region = rg_region_of(geo, start);
+	u32 last = rg_region_of(geo, end - 1);
+
+	spin_lock(&regions->lock);
+	while ((region = next_used_region(regions, region, last + 1)) <= last) {
+		rg_regions_free_locked(
+			meta, max(start, rg_region_start(geo, region)),
+			min(end, rg_region_start(geo, region + 1)));
+		region++;
+		cond_resched_lock(&regions->lock);
 	}
-	spin_unlock(&meta->regions.lock);
+	spin_unlock(&regions->lock);
 }
 
 static void put_intent(struct rg_metadata *meta, u32 group, bool set)
@@ -406,7 +488,8 @@ void rg_regions_clear_stale(struct rg_metadata *meta)
 	}
 }
 
-void rg_regions_flush_begins(struct rg_metadata *meta)
+void rg_regions_flush_begins(struct rg_metadata *meta,
+			     const struct rg_legs *live)
 {
 	struct rg_regions *regions = &meta->regions;
 	struct rg_map *map = &meta->store->map;
@@ -415,12 +498,17 @@ void rg_regions_flush_begins(struct rg_metadata *meta)
 	spin_lock(&meta->regions.lock);
 	regions->now = !regions->now;
 	regions->needs_flush = false;
+	/* Whatever is filled meanwhile has been written before the flush too. */
 	rg_for_each_bit(index, regions->unstaged, meta->geo->map_blocks) {
 		memcpy(map->written + index * RG_MAP_WORDS,
 		       regions->written + index * RG_MAP_WORDS,
 		       RG_MAP_WORDS * sizeof(u64));
 		rg_bit_clear(regions->unstaged, index);
 		rg_bit_set(map->changed, index);
+		rg_leaves_stage(meta->store, index);
+		spin_unlock(&meta->regions.lock);
+		rg_leaves_write(meta->store, index, live);
+		spin_lock(&meta->regions.lock);
 	}
 	spin_unlock(&meta->regions.lock);
 }

@@ -7,6 +7,9 @@
  * the legs. Until then a crash returns the region to zeros, which is why first
  * writes need no journal, and why a sequential fill zeroes nothing.
  *
+ * A fine map has a bit for each stripe, which goes to the legs in the same way.
+ * No region is open then, and one counts as written if any of its stripes is.
+ *
  * Stale bits go to the legs lazily too: they are saved before the log records
  * or intent bits from which recovery would derive them are retired.
  */
@@ -44,6 +47,8 @@ struct rg_regions {
 	/* One bit a map block, to find the bits above quickly. */
 	u64 *unstaged;
 	u64 *recent_blocks[2];
+	/* With a fine map: how many stripes of each section are filled. */
+	u64 *nr_filled;
 	/* Some write since the last flush is in no log. */
 	bool needs_flush;
 
@@ -99,7 +104,7 @@ void rg_regions_clear_stale(struct rg_metadata *meta);
 u64 rg_next_used_stripe(struct rg_metadata *meta, const u64 *filter, u64 from,
 			u64 end);
 
-/* Counts such stripes, from @from to the volume's end. */
+/* Counts such stripes, from @from to the volume's end; whole regions if filtered. */
 u64 rg_count_used_stripes(struct rg_metadata *meta, const u64 *filter,
 			  u64 from);
 
@@ -117,8 +122,13 @@ u32 rg_list_open_regions(struct rg_metadata *meta, u32 *list);
 /* Has the legs that are away catch up on @stripe when they return. */
 void rg_stripe_missed(struct rg_metadata *meta, u64 stripe);
 
-/* Under an exclusive range lock. */
-void rg_regions_free(struct rg_metadata *meta, u32 first, u32 end);
+/*
+ * Under an exclusive range lock, which is held until a checkpoint: makes stripes
+ * [start, end) fresh. Unless the map is fine, they must be whole regions.
+ */
+void rg_regions_free(struct rg_metadata *meta, u64 start, u64 end);
+/* The same with the regions' lock held, for stripes of one region. */
+void rg_regions_free_locked(struct rg_metadata *meta, u64 start, u64 end);
 
 /* Before writing @runs in bitmap mode. If true, save the map and arm them. */
 bool rg_regions_intend(struct rg_metadata *meta, const struct rg_runs *runs);
@@ -128,7 +138,8 @@ void rg_regions_note_writes(struct rg_metadata *meta,
 			    const struct rg_runs *runs);
 
 /* Around a flush of all legs, under the metadata lock. */
-void rg_regions_flush_begins(struct rg_metadata *meta);
+void rg_regions_flush_begins(struct rg_metadata *meta,
+			     const struct rg_legs *live);
 void rg_regions_flush_ended(struct rg_metadata *meta);
 
 /*

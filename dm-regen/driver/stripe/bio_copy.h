@@ -5,7 +5,7 @@
 
 #include <linux/bio.h>
 
-#include "format/geometry.h"
+#include "format/zones.h"
 
 static inline u64 rg_bio_block(const struct bio *bio)
 {
@@ -32,12 +32,19 @@ struct rg_bio_part {
 	u32 position;
 };
 
+/* @stripe is as it lies on the legs. A read never goes beyond its zone. */
 static inline struct rg_bio_part rg_bio_part(const struct rg_geometry *geo,
 					     const struct bio *bio, u64 stripe)
 {
-	u64 base = stripe * geo->stripe_blocks;
-	u64 first = rg_bio_block(bio), start = max(first, base);
+	u64 first = rg_bio_block(bio), mask = rg_zone_stripes(geo) - 1;
+	u64 base, start;
+	u32 offset;
 
+	if (rg_has_zones(geo))
+		stripe = (rg_stripe_of(geo, first, &offset) & ~mask) |
+			 (stripe & mask);
+	base = stripe * geo->stripe_blocks;
+	start = max(first, base);
 	return (struct rg_bio_part){
 		.start = start - base,
 		.end = min_t(u64, first + rg_bio_blocks(bio) - base,

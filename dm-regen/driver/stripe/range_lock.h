@@ -42,6 +42,20 @@ static inline void rg_range_add(struct rg_range *range, u64 start, u64 end)
 	range->spans[range->nr_spans++] = (struct rg_span){ start, end };
 }
 
+/* Adds one stripe. A range that has no span left takes in others too. */
+static inline void rg_range_cover(struct rg_range *range, u64 stripe)
+{
+	struct rg_span *last = range->spans + range->nr_spans;
+
+	if (!range->nr_spans || (last[-1].end != stripe &&
+				 range->nr_spans < ARRAY_SIZE(range->spans))) {
+		rg_range_add(range, stripe, stripe + 1);
+		return;
+	}
+	last[-1].start = min(last[-1].start, stripe);
+	last[-1].end = max(last[-1].end, stripe + 1);
+}
+
 /* Sorts the spans and takes a place in the queue, without waiting. */
 void rg_range_queue(struct rg_range_locks *locks, struct rg_range *range,
 		    bool exclusive);

@@ -5,6 +5,8 @@
 
 #include <linux/types.h>
 
+#include "format/zones.h"
+
 struct rg_block {
 	struct rg_block *next;
 	/* For the stripe operations' own use. */
@@ -32,6 +34,10 @@ struct rg_update {
 	bool fresh;
 	/* Set if the stripe is so damaged that some block cannot be stored. */
 	bool lost;
+
+	/* The data path's own. @stripe is one of the places on this route. */
+	u64 volume_stripe;
+	struct rg_route route;
 };
 
 #endif

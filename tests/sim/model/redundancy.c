@@ -75,7 +75,7 @@ static bool is_unflushed(const struct slice *slice)
 /* Only a journalled write is sure to outlast an outage. */
 static bool is_journalled(const struct slice *slice)
 {
-	return !uses_bitmap() && slice->filled &&
+	return !uses_bitmap() && !shape.zones_move && slice->filled &&
 	       slice->filled < contents_durable_before();
 }
 

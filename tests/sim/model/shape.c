@@ -6,6 +6,8 @@
 
 #define MIB_BLOCKS 256ULL
 #define MOST_STRIPE_BLOCKS 1024
+/* So that a few zones are cheap to fill. */
+#define MOST_MOVING_STRIPE_BLOCKS 32
 
 struct shape shape;
 
@@ -85,9 +87,15 @@ static void choose_layout(void)
 		if (one_in(50))
 			asked->legs = chance_between(asked->legs, RG_MAX_LEGS);
 	}
+	if (shape.zones_move) {
+		asked->format = 2;
+		asked->consistency = RG_JOURNAL;
+	}
 	asked->chunk_blocks = 1 << chance_below(one_in(10) ? 9 : 3);
-	while (asked->chunk_blocks * shape.code->data_symbols >
-	       MOST_STRIPE_BLOCKS)
+	while (asked->chunk_blocks > 1 &&
+	       asked->chunk_blocks * shape.code->data_symbols >
+		       (shape.zones_move ? MOST_MOVING_STRIPE_BLOCKS :
+					   MOST_STRIPE_BLOCKS))
 		asked->chunk_blocks /= 2;
 }
 
@@ -98,6 +106,7 @@ void shape_choose(void)
 	struct rg_error error;
 
 	shape.crowded = one_in(32);
+	shape.zones_move = !shape.crowded && one_in(6);
 	do {
 		choose_code();
 		shape.asked.spares = 0;
@@ -111,11 +120,15 @@ void shape_choose(void)
 	if (one_in(100) && shape.asked.legs <= 10 &&
 	    shape.asked.layout != RG_DECLUSTERED)
 		shape.leg_blocks = 16000000000000 / RG_BLOCK_SIZE;
+	if (shape.zones_move)
+		shape.leg_blocks =
+			chance_scale(8 * MIB_BLOCKS, 256 * MIB_BLOCKS);
 	while (rg_extents_choose(&extents, &shape.asked, shape.code,
 				 shape.leg_blocks, &error) ||
-	       extents.stripes < 2 * MAX_WINDOWS)
+	       extents.stripes < 2 * MAX_WINDOWS ||
+	       (shape.zones_move && !extents.spare_zones))
 		shape.leg_blocks += MIB_BLOCKS;
-	shape.sectors = extents.stripes * shape.code->data_symbols *
+	shape.sectors = rg_volume_stripes(&extents) * shape.code->data_symbols *
 			shape.asked.chunk_blocks * RG_BLOCK_SECTORS;
 }
 
@@ -128,7 +141,12 @@ static void choose_windows(void)
 	unsigned int i;
 
 	shape.nr_windows = chance_between(1, MAX_WINDOWS);
-	share = shape.geo.extents.stripes / shape.nr_windows;
+	if (shape.zones_move)
+		blocks = min(chance_between(2, 12) * shape.nr_windows *
+					     shape.geo.stripe_blocks
+				     << shape.geo.zone_shift,
+			     1536);
+	share = shape.geo.volume_stripes / shape.nr_windows;
 	shape.window_stripes = clamp_t(
 		u64, blocks / shape.nr_windows / shape.geo.stripe_blocks, 1,
 		share);
@@ -137,7 +155,7 @@ static void choose_windows(void)
 		shape.window_starts[i] = i * share + chance_below(slack + 1);
 	if (!one_in(3))
 		shape.window_starts[i - 1] =
-			shape.geo.extents.stripes - shape.window_stripes;
+			shape.geo.volume_stripes - shape.window_stripes;
 	if (!one_in(3))
 		shape.window_starts[0] = 0;
 	shape.window_blocks = shape.window_stripes * shape.geo.stripe_blocks;

@@ -9,6 +9,7 @@
 
 #include "format/layout.h"
 #include "format/super.h"
+#include "format/zones.h"
 
 #define MAX_WINDOWS 3
 
@@ -19,6 +20,11 @@ struct shape {
 	unsigned int tolerance;
 	/* So many small stripes are in use that the driver's tables fill up. */
 	bool crowded;
+	/*
+	 * Long overwrites move their zones. The model does not know where a stripe
+	 * lies then, so no fault of such a run is aimed at one.
+	 */
+	bool zones_move;
 	u64 leg_blocks;
 	u64 sectors;
 	/* In seconds. */
@@ -41,10 +47,16 @@ void shape_choose(void);
 bool shape_set_spec(const struct rg_spec *spec);
 void shape_learn(const struct rg_super *super);
 
+/* On the legs, unless zones move. */
 static inline u64 stripe_at(u32 index)
 {
-	return shape.window_starts[index / shape.window_stripes] +
-	       index % shape.window_stripes;
+	u64 stripe = shape.window_starts[index / shape.window_stripes] +
+		     index % shape.window_stripes;
+	struct rg_zone_address at = rg_zone_address(&shape.geo, stripe);
+
+	if (!rg_has_zones(&shape.geo))
+		return stripe;
+	return rg_zone_start(&shape.geo, at.section, at.zone) + at.offset;
 }
 
 static inline u64 block_at(u32 spot)

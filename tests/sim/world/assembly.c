@@ -32,6 +32,8 @@ void assembly_write_table(char *table)
 			shape.timeout);
 	if (asked->format > 1)
 		next += sprintf(next, " format:%u", asked->format);
+	if (asked->format > 1 && (!shape.zones_move || one_in(16)))
+		next += sprintf(next, " streams:log");
 	if (asked->spares)
 		next += sprintf(next, " spares:%u", asked->spares);
 	if (asked->dedicated)

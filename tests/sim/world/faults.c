@@ -331,7 +331,15 @@ static u64 choose_block(enum area area)
 	if (area == LOG_TAIL)
 		return RG_LOG_TAILS + chance_below(RG_TAIL_COPIES);
 	if (area == MAP)
-		return RG_MAP_START + chance_scale(1, 2 * geo->map_blocks) - 1;
+		return one_in(2) || !geo->leaves ?
+			       RG_MAP_START +
+				       chance_scale(1, 2 * geo->map_blocks) -
+				       1 :
+			       geo->leaf_start +
+				       chance_scale(1,
+						    rg_map_end(geo) -
+							    geo->leaf_start) -
+				       1;
 	return geo->log_start + chance_scale(1, geo->extents.log_blocks) - 1;
 }
 

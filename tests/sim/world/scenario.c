@@ -116,6 +116,7 @@ static struct step {
 	{ operator_restore, 2, 1 },
 	{ workload_read_all, 2, 1 },
 	{ workload_fill, 1, 4 },
+	{ workload_stream, 8, 8 },
 	{ fault_leg, 8, 1 },
 	{ fault_many_legs, 3, 3 },
 	{ meet_bad_sectors, 8, 2 },
@@ -149,6 +150,12 @@ static void choose_steps(void)
 	for (step = steps; step < steps + ARRAY_SIZE(steps); step++) {
 		if (step->take == fault_rash && shape.crowded)
 			step->rarity = 1;
+		if (step->take == workload_stream && shape.zones_move)
+			step->rarity = 1;
+		if (shape.zones_move &&
+		    (step->take == meet_bad_sectors ||
+		     step->take == fault_rash || step->take == rot))
+			step->weight = 0;
 		step->weight *= one_in(step->rarity) ? chance_scale(1, 4) : 0;
 		total_weight += step->weight;
 	}
@@ -217,7 +224,7 @@ static void come_back_up(void)
 {
 	if (one_in(3))
 		fault_leg();
-	if (one_in(4))
+	if (!shape.zones_move && one_in(4))
 		fault_sectors();
 	if (one_in(4))
 		fault_metadata();

@@ -272,6 +272,22 @@ void workload_fill(void)
 	}
 }
 
+void workload_stream(void)
+{
+	u32 longest = chance_scale(4, LONGEST), count;
+	u32 spot = chance_below(shape.nr_spots);
+	u32 end = chance_between(spot + 1, shape.nr_spots);
+
+	note("load: overwriting from block %llu on", block_at(spot));
+	for (; spot < end; spot += count) {
+		count = min(longest, room_at(spot));
+		change(REQUEST_WRITE, one_in(64), block_at(spot), count, spot,
+		       buffers[MAX_USERS]);
+		if (one_in(4))
+			sim_sleep(chance_scale(MICROSECOND, 50 * MILLISECOND));
+	}
+}
+
 static bool all_may_fail(u32 spot, u32 count)
 {
 	while (count && read_may_fail(spot, tick()))

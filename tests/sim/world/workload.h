@@ -15,6 +15,8 @@ void workload_stop(void);
 
 /* These run in the caller's task. */
 void workload_fill(void);
+/* Overwrites some of them in order. */
+void workload_stream(void);
 void workload_read_all(void);
 void workload_read_stripe(u32 stripe);
 bool workload_flush(void);
