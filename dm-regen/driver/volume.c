@@ -102,7 +102,7 @@ static void assert_lock_order(struct rg_volume *volume)
 
 	mutex_lock(&volume->control);
 	mutex_lock(&rg_volumes_lock);
-	mutex_lock(&volume->background.window_lock);
+	mutex_lock(&volume->background.lanes.window_lock);
 	rg_range_lock_all(&volume->stripes.range_locks, range);
 	mutex_lock(&volume->meta.lock);
 	mutex_lock(&volume->array.health_lock);
@@ -115,7 +115,7 @@ static void assert_lock_order(struct rg_volume *volume)
 	mutex_unlock(&volume->array.health_lock);
 	mutex_unlock(&volume->meta.lock);
 	rg_range_unlock(&volume->stripes.range_locks, range);
-	mutex_unlock(&volume->background.window_lock);
+	mutex_unlock(&volume->background.lanes.window_lock);
 	mutex_unlock(&rg_volumes_lock);
 	mutex_unlock(&volume->control);
 }

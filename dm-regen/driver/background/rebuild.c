@@ -101,6 +101,32 @@ static void retry_half_built(struct rg_worker *worker)
 	}
 }
 
+/* What the dearest repair of one column reads. Its results take their place. */
+static u32 repair_cost(struct rg_background *background)
+{
+	const struct rg_code *code = background->stripes->code;
+	struct rg_planner *planner;
+	u32 column, reads = 0;
+
+	if (background->repair_blocks || !code->linear)
+		return background->repair_blocks;
+	planner = rg_planner_create(code);
+	if (!planner)
+		return 0;
+	for (column = 0; column < code->columns; column++) {
+		struct rg_symbols lost = {};
+		const struct rg_plan *plan;
+
+		rg_symbols_add_columns(&lost, code, BIT(column));
+		rg_planner_forget(planner);
+		if (!rg_plan_recover(planner, &lost, &lost, &plan))
+			reads = max_t(u32, reads, plan->nr_read);
+	}
+	rg_planner_destroy(planner);
+	background->repair_blocks = reads * background->geo->symbol_blocks;
+	return background->repair_blocks;
+}
+
 static int build(struct rg_worker *worker, u64 stripe)
 {
 	struct rg_background *background = worker->owner;
@@ -109,10 +135,9 @@ static int build(struct rg_worker *worker, u64 stripe)
 	return worker->stripes->ops->build(worker, stripe);
 }
 
-static void advance_rebuild(struct rg_worker *worker, u64 stripe)
+static void advance_rebuild(struct rg_background *background, u64 stripe,
+			    const struct rg_scrub *found)
 {
-	struct rg_background *background = worker->owner;
-
 	rg_membership_advance(&background->array->state.membership,
 			      background->geo, &background->task.pass, stripe);
 }
@@ -202,6 +227,7 @@ static void finish_rebuild(struct rg_worker *worker)
 const struct rg_job rg_rebuild_job = {
 	.find = find_rebuild,
 	.wants = wants_rebuild,
+	.stripe_cost = repair_cost,
 	.work = build,
 	.advance = advance_rebuild,
 	.finish = finish_rebuild,

@@ -35,9 +35,10 @@ static bool find_resync(struct rg_background *background, struct rg_task *task)
 	return background->array->resyncing;
 }
 
-static void advance_resync(struct rg_worker *worker, u64 stripe)
+static void advance_resync(struct rg_background *background, u64 stripe,
+			   const struct rg_scrub *found)
 {
-	rg_regions_resynced(worker->meta, stripe);
+	rg_regions_resynced(background->meta, stripe);
 }
 
 static void finish_resync(struct rg_worker *worker)

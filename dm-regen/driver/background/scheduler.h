@@ -2,10 +2,7 @@
 /*
  * The background subsystem: runs a resync, a rebuild or a scrub, in that order
  * of precedence. The target calls it, and it may call all other subsystems.
- *
- * Several lanes each take the next window of stripes, lock it and work on it.
- * Windows end in order: a lane moves the cursor past its window before it lets
- * go of the lock, so no write can find a stripe built but behind the cursor.
+ * lanes.h says how the work is done.
  */
 #ifndef RG_DRIVER_BACKGROUND_SCHEDULER_H
 #define RG_DRIVER_BACKGROUND_SCHEDULER_H
@@ -13,9 +10,9 @@
 #include <linux/workqueue.h>
 
 #include "format/membership.h"
+#include "driver/background/lanes.h"
 #include "driver/data/datapath.h"
 
-#define RG_MAX_LANES 8
 #define RG_DEFAULT_MIN_RATE 8192
 
 struct rg_background;
@@ -37,10 +34,13 @@ struct rg_job {
 	bool (*find)(struct rg_background *background, struct rg_task *task);
 	/* Optional: whether a stripe with contents needs work. */
 	bool (*wants)(struct rg_worker *worker, u64 stripe);
+	/* Optional: the blocks of memory that a stripe takes as a rule, or 0. */
+	u32 (*stripe_cost)(struct rg_background *background);
 	/* Calls one of the stripe operations. */
 	int (*work)(struct rg_worker *worker, u64 stripe);
 	/* With both locks held: all is done up to @stripe. */
-	void (*advance)(struct rg_worker *worker, u64 stripe);
+	void (*advance)(struct rg_background *background, u64 stripe,
+			const struct rg_scrub *found);
 	/* When the task found is empty. */
 	void (*finish)(struct rg_worker *worker);
 };
@@ -49,11 +49,6 @@ extern const struct rg_job rg_resync_job, rg_rebuild_job, rg_scrub_job;
 
 /* Several kinds may run as one pass; this names the most pressing. */
 const char *rg_rebuild_name(const struct rg_membership *membership);
-
-struct rg_lane {
-	struct work_struct work;
-	struct rg_worker *worker;
-};
 
 struct rg_background {
 	struct rg_datapath *path;
@@ -65,21 +60,14 @@ struct rg_background {
 	struct workqueue_struct *queue;
 	struct work_struct work;
 	wait_queue_head_t wait;
-	/* They have their memory only while there is work. */
-	struct rg_lane lanes[RG_MAX_LANES];
-	unsigned int nr_lanes;
 	bool busy;
 	struct rg_task task;
-
-	/* Held to take a window, and while pacing. */
-	struct mutex window_lock;
-	u64 next;
-	ktime_t window_start;
-	u64 window_kib;
+	struct rg_lanes lanes;
+	/* The rebuild's stripe_cost(), once it is known. */
+	u32 repair_blocks;
 
 	/* Guards the rest. Single words may be read or set without it. */
 	spinlock_t lock;
-	u64 done;
 	bool halted;
 	bool paused;
 	/* Work must pause for want of room for bad ranges, or has done so. */
@@ -92,15 +80,17 @@ struct rg_background {
 	u32 restarts;
 	u32 min_rate;
 	u32 max_rate;
-	/* Of the last window: its duration, and the memory for one stripe. */
-	u64 window_ns;
-	u32 stripe_cost;
 	/* In KiB of one leg. */
 	u64 total_kib;
 	u64 measured_kib;
 	/* The same, a second. */
 	u32 speed;
 };
+
+static inline u32 rg_column_kib(const struct rg_background *background)
+{
+	return background->geo->column_blocks * (RG_BLOCK_SIZE / 1024);
+}
 
 /* Its own lock and the array's: jobs and their progress span the two. */
 static inline void rg_background_lock(struct rg_background *background)

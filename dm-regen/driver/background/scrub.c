@@ -97,11 +97,10 @@ static bool find_scrub(struct rg_background *background, struct rg_task *task)
 	return background->array->state.scrub.mode != RG_SCRUB_NONE;
 }
 
-static void advance_scrub(struct rg_worker *worker, u64 stripe)
+static void advance_scrub(struct rg_background *background, u64 stripe,
+			  const struct rg_scrub *found)
 {
-	struct rg_background *background = worker->owner;
 	struct rg_scrub *scrub = &background->array->state.scrub;
-	const struct rg_scrub *found = rg_worker_private(worker);
 	unsigned int leg;
 
 	scrub->cursor = stripe;
@@ -157,7 +156,7 @@ static void finish_scrub(struct rg_worker *worker)
 	rg_background_lock(background);
 	stands = background->task.restarts == background->restarts;
 	if (stands) {
-		advance_scrub(worker, 0);
+		advance_scrub(background, 0, rg_worker_private(worker));
 		scrub->mode = RG_SCRUB_NONE;
 	}
 	mismatches = scrub->mismatches;

@@ -30,15 +30,10 @@ static u32 default_blocks(const struct rg_geometry *geo)
 	return min(blocks, memory / MEMORY_FRACTION);
 }
 
-/* With its record headers, its own structure and its planner. */
 static u32 worker_cost(const struct rg_stripes *stripes, u32 arena_blocks)
 {
-	size_t bytes = sizeof(struct rg_worker) +
-		       sizeof(struct rg_data_scratch) +
-		       rg_planner_bytes(stripes->array->planner);
-
-	return arena_blocks + stripes->geo->shape.legs + 1 +
-	       DIV_ROUND_UP(bytes, RG_BLOCK_SIZE);
+	return rg_worker_cost(stripes, arena_blocks,
+			      sizeof(struct rg_data_scratch));
 }
 
 static u32 staff_readers(struct rg_budget *budget,

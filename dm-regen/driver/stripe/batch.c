@@ -42,9 +42,11 @@ static void assess(struct rg_worker *worker, const struct rg_op *op,
 		return;
 	}
 	*needs = (struct needs){
-		.temp_blocks = plan->nr_temp,
+		.temp_blocks =
+			plan->nr_temp + (op->in_place ? plan->nr_out : 0),
 		.runs = max_t(u32, plan->nr_read, plan->nr_out) + copies,
-		.slice_blocks = plan->nr_read + plan->nr_out,
+		.slice_blocks =
+			plan->nr_read + (op->in_place ? 0 : plan->nr_out),
 		.slice_pointers = plan->nr_given,
 		.slice_runs = plan->nr_given ? plan->nr_given + copies : 0,
 		.logged = plan->nr_given && !op->site.fresh &&
@@ -177,6 +179,7 @@ int rg_batch_add(struct rg_worker *worker, u64 stripe, u32 first, u32 slices,
 
 		if (batch->nr_ops < RG_BATCH_OPS) {
 			op->plan = NULL;
+			op->in_place = false;
 			op->owner = owner;
 			op->first = first;
 			op->slices = slices;
@@ -243,9 +246,14 @@ static void compute(struct rg_worker *worker, const struct rg_op *op, u8 *temp)
 			given[i] = op->given[i * op->slices + slice] ?:
 					   page_address(ZERO_PAGE(0));
 		for (i = 0; i < plan->nr_out; i++)
-			out[i] = rg_op_buffer(op, plan->nr_read + i) +
-				 rg_bytes(slice);
+			out[i] = op->in_place ?
+					 temp + rg_bytes(plan->nr_temp + i) :
+					 rg_op_buffer(op, plan->nr_read + i) +
+						 rg_bytes(slice);
 		rg_gf_run(plan->program, worker->buffers, RG_BLOCK_SIZE);
+		for (i = 0; op->in_place && i < plan->nr_out; i++)
+			memcpy(rg_op_buffer(op, i) + rg_bytes(slice), out[i],
+			       RG_BLOCK_SIZE);
 	}
 }
 

@@ -28,6 +28,11 @@ struct rg_op {
 	u8 *memory;
 	/* given[i * slices + s] is slice s of given symbol i; NULL for zeros. */
 	u8 **given;
+	/*
+	 * Set by plan() if finish() has no use for what was read, and that is no
+	 * less than the results. They then replace it, which saves memory.
+	 */
+	bool in_place;
 	/* Left to the operations' recover(). */
 	bool careful;
 	struct rg_site site;
@@ -78,6 +83,8 @@ int rg_batch_run(struct rg_worker *worker);
 /* Buffer @index counts through the plan's reads, and on through its results. */
 static inline u8 *rg_op_buffer(const struct rg_op *op, u32 index)
 {
+	if (op->in_place && index >= op->plan->nr_read)
+		index -= op->plan->nr_read;
 	return op->memory + ((size_t)index * op->slices << RG_BLOCK_SHIFT);
 }
 

@@ -55,13 +55,19 @@ static int add_all_slices(struct rg_worker *worker, u64 stripe,
 static int plan_build(struct rg_worker *worker, struct rg_op *op,
 		      const struct rg_symbols *unavailable)
 {
+	const struct rg_place *place = &op->site.place;
 	struct rg_symbols wanted = {};
+	int result;
 
-	if (!op->site.place.unbuilt)
+	if (!place->unbuilt)
 		return RG_NOTHING_TO_DO;
-	rg_symbols_add_columns(&wanted, worker->code, op->site.place.unbuilt);
-	return rg_plan_recover(worker->planner, &wanted, unavailable,
-			       &op->plan);
+	rg_symbols_add_columns(&wanted, worker->code, place->unbuilt);
+	result = rg_plan_recover(worker->planner, &wanted, unavailable,
+				 &op->plan);
+	/* A column that is not lost is written as it was read. */
+	op->in_place = !result && !(place->unbuilt & ~place->lost) &&
+		       op->plan->nr_out <= op->plan->nr_read;
+	return result;
 }
 
 static void finish_build(struct rg_worker *worker, struct rg_op *op)

@@ -75,6 +75,20 @@ static inline void rg_range_lock_all(struct rg_range_locks *locks,
 	rg_range_lock(locks, range, true);
 }
 
+/*
+ * A thread that is done with its range may leave it locked, and then counts as
+ * holding none. Any thread that holds none may adopt it in order to unlock it.
+ */
+static inline void rg_range_disown(struct rg_range_locks *locks)
+{
+	lock_map_release(&locks->dep_map);
+}
+
+static inline void rg_range_adopt(struct rg_range_locks *locks)
+{
+	lock_map_acquire(&locks->dep_map);
+}
+
 /* Leaves the range empty. */
 void rg_range_unlock(struct rg_range_locks *locks, struct rg_range *range);
 

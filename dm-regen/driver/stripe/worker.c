@@ -42,6 +42,16 @@ void rg_worker_destroy(struct rg_worker *worker)
 	kvfree(worker);
 }
 
+u32 rg_worker_cost(const struct rg_stripes *stripes, u32 blocks,
+		   size_t private_bytes)
+{
+	size_t bytes = sizeof(struct rg_worker) + private_bytes +
+		       rg_planner_bytes(stripes->array->planner);
+
+	return max(blocks, stripes->worker_blocks) + stripes->geo->shape.legs +
+	       1 + DIV_ROUND_UP(bytes, RG_BLOCK_SIZE);
+}
+
 void rg_worker_begin(struct rg_worker *worker)
 {
 	rg_batch_empty(worker);

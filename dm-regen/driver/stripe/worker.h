@@ -97,6 +97,9 @@ struct rg_worker {
 struct rg_worker *rg_worker_create(struct rg_stripes *stripes, u32 blocks,
 				   void *owner, size_t private_bytes);
 void rg_worker_destroy(struct rg_worker *worker);
+/* In blocks, with its record headers, its own structure and its planner. */
+u32 rg_worker_cost(const struct rg_stripes *stripes, u32 blocks,
+		   size_t private_bytes);
 
 /* Comes before the stripe operations; see stripes.h. */
 void rg_worker_begin(struct rg_worker *worker);
