@@ -95,19 +95,20 @@ bool rg_membership_needs_stale(const struct rg_membership *membership)
 
 /*
  * Filling spare space marks nothing stale, so a leg that is away meanwhile
- * cannot tell what its spare space missed. Its own columns are as good as ever.
+ * cannot tell what its spare space missed. Its own columns are as good as ever,
+ * and so is its spare space if all of that was filled before it left.
  */
 static void note_missed_spares(struct rg_membership *membership)
 {
-	unsigned int leg, spares = 0;
+	unsigned int leg, filling = 0;
 
 	for (leg = 0; leg < RG_MAX_LEGS; leg++)
-		spares += membership->members[leg].spare != RG_NO_SPARE;
+		filling += rg_member_sparing(&membership->members[leg]);
 	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
 		struct rg_member *member = &membership->members[leg];
 
 		if (member->state == RG_AWAY &&
-		    spares > (member->spare != RG_NO_SPARE ? 1 : 0))
+		    filling > (rg_member_sparing(member) ? 1 : 0))
 			member->lacks_spares = true;
 	}
 }

@@ -225,6 +225,38 @@ test_sparing_keeps_the_copy_on_the_leg_that_is_away_piggyback() { # full
 	sparing_meets_bad_sectors piggyback:k=3,a=2,tau=1,b=0 6 1 2
 }
 
+test_spare_space_outlasts_an_absence_of_its_leg() { # full
+	make_legs 5 12M
+	size=$((3 * MiB))
+	describe rs:k=2,m=1 5 layout:declustered spares:1
+	start_filled
+	without 0
+	await ' SA+ idle '
+	scatter_bad_sectors 1 48 "$chunk"
+	without 0 2
+	message detach 2
+	without 0
+	await ' SA+ idle '
+	verify 1
+}
+
+# Leg 2 is away when its spare space should be filled from leg 0.
+test_late_sparing_keeps_the_copy_on_the_leg_that_is_away() { # full
+	make_legs 6 12M
+	size=$((3 * MiB))
+	describe rs:k=2,m=2 6 layout:declustered spares:1
+	start_filled
+	scatter_bad_sectors 1 48 "$chunk"
+	scatter_bad_sectors 3 48 "$chunk"
+	without 0 2
+	await ' SA-A+ idle '
+	without 0
+	await ' SA+ idle '
+	without
+	await_healthy
+	verify 1
+}
+
 # Stripe 2 is in doubt only because it shares a region with stripe 0.
 resync_meets_a_bad_sector() {
 	make_legs 5 12M

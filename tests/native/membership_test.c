@@ -265,3 +265,26 @@ TEST(the_urgent_pass_lets_another_leg_fail)
 		check_stripe(&model, stripe, 2);
 	rig_destroy(model.rig);
 }
+
+TEST(a_leg_that_returns_keeps_spare_space_that_was_complete)
+{
+	struct rig_shape shape = { .spec = "rs:k=2,m=1",
+				   .layout = RG_DECLUSTERED,
+				   .chunk_blocks = 4,
+				   .legs = 6,
+				   .spares = 2 };
+	static struct model model;
+
+	begin_model(&model, &shape);
+	fail_leg(&model, 0);
+	CHECK(rg_membership_assign_spares(model.membership, model.geo));
+	while (run_pass(&model, MAX_STRIPES))
+		;
+	fail_leg(&model, 1);
+	CHECK_EQ(model.membership->members[1].state, RG_AWAY);
+	CHECK(rg_membership_assign_spares(model.membership, model.geo));
+	rg_membership_join(model.membership, 1);
+	for (u32 stripe = 0; stripe < model.geo->extents.stripes; stripe++)
+		check_stripe(&model, stripe, 0);
+	rig_destroy(model.rig);
+}

@@ -331,20 +331,28 @@ int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 	return rg_write_guarded(worker) ?: clear_marks(worker, &written, true);
 }
 
-/* The leg that would have the unit if it came back, or RG_NO_LEG. */
+/*
+ * A leg that would have the unit if it came back, or RG_NO_LEG. Of several, the
+ * one that left last is the likeliest to.
+ */
 static unsigned int absent_holder(struct rg_worker *worker, u32 unit)
 {
-	const struct rg_member *members =
-		worker->array->state.membership.members;
 	struct rg_cell cell = cell_of(worker, unit);
-	bool away;
+	unsigned int holder = RG_NO_LEG;
+	const struct rg_member *member;
+	bool in_spare_space = false;
 
 	spin_lock(&worker->array->lock);
-	while (members[cell.leg].spared && follow_spare(worker, &cell))
-		;
-	away = members[cell.leg].state == RG_AWAY;
+	do {
+		member = &worker->array->state.membership.members[cell.leg];
+		if (member->state == RG_AWAY &&
+		    !(in_spare_space ? rg_member_needs_all(member) :
+				       member->full_rebuild))
+			holder = cell.leg;
+		in_spare_space = true;
+	} while (member->spared && follow_spare(worker, &cell));
 	spin_unlock(&worker->array->lock);
-	return away ? cell.leg : RG_NO_LEG;
+	return holder;
 }
 
 /* The copy that could not be had just now may be the last good one. */
