@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Runs seeds, each in a process of its own; see docs/simulator.md. */
 #include <getopt.h>
+#include <malloc.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
@@ -14,7 +15,8 @@
 #include "world/scenario.h"
 
 /* A run takes less than one, unless it spins. */
-#define CPU_SECONDS 120
+#define CPU_SECONDS 60
+#define HEAP_BYTES (256 << 20)
 
 struct options {
 	const char *driver;
@@ -34,6 +36,22 @@ const char *__asan_default_options(void)
 	return "detect_leaks=0:quarantine_size_mb=16:malloc_context_size=6:detect_stack_use_after_return=0";
 }
 
+/* Page faults would take half of a run. The sanitizer has a heap of its own. */
+static void use_huge_pages(void)
+{
+#ifndef __SANITIZE_ADDRESS__
+	char *start = sbrk(0);
+	void *volatile growth;
+
+	mallopt(M_MMAP_THRESHOLD, 1 << 20);
+	mallopt(M_TRIM_THRESHOLD, INT_MAX);
+	mallopt(M_TOP_PAD, HEAP_BYTES);
+	growth = malloc(512 << 10);
+	free(growth);
+	madvise(start, (char *)sbrk(0) - start, MADV_HUGEPAGE);
+#endif
+}
+
 static bool run(const struct options *options, u64 seed, enum detail detail)
 {
 	struct rlimit limit = { CPU_SECONDS, CPU_SECONDS };
@@ -44,6 +62,7 @@ static bool run(const struct options *options, u64 seed, enum detail detail)
 	child = fork();
 	if (!child) {
 		setrlimit(RLIMIT_CPU, &limit);
+		use_huge_pages();
 		history_detail = detail;
 		if (!detail && !freopen("/dev/null", "w", stderr))
 			_exit(1);

@@ -218,7 +218,8 @@ static int read_blocks(struct disk *disk, struct disk_request *request)
 	for (i = 0; i < request->count; i++) {
 		struct disk_block *block = find(disk, request->block + i);
 
-		if (unreadable(block))
+		if (unreadable(block) &&
+		    (block->flaw != BAD_MOST_TIMES || !one_in(8)))
 			error = -EIO;
 		if (error)
 			memset(noise, chance_bits(), sizeof(noise));

@@ -80,6 +80,8 @@ enum flaw {
 	/* Rewriting does not help. */
 	BAD_FOR_GOOD,
 	BAD_FOR_A_WHILE,
+	/* One read in a few succeeds, and rewriting does not help. */
+	BAD_MOST_TIMES,
 };
 
 struct disk {

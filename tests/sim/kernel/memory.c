@@ -6,6 +6,9 @@
 
 #include "kernel/internal.h"
 
+/* Of new memory. Touching all of a large buffer would take most of a run. */
+#define MOST_SOILED (64 * 1024)
+
 struct allocation {
 	struct list_head link;
 	/* Poisoned, as the sanitizer's own guard lies before the link. */
@@ -80,7 +83,7 @@ void *kmalloc(size_t bytes, gfp_t gfp)
 	void *memory = memory_denies(gfp) ? NULL : kernel_alloc(bytes);
 
 	if (memory && !(gfp & __GFP_ZERO))
-		memset(memory, 0xa5, bytes);
+		memset(memory, 0xa5, min_t(size_t, bytes, MOST_SOILED));
 	return memory;
 }
 

@@ -305,6 +305,14 @@ static void make_stale(u32 stripe)
 			review(&slices[i]);
 }
 
+void redundancy_write_is_held(void)
+{
+	if (!memchr(stale, false, shape.nr_stripes))
+		return;
+	memset(stale, true, shape.nr_stripes);
+	review_all();
+}
+
 bool redundancy_rot(struct slice_address address)
 {
 	struct slice *slice = slice_at(address);
@@ -481,8 +489,7 @@ bool read_may_fail(u32 spot, u64 since)
 	if (!slice->hurt)
 		return false;
 	lost = unavailable(slice);
-	return resync_due ||
-	       !determined(&lost, spot % shape.geo.stripe_blocks /
+	return !determined(&lost, spot % shape.geo.stripe_blocks /
 					  shape.asked.chunk_blocks);
 }
 

@@ -61,6 +61,9 @@ bool rot_is_hidden(u32 spot);
 void redundancy_begin_write(u32 spot, bool may_free);
 void redundancy_end_write(u32 spot, bool stored_data);
 
+/* A write that the driver gives up makes its region stale, a repair's too. */
+void redundancy_write_is_held(void);
+
 /* The volume has stopped, cleanly or not. */
 void redundancy_stop(bool crashed);
 /* The operator has accepted the stripes in doubt as they are. */

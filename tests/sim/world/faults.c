@@ -6,7 +6,9 @@
 #include "kernel/machine.h"
 #include "model/contents.h"
 #include "world/assembly.h"
+#include "world/focus.h"
 #include "world/status.h"
+#include "world/workload.h"
 
 #define MAX_METADATA_FLAWS 64
 
@@ -21,6 +23,7 @@ static const char *const flaw_names[] = {
 	[BAD_UNTIL_WRITTEN] = "until written",
 	[BAD_FOR_GOOD] = "for good",
 	[BAD_FOR_A_WHILE] = "for a while",
+	[BAD_MOST_TIMES] = "most times",
 };
 
 static struct metadata_flaw {
@@ -31,9 +34,12 @@ static struct metadata_flaw {
 static unsigned int nr_metadata_flaws;
 
 bool hibernating;
-/* Faults go beyond what the code tolerates. */
-static bool reckless;
+/* Faults go beyond what the code tolerates: all, or at least bad sectors. */
+static bool reckless, reckless_sectors;
 static unsigned int nr_bad_blocks;
+static unsigned int last_damaged_slot;
+/* Up to this time, a bad block may come right by itself. */
+static u64 fickle_until;
 /* One bit for each ailment and flaw that this run has. */
 static u32 ailments, flaws;
 static unsigned int requests_until_cut;
@@ -66,12 +72,42 @@ static int slot_of(const struct disk *disk)
 	return -1;
 }
 
+static bool holds_requests(enum ailment ailment)
+{
+	return ailment == HANGS || ailment == TIMES_OUT || ailment == DROPS_ONE;
+}
+
+static void look_for_held_writes(const struct disk *disk)
+{
+	const struct disk_request *request;
+
+	if (!holds_requests(disk_ailment(disk)))
+		return;
+	for (request = disk->requests; request; request = request->next)
+		if (request->op == DISK_WRITE &&
+		    request->block >= shape.geo.extents.data_start)
+			redundancy_write_is_held();
+}
+
+static bool meets_bad_block(const struct disk_request *request)
+{
+	u32 i;
+
+	for (i = 0; request->op == DISK_READ && i < request->count; i++)
+		if (disk_unreadable(request->disk, request->block + i))
+			return true;
+	return false;
+}
+
 static void watch_request(const struct disk_request *request)
 {
 	int slot;
 
 	if (requests_until_cut && !--requests_until_cut)
 		sim_timer_start(&cut, chance_scale(1, 20 * MILLISECOND));
+	look_for_held_writes(request->disk);
+	if (nr_bad_blocks && workload_lurks() && meets_bad_block(request))
+		workload_pounce();
 	if (request->op == DISK_READ || request->op == DISK_FLUSH ||
 	    (mapper_may_write() && !hibernating))
 		return;
@@ -91,11 +127,12 @@ static void cut_power(struct sim_timer *timer)
 void faults_choose(void)
 {
 	reckless = one_in(3) || (shape.crowded && one_in(2));
+	reckless_sectors = reckless || (run_has_focus() && one_in(2));
 	ailments = choose_some(BIT(GONE) | BIT(FAILS_WRITES) | BIT(FLAKY) |
 			       BIT(HANGS) | BIT(TIMES_OUT) | BIT(DROPS_ONE) |
 			       BIT(WRITE_PROTECTED));
 	flaws = choose_some(BIT(BAD_UNTIL_WRITTEN) | BIT(BAD_FOR_GOOD) |
-			    BIT(BAD_FOR_A_WHILE));
+			    BIT(BAD_FOR_A_WHILE) | BIT(BAD_MOST_TIMES));
 	disk_watcher = watch_request;
 	cut.fire = cut_power;
 }
@@ -105,7 +142,7 @@ bool faults_choose_slot(unsigned int *slot)
 	unsigned int tries;
 
 	for (tries = 0; tries < 4; tries++) {
-		*slot = chance_below(shape.asked.legs);
+		*slot = focus_choose_slot();
 		if (can_spare_leg(*slot) || (reckless && one_in(2)))
 			return true;
 	}
@@ -116,12 +153,10 @@ static struct onset choose_onset(void)
 {
 	u64 timeout = (shape.timeout ?: 2) * SECOND;
 	struct onset onset = { .ailment = choose_bit(ailments) };
-	bool holds = onset.ailment == HANGS || onset.ailment == TIMES_OUT ||
-		     onset.ailment == DROPS_ONE;
 
 	if (one_in(3))
 		onset.duration = chance_scale(MILLISECOND, timeout);
-	else if (holds || one_in(2))
+	else if (holds_requests(onset.ailment) || one_in(2))
 		onset.duration = chance_between(timeout, 6 * timeout);
 	else
 		onset.duration = FOREVER;
@@ -159,6 +194,7 @@ static void afflict(unsigned int slot, struct onset onset, bool at_once)
 		disk_afflict(disk, onset.ailment, onset.duration);
 	else
 		disk->onset = onset;
+	look_for_held_writes(disk);
 }
 
 void fault_leg(void)
@@ -168,6 +204,18 @@ void fault_leg(void)
 
 	if (faults_choose_slot(&slot))
 		afflict(slot, choose_onset(), at_once);
+}
+
+/* A disk with bad sectors often gives way when it has to remap them. */
+void fault_worn_leg(void)
+{
+	struct onset onset = choose_onset();
+
+	onset.countdown = 0;
+	onset.first_block = shape.geo.extents.data_start;
+	if (nr_bad_blocks && last_damaged_slot < shape.asked.legs &&
+	    can_spare_leg(last_damaged_slot))
+		afflict(last_damaged_slot, onset, false);
 }
 
 /* As when a cable or a controller goes. */
@@ -227,6 +275,8 @@ static struct slice_address choose_slice(void)
 {
 	u32 stripe = chance_below(shape.nr_stripes);
 
+	if (focus_attracts())
+		return focus_slice();
 	return (struct slice_address){ stripe,
 				       chance_below(shape.asked.chunk_blocks) };
 }
@@ -237,7 +287,7 @@ static void damage(struct slice_address address, u32 symbol, enum flaw flaw,
 	struct rg_cell cell = locate(address, symbol);
 	struct disk *disk = assembly.legs[cell.leg];
 
-	if (!reckless && !can_spare_symbol(address, symbol))
+	if (!reckless_sectors && !can_spare_symbol(address, symbol))
 		return;
 	if (assembly.replacement && cell.leg == assembly.replaced_slot &&
 	    one_in(4))
@@ -247,6 +297,11 @@ static void damage(struct slice_address address, u32 symbol, enum flaw flaw,
 	     cell.block, disk->number, cell.leg, flaw_names[flaw],
 	     stripe_at(address.stripe), symbol, address.index);
 	nr_bad_blocks++;
+	last_damaged_slot = cell.leg;
+	if (flaw == BAD_MOST_TIMES)
+		fickle_until = FOREVER;
+	else if (flaw == BAD_FOR_A_WHILE)
+		fickle_until = max_t(u64, fickle_until, sim_now + duration);
 	redundancy_damage(address, symbol);
 	disk_set_flaw(disk, cell.block, flaw, duration);
 }
@@ -258,11 +313,17 @@ u32 fault_sectors(void)
 	struct slice_address first = choose_slice(), address;
 	u32 length = one_in(2) ? 1 : chance_scale(1, 16), symbol, i;
 	u32 row = chance_below(shape.code->rows);
+	u32 turn = chance_below(shape.tolerance + 1);
 	enum flaw flaw = choose_bit(flaws);
+	bool aimed = focus_attracts();
 
+	if (aimed && one_in(3))
+		count = shape.tolerance + 1;
 	outcome->faults++;
 	while (count--) {
-		symbol = chance_below(shape.geo.columns) * shape.code->rows;
+		symbol = aimed ? focus_column(turn + count) :
+				 chance_below(shape.geo.columns);
+		symbol *= shape.code->rows;
 		symbol += one_in(4) ? chance_below(shape.code->rows) : row;
 		address = first;
 		for (i = 0; i < length && address.stripe < shape.nr_stripes;
@@ -274,6 +335,22 @@ u32 fault_sectors(void)
 		}
 	}
 	return first.stripe;
+}
+
+/* Here and there in one column, as on a disk that has not been read for long. */
+void fault_latent_sectors(void)
+{
+	u32 column = chance_below(shape.geo.columns), rows = shape.code->rows;
+	unsigned int count = chance_scale(4, 32);
+	struct slice_address address;
+
+	outcome->faults++;
+	while (count--) {
+		address.stripe = chance_below(shape.nr_stripes);
+		address.index = chance_below(shape.asked.chunk_blocks);
+		damage(address, column * rows + chance_below(rows),
+		       BAD_UNTIL_WRITTEN, 0, SHOW_EVENTS);
+	}
 }
 
 /* Every other block of a few columns: more ranges than a superblock lists. */
@@ -364,6 +441,8 @@ void fault_metadata(void)
 	enum flaw flaw = choose_bit(flaws);
 
 	area = min_t(unsigned int, area, LOG);
+	if (flaw == BAD_MOST_TIMES)
+		flaw = BAD_FOR_A_WHILE;
 	outcome->faults++;
 	while (count-- && nr_metadata_flaws < MAX_METADATA_FLAWS) {
 		unsigned int slot = chance_below(shape.asked.legs);
@@ -404,6 +483,11 @@ void faults_note_crash(void)
 bool faults_may_wear_out_legs(void)
 {
 	return nr_bad_blocks > 100;
+}
+
+bool faults_may_pass(void)
+{
+	return sim_now < fickle_until;
 }
 
 bool faults_in_metadata(void)

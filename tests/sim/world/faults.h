@@ -11,10 +11,13 @@ void faults_choose(void);
 bool faults_choose_slot(unsigned int *slot);
 
 void fault_leg(void);
+/* Befalls the leg that last got a bad sector. */
+void fault_worn_leg(void);
 void fault_many_legs(void);
 void fault_no_space(void);
 /* Returns the stripe that it has hit. */
 u32 fault_sectors(void);
+void fault_latent_sectors(void);
 void fault_rash(void);
 void fault_metadata(void);
 /* False if nothing has rotted. */
@@ -34,6 +37,8 @@ void faults_note_crash(void);
 bool faults_in_metadata(void);
 /* There are so many bad blocks that the driver may give up on a leg. */
 bool faults_may_wear_out_legs(void);
+/* Some bad block may yet come right by itself. */
+bool faults_may_pass(void);
 bool faults_symbol_unreadable(struct slice_address address, u32 symbol);
 
 /* Set while the machine sleeps, when nothing may be written. */

@@ -7,6 +7,7 @@
 #include "model/contents.h"
 #include "world/assembly.h"
 #include "world/faults.h"
+#include "world/focus.h"
 #include "world/workload.h"
 
 /* The driver backs off for 15 s after a recovery that has failed. */
@@ -86,7 +87,7 @@ static bool choose_slot_to_renew(unsigned int *slot)
 	unsigned int tries = one_in(3) ? 1 : 2 * shape.asked.legs;
 
 	do
-		*slot = chance_below(shape.asked.legs);
+		*slot = focus_choose_slot();
 	while (--tries && !leg_is_impaired(*slot));
 	return !assembly.replacement && can_spare_leg(*slot) &&
 	       !faults_in_metadata() && nr_disks < MAX_DISKS - 2;
@@ -247,15 +248,35 @@ void operator_make_mistakes(void)
 		fail("a wrong table is accepted");
 }
 
+/*
+ * A rebuild stays paused if the list of bad ranges is full and could only be
+ * made coarser by giving up data. Then there must be less damage.
+ */
+static void get_past_pause(const struct status *status, unsigned int pauses)
+{
+	if (pauses > 3 && status->bad_ranges >= RG_MAX_BAD_RANGES / 2) {
+		faults_mend_data();
+		if (pauses > 4) {
+			workload_stop();
+			workload_fill();
+			workload_flush();
+		}
+	}
+	if (pauses > 16)
+		fail("no progress: a rebuild pauses again and again");
+	message("continue");
+}
+
 /* False if the volume stays failed. */
 static bool await_rest(struct status *status)
 {
 	u64 deadline = sim_now + RECOVERY_TIME;
+	unsigned int pauses = 0;
 
 	message("rate 8192 0");
 	while (status_read(status) && (status->failed || !status->idle)) {
 		if (status->paused)
-			message("continue");
+			get_past_pause(status, ++pauses);
 		if (!status->failed)
 			deadline = sim_now + RECOVERY_TIME;
 		else if (sim_now > deadline)
@@ -267,12 +288,15 @@ static bool await_rest(struct status *status)
 
 bool operator_scrub(bool repair, struct status *status)
 {
+	int result;
+
 	if (any_leg_is_impaired() || resync_may_be_due() ||
 	    volume_may_fail(tick()) || assembly.starved)
 		return false;
-	if (message("scrub stop") ||
-	    message("scrub %s", repair ? "repair" : "check"))
-		fail("needless refusal: a scrub cannot be started");
+	result = message("scrub stop") ?:
+			 message("scrub %s", repair ? "repair" : "check");
+	if (result)
+		fail("needless refusal: a scrub is refused with %d", result);
 	await_rest(status);
 	redundancy_scrubbed(repair);
 	return true;
@@ -306,6 +330,16 @@ static void take_stock(const struct status *status)
 	redundancy_relieve(&stock);
 }
 
+/* Users do not all stop at the first flush that fails. */
+static void restart_after_loss(void)
+{
+	if (one_in(2)) {
+		workload_flush();
+		workload_read_all();
+	}
+	operator_restart();
+}
+
 void operator_settle(void)
 {
 	struct status status, later;
@@ -330,7 +364,7 @@ void operator_settle(void)
 	assembly_review_replacement();
 	take_stock(&later);
 	if (writes_may_be_lost(tick()) && !workload_flush())
-		operator_restart();
+		restart_after_loss();
 	else if (!assembly.replacement && one_in(8))
 		check_printed_table();
 }

@@ -7,6 +7,7 @@
 #include "model/contents.h"
 #include "world/assembly.h"
 #include "world/faults.h"
+#include "world/focus.h"
 #include "world/operator.h"
 #include "world/workload.h"
 
@@ -14,6 +15,7 @@
 #define STEP_TIME (10000 * SECOND)
 
 static unsigned int steps_left;
+static void (*sequel)(void);
 static bool finished, orderly;
 static struct sim_timer deadline;
 
@@ -24,14 +26,36 @@ static void pause_a_while(void)
 					   SECOND));
 }
 
+/* In each run, one of these tends to follow hard on bad sectors. */
+static void (*const sequels[])(void) = {
+	fault_worn_leg,
+	fault_leg,
+	fault_power,
+	operator_replace_leg,
+	operator_replace_leg,
+	operator_swap_disk,
+	operator_leave_out_leg,
+};
+
 static void meet_bad_sectors(void)
 {
 	u32 stripe = fault_sectors();
 
-	if (one_in(3))
-		fault_leg();
+	if (run_has_focus() && !workload_lurks())
+		workload_start();
+	if (!one_in(3))
+		sequel();
 	if (one_in(2))
 		workload_read_stripe(stripe);
+}
+
+static void meet_rash(void)
+{
+	fault_rash();
+	if (one_in(2))
+		operator_swap_disk();
+	if (one_in(2))
+		operator_settle();
 }
 
 static void scrub(void)
@@ -117,10 +141,12 @@ static struct step {
 	{ workload_read_all, 2, 1 },
 	{ workload_fill, 1, 4 },
 	{ workload_stream, 8, 8 },
+	{ focus_move, 2, 1 },
 	{ fault_leg, 8, 1 },
 	{ fault_many_legs, 3, 3 },
 	{ meet_bad_sectors, 8, 2 },
-	{ fault_rash, 3, 16 },
+	{ fault_latent_sectors, 2, 4 },
+	{ meet_rash, 3, 16 },
 	{ fault_metadata, 4, 3 },
 	{ rot, 4, 4 },
 	{ fault_no_space, 3, 6 },
@@ -148,17 +174,22 @@ static void choose_steps(void)
 	struct step *step;
 
 	for (step = steps; step < steps + ARRAY_SIZE(steps); step++) {
-		if (step->take == fault_rash && shape.crowded)
+		if (step->take == meet_rash && shape.crowded)
+			*step = (struct step){ meet_rash, 12, 1 };
+		if (step->take == meet_bad_sectors && run_has_focus())
 			step->rarity = 1;
 		if (step->take == workload_stream && shape.zones_move)
 			step->rarity = 1;
 		if (shape.zones_move &&
 		    (step->take == meet_bad_sectors ||
-		     step->take == fault_rash || step->take == rot))
+		     step->take == meet_rash || step->take == rot))
 			step->weight = 0;
+		if (step->take == fault_leg && run_has_focus())
+			step->rarity = 2;
 		step->weight *= one_in(step->rarity) ? chance_scale(1, 4) : 0;
 		total_weight += step->weight;
 	}
+	sequel = chance_of(sequels);
 	steps_left = chance_between(10, shape.crowded ? 20 : 50);
 }
 
@@ -181,26 +212,44 @@ static void give_up(struct sim_timer *timer)
 	fail("no progress: a step does not end");
 }
 
+/*
+ * A block that is listed as invalid counts as a mismatch until it is cleared.
+ * False if that would split a range, and the list has no room.
+ */
+static bool clear_bad_ranges(void)
+{
+	struct status status;
+	u64 before = U64_MAX;
+
+	status_read(&status);
+	while (status.bad_ranges && status.bad_ranges < before) {
+		before = status.bad_ranges;
+		operator_scrub(true, &status);
+	}
+	return status.bad_ranges < RG_MAX_BAD_RANGES / 2;
+}
+
 /* With every fault over, the volume must come out whole. */
 static void check_at_end(void)
 {
 	struct status status;
+	bool cleared;
 
 	sim_timer_start(&deadline, STEP_TIME);
 	faults_spare_power();
 	note("the last check begins");
 	faults_mend_metadata();
-	if (one_in(2) || faults_may_wear_out_legs())
+	/* What comes right between the reading and the scrub is a mismatch. */
+	if (one_in(2) || faults_may_wear_out_legs() || faults_may_pass())
 		faults_mend_data();
 	operator_restore();
 	workload_read_all();
-	status_read(&status);
-	/* A block that is listed as invalid counts until it has been read. */
-	if (any_may_be_wrong() || (shape.crowded && status.bad_ranges))
+	if (any_may_be_wrong())
 		operator_scrub(true, &status);
+	cleared = !shape.crowded || clear_bad_ranges();
 	if (!operator_scrub(false, &status))
 		fail("the volume does not become healthy again");
-	if (status.mismatches && !any_may_be_wrong())
+	if (status.mismatches && cleared && !any_may_be_wrong())
 		fail("wrong parity: a scrub finds %llu mismatches",
 		     status.mismatches);
 	assembly_stop();
@@ -213,19 +262,22 @@ static void create_volume(void)
 	assembly_create();
 	contents_init();
 	redundancy_init();
+	focus_move();
 	if (!one_in(4))
 		workload_fill();
-	if (one_in(2))
+	if (one_in(2) || focus_attracts())
 		operator_restore();
 }
 
 /* Disks also fail while they are off, and recovery can be cut short too. */
 static void come_back_up(void)
 {
-	if (one_in(3))
+	if (one_in(run_has_focus() ? 6 : 3))
 		fault_leg();
 	if (!shape.zones_move && one_in(4))
 		fault_sectors();
+	else if (!shape.zones_move && one_in(2))
+		fault_latent_sectors();
 	if (one_in(4))
 		fault_metadata();
 	faults_note_crash();
@@ -287,7 +339,9 @@ void scenario_run(uint64_t seed, const char *driver)
 {
 	chance_seed(seed);
 	shape_choose();
+	focus_choose();
 	faults_choose();
+	workload_choose();
 	choose_steps();
 	while (!finished) {
 		machine_power_on(driver);

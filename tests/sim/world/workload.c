@@ -7,6 +7,7 @@
 #include "model/contents.h"
 #include "model/redundancy.h"
 #include "world/assembly.h"
+#include "world/focus.h"
 
 #define MAX_USERS 12
 /* More than the driver takes in one piece. */
@@ -20,6 +21,8 @@ struct mix {
 	u64 longest_pause;
 	/* The spots that are written. */
 	u32 first, count;
+	/* Whether requests go to the focus instead, if there is one. */
+	bool aims;
 	unsigned int requests_left;
 	/* Whether reads mostly follow one another, and where the last ended. */
 	bool streams;
@@ -30,12 +33,28 @@ static struct mix mix;
 static unsigned int nr_users;
 static struct sim_waiters user_left, stopping;
 static u32 last_value;
-/* One for each user, and one for the operator. */
-static u8 buffers[MAX_USERS + 1][LONGEST * RG_BLOCK_SIZE] __aligned(64);
+/* Writes mend and excuse much, so some runs have few. */
+static bool seldom_writes;
+
+/* A user who waits until the driver meets a bad block, and then joins in. */
+static struct {
+	bool present, waiting;
+	unsigned int turns_left;
+	struct sim_waiters bait;
+} lurker;
+
+/* One for each user, one for the operator and one for the lurker. */
+static u8 buffers[MAX_USERS + 2][LONGEST * RG_BLOCK_SIZE] __aligned(64);
 static bool buffer_taken[MAX_USERS];
+
+void workload_choose(void)
+{
+	seldom_writes = run_has_focus() && one_in(2);
+}
 
 void workload_reset(void)
 {
+	memset(&lurker, 0, sizeof(lurker));
 	nr_users = 0;
 	user_left = stopping = (struct sim_waiters){};
 	memset(buffer_taken, 0, sizeof(buffer_taken));
@@ -172,7 +191,17 @@ static enum request_kind choose_kind(void)
 	return kind;
 }
 
-static void request_something(u8 *data)
+/* Any block of the slice in focus. */
+static u32 spot_in_focus(void)
+{
+	struct slice_address slice = focus_slice();
+
+	return slice.stripe * shape.geo.stripe_blocks + slice.index +
+	       chance_below(shape.code->data_symbols) *
+		       shape.asked.chunk_blocks;
+}
+
+static void request_something(u8 *data, bool aims)
 {
 	enum request_kind kind = assembly.readonly ? REQUEST_READ :
 						     choose_kind();
@@ -182,12 +211,14 @@ static void request_something(u8 *data)
 
 	if (kind == REQUEST_READ && one_in(2))
 		spot = chance_below(shape.nr_spots);
+	if (aims && focus_attracts())
+		spot = spot_in_focus();
 	if (one_in(8)) {
 		spot -= spot % shape.geo.stripe_blocks;
 		count = min_t(u32, shape.geo.stripe_blocks, LONGEST);
 	}
 	/* Writes fall just ahead of the reader, into what was read ahead. */
-	if (mix.streams && !one_in(8))
+	if (mix.streams && !aims && !one_in(8))
 		spot = mix.next_read % shape.nr_spots;
 	count = min(count, room_at(spot));
 	if (kind == REQUEST_READ)
@@ -206,7 +237,8 @@ static void use_volume(void *taken)
 {
 	while (mix.requests_left) {
 		mix.requests_left--;
-		request_something(buffers[(bool *)taken - buffer_taken]);
+		request_something(buffers[(bool *)taken - buffer_taken],
+				  mix.aims);
 		if (mix.requests_left)
 			sim_wait(&stopping,
 				 chance_scale(MICROSECOND, mix.longest_pause));
@@ -216,10 +248,42 @@ static void use_volume(void *taken)
 	sim_wake(&user_left);
 }
 
+static void lurk(void *unused)
+{
+	unsigned int count;
+
+	while (lurker.turns_left) {
+		lurker.turns_left--;
+		lurker.waiting = true;
+		sim_wait(&lurker.bait, FOREVER);
+		for (count = chance_scale(2, 16); count--;) {
+			if (lurker.turns_left)
+				sim_wait(&stopping,
+					 chance_scale(10 * MICROSECOND,
+						      20 * MILLISECOND));
+			if (lurker.turns_left)
+				request_something(buffers[MAX_USERS + 1], true);
+		}
+	}
+	lurker.present = false;
+	sim_wake(&user_left);
+}
+
+bool workload_lurks(void)
+{
+	return lurker.waiting;
+}
+
+void workload_pounce(void)
+{
+	lurker.waiting = false;
+	sim_wake(&lurker.bait);
+}
+
 void workload_start(void)
 {
 	unsigned int users = chance_scale(1, MAX_USERS), i;
-	bool writes = !one_in(4);
+	bool writes = seldom_writes ? one_in(8) : !one_in(4);
 
 	mix.weights[REQUEST_READ] = chance_scale(1, 64);
 	mix.weights[REQUEST_WRITE] = writes ? chance_scale(8, 64) : 0;
@@ -227,6 +291,7 @@ void workload_start(void)
 	mix.weights[REQUEST_DISCARD] = writes && one_in(4) ? 2 : 0;
 	mix.weights[REQUEST_ZERO] = writes && one_in(4) ? 2 : 0;
 	mix.streams = one_in(4);
+	mix.aims = run_has_focus() && one_in(3);
 	mix.fua_odds = chance_scale(2, 256);
 	mix.longest = one_in(16) ? LONGEST : chance_scale(1, 32);
 	mix.longest_pause = chance_scale(MILLISECOND, 8 * SECOND);
@@ -249,13 +314,20 @@ void workload_start(void)
 		nr_users++;
 		sim_spawn("user", use_volume, &buffer_taken[i]);
 	}
+	lurker.turns_left = run_has_focus() ? 8 : 0;
+	if (lurker.turns_left && !lurker.present) {
+		lurker.present = true;
+		sim_spawn("lurker", lurk, NULL);
+	}
 }
 
 void workload_stop(void)
 {
 	mix.requests_left = 0;
+	lurker.turns_left = 0;
+	workload_pounce();
 	sim_wake(&stopping);
-	while (nr_users)
+	while (nr_users || lurker.present)
 		sim_wait(&user_left, FOREVER);
 }
 

@@ -5,6 +5,7 @@
 
 #include "model/shape.h"
 
+void workload_choose(void);
 /* After each boot. */
 void workload_reset(void);
 
@@ -12,6 +13,10 @@ void workload_reset(void);
 void workload_start(void);
 /* Waits for their requests. */
 void workload_stop(void);
+
+/* Whether a user waits for the driver to meet a bad block, and its cue. */
+bool workload_lurks(void);
+void workload_pounce(void);
 
 /* These run in the caller's task. */
 void workload_fill(void);
