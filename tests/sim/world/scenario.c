@@ -182,6 +182,7 @@ static void choose_steps(void)
 			step->rarity = 1;
 		if (shape.zones_move &&
 		    (step->take == meet_bad_sectors ||
+		     step->take == fault_latent_sectors ||
 		     step->take == meet_rash || step->take == rot))
 			step->weight = 0;
 		if (step->take == fault_leg && run_has_focus())
@@ -246,7 +247,8 @@ static void check_at_end(void)
 	workload_read_all();
 	if (any_may_be_wrong())
 		operator_scrub(true, &status);
-	cleared = !shape.crowded || clear_bad_ranges();
+	cleared = !(shape.crowded || faults_may_wear_out_legs()) ||
+		  clear_bad_ranges();
 	if (!operator_scrub(false, &status))
 		fail("the volume does not become healthy again");
 	if (status.mismatches && cleared && !any_may_be_wrong())
