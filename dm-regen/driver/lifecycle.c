@@ -59,7 +59,8 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 		rg_log(DMWARN, &volume->array,
 		       "the journal on leg %u (%s) is damaged", leg,
 		       volume->array.legs[leg]->name);
-	rg_datapath_recovering(&volume->path);
+	if (rg_datapath_recovering(&volume->path))
+		return rg_refuse(error, -ENOMEM, "out of memory");
 	rg_metadata_run(&volume->meta);
 	volume->request.force = false;
 	volume->request.reshape = false;

@@ -116,6 +116,8 @@ void rg_status_print(struct rg_volume *volume, char *result,
 	DMEMIT(" lost_writes=%u no_space=%u remaining=%llu",
 	       READ_ONCE(volume->path.lost_writes), volume->array.no_space,
 	       remaining);
+	DMEMIT(" sync_log=%u",
+	       READ_ONCE(volume->path.sync_log.head) * (RG_BLOCK_SIZE / 1024));
 	DMEMIT(" cache=%u",
 	       volume->path.budget.blocks * (RG_BLOCK_SIZE / 1024));
 	for (leg = 0; leg < legs; leg++)

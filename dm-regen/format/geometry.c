@@ -7,6 +7,8 @@
 #define MIB_BLOCKS 256
 #define MIN_LOG_BLOCKS 448
 #define MAX_LOG_BLOCKS (64 * MIB_BLOCKS)
+#define MIN_SYNC_BLOCKS 32
+#define MAX_SYNC_BLOCKS (4 * MIB_BLOCKS)
 #define MIN_REGION_BLOCKS 16
 #define PLAIN_REGIONS BIT(22)
 #define POOL_REGION_FACTOR 4
@@ -245,6 +247,12 @@ int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 			  DIV_ROUND_UP(count_regions(stripes,
 						     extents->region_shift),
 				       RG_REGIONS_PER_BLOCK);
+	/* Whether an mbr stripe can take a write shows only when it is tried. */
+	extents->sync_blocks = 0;
+	if (shape->format >= 2 && code->linear)
+		extents->sync_blocks = clamp_t(
+			u64, blocks / 128, MIN_SYNC_BLOCKS, MAX_SYNC_BLOCKS);
+	map_end += extents->sync_blocks;
 	extents->data_start = ALIGN(map_end + log, MIB_BLOCKS);
 	extents->log_blocks = log ? extents->data_start - map_end : 0;
 	if (blocks < extents->data_start + column + unused)
@@ -288,6 +296,7 @@ static bool extents_in_range(const struct rg_extents *extents,
 	       rg_volume_stripes(extents) &&
 	       extents->log_blocks >= min_log_blocks(shape, code) &&
 	       extents->log_blocks <= 2 * MAX_LOG_BLOCKS &&
+	       extents->sync_blocks <= MAX_SYNC_BLOCKS &&
 	       count_regions(extents->stripes, extents->region_shift) <=
 		       PLAIN_REGIONS * POOL_REGION_FACTOR;
 }
@@ -332,7 +341,8 @@ int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
 	geo->leg_blocks = extents->data_start + rows * geo->column_blocks +
 			  RG_GUARD_BLOCKS;
 	if (geo->leg_blocks > RG_MAX_LEG_BLOCKS ||
-	    extents->data_start < rg_map_end(geo) + extents->log_blocks)
+	    extents->data_start < rg_map_end(geo) + extents->sync_blocks +
+					  extents->log_blocks)
 		return rg_refuse(error, -EINVAL,
 				 "the superblock's areas do not fit a leg");
 	if (shape->layout == RG_DECLUSTERED && rg_orders_draw(geo))

@@ -78,6 +78,8 @@ struct rg_extents {
 	u64 data_start;
 	u64 seed;
 	u32 log_blocks;
+	/* The sync log, just below the ring; see sync_log.h. */
+	u32 sync_blocks;
 	/* Powers of two of stripes: in a region, and placed alike in a pool. */
 	u32 region_shift;
 	u32 run_shift;

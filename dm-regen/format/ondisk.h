@@ -17,6 +17,7 @@
 #define RG_RECORD_MAGIC "DMREGEN\x03"
 #define RG_TAIL_MAGIC "DMREGEN\x04"
 #define RG_ZONES_MAGIC "DMREGEN\x05"
+#define RG_SYNC_MAGIC "DMREGEN\x06"
 
 /* Starts every structure. The checksum covers all that follows it. */
 struct rg_disk_seal {
@@ -141,7 +142,11 @@ struct rg_disk_super {
 	/* From format 2 on. */
 	u8 fine_map;
 	u8 spare_zones;
-	u8 reserved[142];
+	u8 reserved[110];
+	u8 reserved_log[4];
+	__le32 sync_blocks;
+	__le64 sync_epoch;
+	__le64 sync_legs[RG_BIT_WORDS(RG_MAX_LEGS)];
 
 	struct rg_disk_member members[RG_MAX_MEMBERS];
 	u8 reserved_members[472];
@@ -216,6 +221,26 @@ struct rg_disk_tail {
 	u8 padding[4040];
 };
 
+#define RG_SYNC_ENTRIES 128
+
+struct rg_disk_sync_entry {
+	/* In the volume. */
+	__le64 block;
+	__le32 checksum;
+	u8 reserved[4];
+};
+
+/* Followed in the sync log by the contents of its entries. */
+struct rg_disk_sync_record {
+	struct rg_disk_seal seal;
+	__le32 position;
+	__le64 sync_epoch;
+	__le32 nr_entries;
+	u8 reserved[2020];
+	struct rg_disk_sync_entry entries[RG_SYNC_ENTRIES];
+};
+
+static_assert(sizeof(struct rg_disk_sync_record) == RG_BLOCK_SIZE, "layout");
 static_assert(offsetof(struct rg_disk_super, members) == 512, "layout");
 static_assert(sizeof(struct rg_disk_super) == RG_SUPER_BLOCKS * RG_BLOCK_SIZE,
 	      "layout");

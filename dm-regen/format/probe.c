@@ -342,7 +342,7 @@ static int reshape(struct probe *probe)
 			probe->error, -EINVAL,
 			"a volume grows or shrinks by one leg at a time");
 	if (probe->request->readonly ||
-	    (super->state.active && !probe->request->running) ||
+	    (rg_needs_recovery(&super->state) && !probe->request->running) ||
 	    membership->members[RG_REPLACEMENT].state != RG_UNUSED)
 		return rg_refuse(
 			probe->error, -EBUSY,
@@ -482,7 +482,7 @@ static bool was_repaired(struct probe *probe, unsigned int leg)
 	const struct rg_state *state = &store->super.state;
 
 	if (state->membership.members[leg].state == RG_IN_SYNC ||
-	    leg == RG_REPLACEMENT || state->active ||
+	    leg == RG_REPLACEMENT || rg_needs_recovery(state) ||
 	    probe->shape.layout == RG_DECLUSTERED ||
 	    rg_label_generation(&store->labels[leg]) != store->super.generation)
 		return false;

@@ -323,9 +323,12 @@ int rg_store_start(struct rg_store *store, const struct rg_request *request,
 		   struct rg_error *error)
 {
 	struct rg_log_scan *scan = NULL;
-	int result = store->unformatted ? format(store, request) :
-					  recover(store, request, &scan, error);
+	int result = rg_sync_log_read(store, request->force, error);
 
+	if (!result)
+		result = store->unformatted ?
+				 format(store, request) :
+				 recover(store, request, &scan, error);
 	rg_log_scan_destroy(scan);
 	return explain(store, result, error);
 }
@@ -339,7 +342,8 @@ int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
 	int result;
 
 	rg_overlay_clear(&store->overlay);
-	result = study_log(store, request, &scan, error);
+	result = rg_sync_log_read(store, request->force, error) ?:
+			 study_log(store, request, &scan, error);
 	if (!result && scan)
 		result = rg_log_scan_replay(scan, redo_in_overlay, NULL);
 	rg_log_scan_destroy(scan);

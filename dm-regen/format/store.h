@@ -16,6 +16,7 @@
 #include "format/log_loss.h"
 #include "format/map.h"
 #include "format/overlay.h"
+#include "format/sync_log.h"
 
 struct rg_offered_leg {
 	/* 0 if the leg is missing. */
@@ -69,6 +70,8 @@ struct rg_store {
 	struct rg_legs failed;
 	/* What the last start or inspection found damaged in the log. */
 	struct rg_log_loss log_loss;
+	/* What it found in the sync log, which only the driver can put in place. */
+	struct rg_synced synced;
 
 	/* Private to format/. */
 	struct rg_super other;

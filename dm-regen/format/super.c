@@ -54,6 +54,7 @@ static void encode_geometry(const struct rg_super *super,
 	disk->data_start = cpu_to_le64(super->extents.data_start);
 	disk->seed = cpu_to_le64(super->extents.seed);
 	disk->log_blocks = cpu_to_le32(super->extents.log_blocks);
+	disk->sync_blocks = cpu_to_le32(super->extents.sync_blocks);
 }
 
 static void encode_state(const struct rg_state *state,
@@ -62,6 +63,9 @@ static void encode_state(const struct rg_state *state,
 	u32 i;
 
 	disk->log_epoch = cpu_to_le64(state->log_epoch);
+	disk->sync_epoch = cpu_to_le64(state->sync_epoch);
+	for (i = 0; i < ARRAY_SIZE(disk->sync_legs); i++)
+		disk->sync_legs[i] = cpu_to_le64(state->sync_legs.bits[i]);
 	disk->replacement_slot = state->membership.replacement_slot;
 	disk->urgent_level =
 		cpu_to_le32(state->membership.progress.urgent_level);
@@ -243,6 +247,21 @@ static bool decode_bad_list(struct rg_bad_list *list,
 	return true;
 }
 
+static bool decode_sync_log(struct rg_super *super,
+			    const struct rg_disk_super *disk)
+{
+	struct rg_state *state = &super->state;
+	unsigned int i;
+
+	if (super->shape.format < 2)
+		return true;
+	super->extents.sync_blocks = le32_to_cpu(disk->sync_blocks);
+	state->sync_epoch = le64_to_cpu(disk->sync_epoch);
+	for (i = 0; i < ARRAY_SIZE(disk->sync_legs); i++)
+		state->sync_legs.bits[i] = le64_to_cpu(disk->sync_legs[i]);
+	return super->extents.sync_blocks || !state->sync_epoch;
+}
+
 static bool decode_state(struct rg_super *super,
 			 const struct rg_disk_super *disk)
 {
@@ -270,7 +289,8 @@ static bool decode_state(struct rg_super *super,
 		if (!decode_member(super, leg, &disk->members[leg],
 				   &spares_taken))
 			return false;
-	return decode_bad_list(&state->bad, disk);
+	return decode_bad_list(&state->bad, disk) &&
+	       decode_sync_log(super, disk);
 }
 
 int rg_super_decode(struct rg_super *super, const struct rg_disk_super *disk,

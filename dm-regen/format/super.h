@@ -28,11 +28,19 @@ struct rg_state {
 	struct rg_bad_list bad;
 	/* Log records of any other epoch are void. */
 	u64 log_epoch;
+	/* Unless 0, the sync log on @sync_legs counts, active or not. */
+	u64 sync_epoch;
+	struct rg_legs sync_legs;
 	/* Set before the first write and cleared by a clean stop. */
 	bool active;
 	/* The user has accepted the regions in doubt as they are. */
 	bool forced;
 };
+
+static inline bool rg_needs_recovery(const struct rg_state *state)
+{
+	return state->active || state->sync_epoch;
+}
 
 struct rg_super {
 	u8 uuid[RG_UUID_BYTES];

@@ -17,7 +17,7 @@
 
 #define FAILURES_SHOWN 20
 
-static bool in_module, force;
+static bool in_module, force, ignore_sync_log;
 
 struct tally {
 	u32 degraded, crashed_again, in_doubt, failed;
@@ -51,6 +51,7 @@ static void try_state(const struct recording *recording, u64 seed,
 	struct state state = { .recording = recording,
 			       .time = choose_time(recording, seed),
 			       .force = force,
+			       .ignore_sync_log = ignore_sync_log,
 			       .spoil = seed % 2 };
 	int result;
 
@@ -95,15 +96,16 @@ int main(int argc, char **argv)
 	bool must_wrap = false;
 	int option;
 
-	while ((option = getopt(argc, argv, "mfws:n:")) > 0 && option != '?') {
+	while ((option = getopt(argc, argv, "mfiws:n:")) > 0 && option != '?') {
 		in_module |= option == 'm';
 		force |= option == 'f';
+		ignore_sync_log |= option == 'i';
 		must_wrap |= option == 'w';
 		if (option == 's' || option == 'n')
 			*(option == 's' ? &first : &states) = atoll(optarg);
 	}
 	if (option == '?' || !states || optind != argc - 1)
-		errx(2, "usage: crash-check [-mfw] [-s SEED] -n STATES TRACE");
+		errx(2, "usage: crash-check [-mfiw] [-s SEED] -n STATES TRACE");
 	/* Every state takes the same memory; keep it, to save page faults. */
 	mallopt(M_MMAP_THRESHOLD, 32 << 20);
 	mallopt(M_TRIM_THRESHOLD, INT_MAX);

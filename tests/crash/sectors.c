@@ -5,18 +5,22 @@
 #define EVENTS_AHEAD 32
 
 const char *const sector_kind_names[SECTOR_KINDS] = {
-	"superblock", "tail", "map", "log header", "log", "data",
+	"superblock", "tail", "map", "sync log", "log header", "log", "data",
 };
 
 static enum sector_kind kind_of(const struct rg_extents *extents,
 				const struct ram_device *device, u32 block)
 {
+	u64 log_start = extents->data_start - extents->log_blocks;
+
 	if (block < RG_LOG_TAILS)
 		return SECTOR_SUPER;
 	if (block < RG_MAP_START)
 		return SECTOR_TAIL;
-	if (block < extents->data_start - extents->log_blocks)
+	if (block < log_start - extents->sync_blocks)
 		return SECTOR_MAP;
+	if (block < log_start)
+		return SECTOR_SYNC_LOG;
 	if (block >= extents->data_start)
 		return SECTOR_DATA;
 	return rg_has_magic(device->table[block], RG_RECORD_MAGIC) ?

@@ -9,6 +9,7 @@ enum sector_kind {
 	SECTOR_SUPER,
 	SECTOR_TAIL,
 	SECTOR_MAP,
+	SECTOR_SYNC_LOG,
 	SECTOR_HEADER,
 	/* Any other block of the log, used or not. */
 	SECTOR_PAYLOAD,

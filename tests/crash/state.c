@@ -124,7 +124,8 @@ static void spoil_leg(struct state *state, const struct rg_super *newest,
 		enum sector_kind kind = below(state, SECTOR_KINDS);
 
 		/* Without a log, a crash leaves no redundancy to count on. */
-		if (!newest->extents.log_blocks && kind != SECTOR_MAP)
+		if (!newest->extents.log_blocks && kind != SECTOR_MAP &&
+		    kind != SECTOR_SYNC_LOG)
 			continue;
 		sectors_spoil(state, &newest->extents, device, kind);
 		if (kind == SECTOR_SUPER || newest->shape.spec.family == RG_MBR)
@@ -213,6 +214,8 @@ static int check_stripe(struct rig *rig, struct reader *reader,
 				 1, data.bytes + i * RG_BLOCK_SIZE,
 				 &rig->error))
 			return -EIO;
+	if (rig->store->synced.count)
+		data = reader_read_columns(reader, volume_stripe);
 	if (data.nr_unreadable || !rg_map_is_filled(map, geo, stripe) ||
 	    rg_bit_test(map->intent, region))
 		return 0;
@@ -234,6 +237,8 @@ static int check_volume(struct state *state)
 	struct oracle oracle;
 	int result = 0;
 
+	if (state->ignore_sync_log)
+		rg_synced_clear(&rig->store->synced);
 	oracle_init(&oracle, state->recording, state->time, geo);
 	for (u64 stripe = 0; !result && stripe < geo->volume_stripes; stripe++)
 		result = check_stripe(rig, reader, &oracle, stripe,

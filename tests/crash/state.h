@@ -11,6 +11,8 @@ struct state {
 	u32 time;
 	/* Start a bitmap volume although it is dirty and degraded. */
 	bool force;
+	/* For a control, which must then find flushed writes missing. */
+	bool ignore_sync_log;
 	/* Give the legs bad sectors. */
 	bool spoil;
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash disable=SC2034,SC2119,SC2120,SC2154
-# Format 2: long overwrites that move their zones, and a bit for each stripe.
+# Format 2: zones that move, a bit for each stripe, and the sync log.
 
 # shellcheck source=tests/guest/volume.sh
 . "$CHECKOUT/tests/guest/volume.sh"
@@ -94,4 +94,22 @@ test_short_discards_give_their_space_back() { # full
 	verify 1 0 $((2 * chunk))
 	verify 0 $((2 * chunk)) $((MiB - 2 * chunk))
 	verify 1 1M 1M
+}
+
+# The sync log begins on the first three legs.
+test_a_small_flush_waits_only_for_the_sync_log() {
+	make_legs 4 16M
+	create rs:k=2,m=2 4 layout:fixed format:2 timeout:0
+	fill 2 0 4K
+	leg_hang 3
+	fill 3 8K 4K
+	assert_status ' sync_log=16 '
+	cut_power
+	stop
+	leg_restore 0 1 2 3
+	slots[0]=- slots[1]=-
+	start
+	verify 2 0 4K
+	verify 0 4K 4K
+	verify 3 8K 4K
 }

@@ -10,7 +10,7 @@ quoted=$(sed -n '/^## Every refusal/,$s/^| \(`[^|]*\) |.*/\1/p' docs/recovery.md
 	grep -o '`[^`]*`' | tr -d '`')
 
 # The first string of each refusal, unless it only frames another.
-refusals=$(cat dm-regen/format/{geometry,label,log_loss,map,probe,start,super}.c \
+refusals=$(cat dm-regen/format/{geometry,label,log_loss,map,probe,start,super,sync_log}.c \
 	dm-regen/driver/{lifecycle,probe,table}.c | tr -d '\n' |
 	grep -oP '(rg_refuse|refuse_leg|judge|fault =)[^;"{]*"\K([^"\\]|\\.)*' |
 	grep '[a-z]\{4\}' | grep -vx 'no superblock')

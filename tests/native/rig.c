@@ -396,3 +396,31 @@ int rig_wrong_column(struct rig *rig, u64 stripe, const u8 *data)
 	free(coded);
 	return wrong;
 }
+
+void rig_open_sync_log(struct rig *rig)
+{
+	struct rg_store *store = rig->store;
+	struct rg_state *state = &store->super.state;
+
+	rg_store_new_epoch(store, &state->sync_epoch);
+	state->sync_legs.bits[0] =
+		BIT(rg_sync_log_copies(&store->geo, store->code)) - 1;
+	must(rig, rg_store_commit(store));
+}
+
+void rig_sync(struct rig *rig, u32 position, const u64 *numbers, u32 count,
+	      u8 byte)
+{
+	struct rg_store *store = rig->store;
+	const struct rg_state *state = &store->super.state;
+	unsigned int leg;
+
+	memset(store->buffer, byte, (1 + count) * RG_BLOCK_SIZE);
+	rg_sync_record_seal(store->buffer, state->sync_epoch, position, numbers,
+			    count);
+	rg_for_each_leg(leg, &state->sync_legs)
+		store->disks->write(store->disks, leg,
+				    rg_sync_log_start(&store->geo) + position,
+				    1 + count, store->buffer, true);
+	must(rig, rg_store_wait(store, NULL));
+}

@@ -81,6 +81,12 @@ void rig_log(struct rig *rig, u64 stripe, u32 version, u32 skipped);
 /* Moves the tail of every log that has records to its end. */
 void rig_retire(struct rig *rig);
 
+/* Begins an epoch of the sync log, on the first legs. */
+void rig_open_sync_log(struct rig *rig);
+/* Writes a record at @position whose blocks are full of @byte. */
+void rig_sync(struct rig *rig, u32 position, const u64 *numbers, u32 count,
+	      u8 byte);
+
 /*
  * The first column with a built home that differs from @data's, in a block that
  * is not listed as invalid; or -1.

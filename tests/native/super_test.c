@@ -64,6 +64,11 @@ static void make_super(void)
 	super.terms.bytes = test_below(RG_TERMS_BYTES + 1);
 	test_fill(super.terms.data, super.terms.bytes);
 
+	if (super.shape.format >= 2) {
+		super.extents.sync_blocks = 1 + test_below(1024);
+		state->sync_epoch = test_random();
+		test_fill(state->sync_legs.bits, RG_MAX_LEGS / 8);
+	}
 	state->log_epoch = test_random();
 	state->active = test_below(2);
 	state->forced = test_below(2);

@@ -307,6 +307,36 @@ TEST(the_output_is_exact_and_sparse)
 	rig_destroy(rig);
 }
 
+TEST(the_sync_log_is_extracted_too_where_nothing_was_written)
+{
+	static const struct rig_shape shape = { .spec = "rs:k=2,m=2",
+						.format = 2 };
+	static const u64 numbers[] = { 1, 301 };
+	struct rig *rig = rig_create(&shape, 1);
+	u8 found[RG_BLOCK_SIZE];
+	FILE *output;
+
+	CHECK(!rig_start(rig));
+	rig_open_sync_log(rig);
+	rig_sync(rig, 0, numbers, 2, 0x5a);
+	rig_sync(rig, 3, numbers, 1, 0x5a);
+	ram_edit(&rig->ram, 1, rg_sync_log_start(&rig->store->geo) + 2, 1)[0]++;
+	save_images(rig);
+	CHECK_EXTRACT("--output out 3 1", 1, "--force");
+	CHECK_EXTRACT("--force --output out 3 1", 1, "the sync log is damaged");
+	CHECK(!unlink("out"));
+	CHECK_EXTRACT("--output out 3 2", 0, "");
+	output = fopen("out", "r");
+	for (u32 block = 0; block < 400; block++) {
+		memset(expected, block == 1 || block == 301 ? 0x5a : 0,
+		       sizeof(found));
+		CHECK(fread(found, sizeof(found), 1, output));
+		CHECK(!memcmp(found, expected, sizeof(found)));
+	}
+	fclose(output);
+	rig_destroy(rig);
+}
+
 TEST(standard_output_gets_the_zeros_too)
 {
 	struct rig *rig = saved_volume();

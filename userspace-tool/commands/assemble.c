@@ -70,7 +70,8 @@ static int check_legs(const char *name, struct legs *legs)
 
 	if (result)
 		return refuse(name, legs, result, &error);
-	if (!legs->request.force && !legs->store->super.state.active)
+	if (!legs->request.force &&
+	    !rg_needs_recovery(&legs->store->super.state))
 		return 0;
 	if (legs->request.force && rg_store_check_losses(legs->store, &error))
 		cli_note("%s: %s; reads that need them will fail", name,

@@ -159,9 +159,10 @@ static void print_text(const struct examination *exam)
 	cli_say("  Leg size:  at least %llu bytes",
 		exam->geo.leg_blocks * RG_BLOCK_SIZE);
 	cli_say("  State:     %s, generation %llu",
-		super->formatting   ? "being formatted" :
-		super->state.active ? "running, or not stopped cleanly" :
-				      "clean",
+		super->formatting ? "being formatted" :
+		rg_needs_recovery(&super->state) ?
+				    "running, or not stopped cleanly" :
+				    "clean",
 		super->generation);
 	if (!label->generation_a || !label->generation_b)
 		cli_say("  Damage:    the %s superblock is unusable; assembling mends it",
@@ -190,7 +191,7 @@ static void print_json(const struct examination *exam)
 	json_set_number(object, "generation_a", exam->label->generation_a);
 	json_set_number(object, "generation_b", exam->label->generation_b);
 	json_set_bool(object, "clean",
-		      !super->state.active && !super->formatting);
+		      !rg_needs_recovery(&super->state) && !super->formatting);
 	report_json_shape(object, &super->shape);
 	json_set_number(object, "format", super->shape.format);
 	json_set_number(object, "capacity_bytes",

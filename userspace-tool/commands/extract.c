@@ -51,11 +51,23 @@ static void report_doubt(struct rg_store *store)
 			 doubt.first_sector, doubt.last_sector, doubt.why);
 }
 
+/* The sync log may have blocks of stripes that were never written. */
+static u64 next_synced_stripe(const struct rg_store *store, u64 stripe)
+{
+	const struct rg_synced *synced = &store->synced;
+	u32 size = store->geo.stripe_blocks;
+	u32 index = rg_synced_find(synced, stripe * size);
+
+	return index < synced->count ? synced->blocks[index].number / size :
+				       U64_MAX;
+}
+
 /* The first volume stripe from @stripe on that has to be written out. */
 static u64 skip_holes(const struct extraction *job, u64 stripe)
 {
 	const struct rg_geometry *geo = &job->store->geo;
 	const struct rg_map *map = &job->store->map;
+	u64 synced = next_synced_stripe(job->store, stripe);
 
 	while (job->output.sparse && stripe < geo->volume_stripes) {
 		struct rg_route route = rg_zones_route(geo, map->zones, stripe);
@@ -75,7 +87,7 @@ static u64 skip_holes(const struct extraction *job, u64 stripe)
 		if (skipped < left)
 			break;
 	}
-	return stripe;
+	return min(stripe, synced);
 }
 
 static u64 bytes_to_copy(const struct extraction *job)
@@ -104,7 +116,7 @@ static bool copy_stripes(struct extraction *job, struct reader *reader)
 
 		rg_for_each_bit(block, data.unreadable, geo->stripe_blocks)
 			note_lost_block(job, first + block);
-		progress_update(&job->progress, done, total);
+		progress_update(&job->progress, min(done, total), total);
 		done += (u64)geo->stripe_blocks * RG_BLOCK_SIZE;
 		if (!output_write(&job->output, data.bytes, first,
 				  geo->stripe_blocks))

@@ -39,8 +39,11 @@ bool doubts_next(struct rg_store *store, struct doubt *doubt)
 
 bool doubts_note_untraced(const struct rg_store *store)
 {
+	if (store->synced.damaged)
+		cli_note(
+			"the sync log is damaged: some of the last flushed writes are lost, and their blocks hold older contents; check the file system");
 	if (rg_legs_empty(&store->log_loss.untraced))
-		return false;
+		return store->synced.damaged;
 	cli_note(
 		"the journal is damaged: some of the last writes before the crash are lost, and it is not known where; check the file system");
 	return true;

@@ -440,7 +440,7 @@ static void read_written(struct reader *reader, u64 stripe)
 			give_up(reader, block);
 }
 
-struct stripe_data reader_read(struct reader *reader, u64 volume_stripe)
+struct stripe_data reader_read_columns(struct reader *reader, u64 volume_stripe)
 {
 	const struct rg_map *map = &reader->store->map;
 	const struct rg_geometry *geo = reader->geo;
@@ -454,6 +454,24 @@ struct stripe_data reader_read(struct reader *reader, u64 volume_stripe)
 		memset(reader->data, 0, to_bytes(geo->stripe_blocks));
 	return (struct stripe_data){ reader->data, reader->unreadable,
 				     reader->nr_unreadable };
+}
+
+struct stripe_data reader_read(struct reader *reader, u64 volume_stripe)
+{
+	struct stripe_data data = reader_read_columns(reader, volume_stripe);
+	const struct rg_synced *synced = &reader->store->synced;
+	u64 first = volume_stripe * reader->geo->stripe_blocks;
+	u32 end = rg_synced_find(synced, first + reader->geo->stripe_blocks);
+
+	for (u32 i = rg_synced_find(synced, first); i < end; i++) {
+		u32 block = synced->blocks[i].number - first;
+
+		memcpy(reader->data + to_bytes(block),
+		       rg_synced_data(synced, i), RG_BLOCK_SIZE);
+		data.nr_unreadable -= rg_bit_test(reader->unreadable, block);
+		rg_bit_clear(reader->unreadable, block);
+	}
+	return data;
 }
 
 struct stripe_symbols reader_read_coded(struct reader *reader, u64 stripe)

@@ -32,6 +32,9 @@ void reader_destroy(struct reader *reader);
 
 /* A result lasts until the next call. */
 struct stripe_data reader_read(struct reader *reader, u64 volume_stripe);
+/* The same without the newer blocks that the sync log has. */
+struct stripe_data reader_read_columns(struct reader *reader,
+				       u64 volume_stripe);
 /* What the legs should hold of a written stripe, as it lies on them. */
 struct stripe_symbols reader_read_coded(struct reader *reader, u64 stripe);
 

@@ -198,6 +198,8 @@ static void finish_rebuild(struct rg_worker *worker)
 	struct rg_range *range = &worker->range;
 	bool finished;
 
+	if (!rg_sync_log_await_end(background->path))
+		return;
 	retry_half_built(worker);
 	if (!rg_background_may_run(background))
 		return;

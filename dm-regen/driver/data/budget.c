@@ -73,8 +73,12 @@ void rg_budget_divide(struct rg_budget *budget,
 	u32 least = 2 * (geo->stripe_blocks + RG_MAX_BIO_BLOCKS);
 	u32 used = staff_readers(budget, stripes, total / 8) +
 		   staff_writers(budget, stripes, total * 2 / 5);
-	u32 left = total - min(used, total);
+	u32 left;
 
+	/* The cache keeps room to take back the sync log, and its stripes. */
+	used += geo->extents.sync_blocks +
+		geo->extents.sync_blocks / (CACHE_OVERHEAD / 2);
+	left = total - min(used, total);
 	budget->cache_blocks =
 		max(left - DIV_ROUND_UP(left, CACHE_OVERHEAD), least);
 	budget->cache_stripes =

@@ -59,16 +59,16 @@ static u32 table_bits(u32 entries)
 
 static int take_memory(struct rg_cache *cache)
 {
+	u32 blocks = cache->nr_blocks + cache->kept;
+	u32 stripes = cache->nr_stripes + cache->kept;
 	struct hlist_head *table;
 	struct rg_shard *shard;
 
-	cache->block_bits = table_bits(cache->nr_blocks);
-	cache->stripe_bits = table_bits(cache->nr_stripes);
-	cache->arena = rg_arena_create(cache->nr_blocks);
-	cache->blocks =
-		kvcalloc(cache->nr_blocks, sizeof(*cache->blocks), GFP_KERNEL);
-	cache->stripes = kvcalloc(cache->nr_stripes, sizeof(*cache->stripes),
-				  GFP_KERNEL);
+	cache->block_bits = table_bits(blocks);
+	cache->stripe_bits = table_bits(stripes);
+	cache->arena = rg_arena_create(blocks);
+	cache->blocks = kvcalloc(blocks, sizeof(*cache->blocks), GFP_KERNEL);
+	cache->stripes = kvcalloc(stripes, sizeof(*cache->stripes), GFP_KERNEL);
 	table = kvcalloc(
 		RG_SHARDS * (BIT(cache->block_bits) + BIT(cache->stripe_bits)),
 		sizeof(*table), GFP_KERNEL);
@@ -80,8 +80,8 @@ static int take_memory(struct rg_cache *cache)
 		shard->stripe_table = table + BIT(cache->block_bits);
 		table = shard->stripe_table + BIT(cache->stripe_bits);
 	}
-	return rg_slots_init(&cache->block_slots, cache->nr_blocks) ?:
-		       rg_slots_init(&cache->stripe_slots, cache->nr_stripes);
+	return rg_slots_init(&cache->block_slots, blocks) ?:
+		       rg_slots_init(&cache->stripe_slots, stripes);
 }
 
 int rg_cache_init(struct rg_datapath *path)
@@ -100,9 +100,11 @@ int rg_cache_init(struct rg_datapath *path)
 		INIT_LIST_HEAD(&shard->gathering);
 		INIT_LIST_HEAD(&shard->ready);
 		INIT_LIST_HEAD(&shard->writing);
+		INIT_LIST_HEAD(&shard->unsynced);
 	}
+	cache->kept = path->geo->extents.sync_blocks;
 	if (path->array->readonly)
-		return 0;
+		return cache->kept ? take_memory(cache) : 0;
 	cache->nr_blocks = path->budget.cache_blocks;
 	cache->nr_stripes = path->budget.cache_stripes;
 	cache->group_shift = ilog2(
@@ -256,7 +258,7 @@ static bool limit_gathering(struct rg_cache *cache)
 
 int rg_cache_blocked(struct rg_datapath *path)
 {
-	if (!rg_running(path->array))
+	if (!rg_running(path->array) || path->array->readonly)
 		return -EIO;
 	return READ_ONCE(path->cache->stalled) ? -ENOSPC : 0;
 }
@@ -293,15 +295,15 @@ static s64 pack(u32 stripes, u32 blocks)
 	return (s64)stripes << 32 | blocks;
 }
 
-static bool reserve(struct rg_cache *cache, u32 stripes, u32 blocks)
+static bool reserve(struct rg_cache *cache, u32 stripes, u32 blocks, u32 extra)
 {
 	s64 used, wanted;
 
 	do {
 		used = atomic64_read(&cache->used);
 		wanted = used + pack(stripes, blocks);
-		if ((u32)wanted > cache->nr_blocks ||
-		    wanted >> 32 > cache->nr_stripes)
+		if ((u32)wanted > cache->nr_blocks + extra ||
+		    wanted >> 32 > cache->nr_stripes + extra)
 			return false;
 	} while (atomic64_cmpxchg(&cache->used, used, wanted) != used);
 	return true;
@@ -322,6 +324,7 @@ static void take_blocks(struct rg_cache *cache, struct rg_chain *chain,
 		block = &cache->blocks[slot];
 		block->data = cache->arena->base + rg_bytes(slot);
 		block->number = number++;
+		INIT_LIST_HEAD(&block->unsynced);
 		chain_add(chain, block);
 	}
 }
@@ -362,10 +365,22 @@ static struct rg_stripe *open_stripe(struct rg_cache *cache,
 
 static void insert_block(struct rg_cache *cache, struct rg_shard *shard,
 			 struct rg_stripe *stripe, struct rg_block *block,
-			 struct refund *refund)
+			 bool restored, struct refund *refund)
 {
 	struct rg_block *old = find_block(cache, shard, block->number);
 
+	if (restored && old) {
+		free_block(cache, block, refund);
+		return;
+	}
+	/* It takes the old one's place, so a capture under way cannot miss both. */
+	if (old && !list_empty(&old->unsynced)) {
+		list_add(&block->unsynced, &old->unsynced);
+		list_del_init(&old->unsynced);
+	} else if (!restored) {
+		list_add_tail(&block->unsynced, &shard->unsynced);
+		WRITE_ONCE(shard->nr_unsynced, shard->nr_unsynced + 1);
+	}
 	block->turn = stripe->turn;
 	hlist_add_head(&block->hash, block_bucket(cache, shard, block->number));
 	if (old && old->turn == stripe->turn) {
@@ -382,7 +397,7 @@ static void insert_block(struct rg_cache *cache, struct rg_shard *shard,
 
 /* Files the first blocks of @chain. True if that makes their stripe ready. */
 static bool insert_stripe(struct rg_datapath *path, struct rg_chain *chain,
-			  struct refund *refund)
+			  bool restored, struct refund *refund)
 {
 	u32 size = path->geo->stripe_blocks, offset, before;
 	u64 number = rg_stripe_of(path->geo, chain->first->number, &offset);
@@ -408,7 +423,7 @@ static bool insert_stripe(struct rg_datapath *path, struct rg_chain *chain,
 		struct rg_block *block = chain_pop(chain);
 
 		block->offset = offset++;
-		insert_block(cache, shard, stripe, block, refund);
+		insert_block(cache, shard, stripe, block, restored, refund);
 	}
 	fills = !stripe->ready && stripe->dirty.count == size;
 	if (stripe->taken.count) {
@@ -439,11 +454,11 @@ int rg_cache_write(struct rg_datapath *path, struct bio *bio, u64 number,
 
 	rg_stripe_of(path->geo, number, &offset);
 	stripes = DIV_ROUND_UP(offset + count, path->geo->stripe_blocks);
-	waits = !reserve(cache, stripes, count);
+	waits = !reserve(cache, stripes, count, 0);
 	if (waits) {
 		atomic_inc(&cache->held_up);
 		wait_event_idle(cache->space,
-				reserve(cache, stripes, count) ||
+				reserve(cache, stripes, count, 0) ||
 					(error = rg_cache_blocked(path)));
 	}
 	if (error) {
@@ -461,7 +476,7 @@ int rg_cache_write(struct rg_datapath *path, struct bio *bio, u64 number,
 			memset(block->data, 0, RG_BLOCK_SIZE);
 	}
 	while (chain.count)
-		ready |= insert_stripe(path, &chain, &refund);
+		ready |= insert_stripe(path, &chain, false, &refund);
 	if (waits) {
 		WRITE_ONCE(path->last_write, jiffies);
 		atomic_dec(&cache->held_up);
@@ -470,6 +485,31 @@ int rg_cache_write(struct rg_datapath *path, struct bio *bio, u64 number,
 	if (limit_gathering(cache) || ready)
 		call_writer(path);
 	return 0;
+}
+
+int rg_cache_restore(struct rg_datapath *path, u64 number, const u8 *data)
+{
+	struct rg_cache *cache = path->cache;
+	struct rg_chain chain = {};
+	struct refund refund = {};
+
+	if (!reserve(cache, 1, 1, cache->kept))
+		return -ENOMEM;
+	take_blocks(cache, &chain, number, 1);
+	memcpy(chain.first->data, data, RG_BLOCK_SIZE);
+	insert_stripe(path, &chain, true, &refund);
+	pay(cache, &refund);
+	return 0;
+}
+
+/* False if the sync log had it already. */
+static bool strike_unsynced(struct rg_shard *shard, struct rg_block *block)
+{
+	if (list_empty(&block->unsynced))
+		return false;
+	list_del_init(&block->unsynced);
+	WRITE_ONCE(shard->nr_unsynced, shard->nr_unsynced - 1);
+	return true;
 }
 
 static u32 read_shard(struct rg_cache *cache, struct rg_shard *shard,
@@ -660,6 +700,10 @@ static void give_back_stripe(struct rg_cache *cache, struct rg_stripe *stripe,
 
 		hlist_del(&block->hash);
 		old += block->epoch != shard->epoch;
+		if (strike_unsynced(shard, block)) {
+			shard->old_escaped |= block->epoch != shard->epoch;
+			shard->new_escaped |= block->epoch == shard->epoch;
+		}
 		free_block(cache, block, refund);
 	}
 	stripe->taken = (struct rg_chain){};
@@ -774,6 +818,8 @@ void rg_cache_begin_drain(struct rg_datapath *path)
 	for_each_shard(shard, cache) {
 		spin_lock(&shard->lock);
 		shard->epoch++;
+		shard->old_escaped |= shard->new_escaped;
+		shard->new_escaped = false;
 		WRITE_ONCE(shard->nr_old, shard->nr_blocks);
 		make_old_ready(cache, shard, 0);
 		list_for_each_entry(stripe, &shard->writing, link)
@@ -791,4 +837,109 @@ bool rg_cache_drained(struct rg_datapath *path)
 		if (smp_load_acquire(&shard->nr_old))
 			return false;
 	return true;
+}
+
+void rg_cache_secure(struct rg_cache *cache)
+{
+	struct rg_shard *shard;
+
+	for_each_shard(shard, cache) {
+		spin_lock(&shard->lock);
+		shard->old_escaped = false;
+		spin_unlock(&shard->lock);
+	}
+}
+
+u32 rg_cache_count_unsynced(const struct rg_cache *cache)
+{
+	const struct rg_shard *shard;
+	u32 count = 0;
+
+	for_each_shard(shard, cache)
+		count += READ_ONCE(shard->nr_unsynced);
+	return count;
+}
+
+static bool has_escaped(const struct rg_shard *shard)
+{
+	return shard->old_escaped || shard->new_escaped;
+}
+
+bool rg_cache_has_escaped(struct rg_cache *cache)
+{
+	struct rg_shard *shard;
+	bool escaped = false;
+
+	for_each_shard(shard, cache) {
+		spin_lock(&shard->lock);
+		escaped |= has_escaped(shard);
+		spin_unlock(&shard->lock);
+	}
+	return escaped;
+}
+
+/* A writer may have the block, but changes none of its data. */
+static bool capture_block(struct rg_shard *shard, struct rg_block *block,
+			  struct rg_capture *capture)
+{
+	if (!block || capture->count == capture->room)
+		return false;
+	memcpy(capture->data + rg_bytes(capture->count), block->data,
+	       RG_BLOCK_SIZE);
+	capture->numbers[capture->count++] = block->number;
+	strike_unsynced(shard, block);
+	return true;
+}
+
+/* Blocks that come meanwhile join the list behind those that are wanted. */
+static bool capture_shard(struct rg_shard *shard, struct rg_capture *capture)
+{
+	bool whole;
+	u32 left;
+
+	spin_lock(&shard->lock);
+	whole = !has_escaped(shard);
+	for (left = shard->nr_unsynced; whole && left; left--) {
+		whole = capture_block(shard,
+				      list_first_entry(&shard->unsynced,
+						       struct rg_block,
+						       unsynced),
+				      capture);
+		spin_unlock(&shard->lock);
+		spin_lock(&shard->lock);
+		whole &= !has_escaped(shard);
+	}
+	spin_unlock(&shard->lock);
+	return whole;
+}
+
+bool rg_cache_capture_all(struct rg_cache *cache, struct rg_capture *capture)
+{
+	struct rg_shard *shard;
+
+	if (rg_cache_count_unsynced(cache) > capture->room ||
+	    rg_cache_has_escaped(cache))
+		return false;
+	for_each_shard(shard, cache)
+		if (!capture_shard(shard, capture))
+			return false;
+	return true;
+}
+
+bool rg_cache_capture(struct rg_datapath *path, struct rg_capture *capture,
+		      u64 number, u32 count)
+{
+	bool whole = true;
+	u32 offset;
+
+	for (; whole && count; count--, number++) {
+		struct rg_shard *shard = shard_of(
+			path->cache, rg_stripe_of(path->geo, number, &offset));
+
+		spin_lock(&shard->lock);
+		whole = capture_block(
+			shard, find_block(path->cache, shard, number), capture);
+		spin_unlock(&shard->lock);
+	}
+	return whole;
 }

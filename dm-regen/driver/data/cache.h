@@ -22,6 +22,7 @@
 #include "driver/legs/arena.h"
 #include "driver/stripe/range_lock.h"
 #include "driver/stripe/update.h"
+#include "format/ondisk.h"
 
 #define RG_SHARD_BITS 4
 #define RG_SHARDS (1 << RG_SHARD_BITS)
@@ -69,6 +70,12 @@ struct rg_shard {
 	/* Counts the drains, and the blocks from before the last one began. */
 	u32 epoch;
 	u32 nr_old;
+	/* The blocks that the sync log lacks, the longest waiting first. */
+	struct list_head unsynced;
+	u32 nr_unsynced;
+	/* Such a block has left: one from before that drain, or from after. */
+	bool old_escaped;
+	bool new_escaped;
 } ____cacheline_aligned_in_smp;
 
 struct rg_tally {
@@ -80,6 +87,8 @@ struct rg_cache {
 	struct rg_arena *arena;
 	u32 nr_blocks;
 	u32 nr_stripes;
+	/* This many more of each are kept for what a recovery brings back. */
+	u32 kept;
 	struct rg_block *blocks;
 	struct rg_stripe *stripes;
 	struct hlist_head *tables;
@@ -113,6 +122,14 @@ struct rg_cache {
 struct rg_writeback {
 	unsigned int count;
 	struct rg_stripe *stripes[RG_RANGE_SPANS];
+};
+
+/* Copies of blocks, on their way to the sync log. */
+struct rg_capture {
+	u8 *data;
+	u32 room;
+	u32 count;
+	u64 numbers[RG_SYNC_ENTRIES];
 };
 
 int rg_cache_init(struct rg_datapath *path);
@@ -156,5 +173,21 @@ void rg_cache_age(struct rg_datapath *path);
  */
 void rg_cache_begin_drain(struct rg_datapath *path);
 bool rg_cache_drained(struct rg_datapath *path);
+/* All that the last drain has waited for is durable. */
+void rg_cache_secure(struct rg_cache *cache);
+
+/*
+ * These copy the blocks that the sync log lacks, or some given ones, and fail if
+ * any has left or does not fit. What they have copied counts as being in the log
+ * even then.
+ */
+bool rg_cache_capture_all(struct rg_cache *cache, struct rg_capture *capture);
+bool rg_cache_capture(struct rg_datapath *path, struct rg_capture *capture,
+		      u64 block, u32 count);
+u32 rg_cache_count_unsynced(const struct rg_cache *cache);
+/* Whether a block that the log lacks has left, and is not secured. */
+bool rg_cache_has_escaped(struct rg_cache *cache);
+/* Stores a block of the sync log, unless it holds a newer one. Never waits. */
+int rg_cache_restore(struct rg_datapath *path, u64 block, const u8 *data);
 
 #endif

@@ -29,10 +29,10 @@ int rg_datapath_init(struct rg_datapath *path, struct rg_stripes *stripes)
 
 void rg_datapath_exit(struct rg_datapath *path)
 {
-	if (path->cache && rg_cache_count(path->cache))
+	if (path->cache && rg_cache_count_unsynced(path->cache))
 		rg_log(DMCRIT, path->array,
 		       "%u blocks that were never flushed could not be written, and are lost",
-		       rg_cache_count(path->cache));
+		       rg_cache_count_unsynced(path->cache));
 	rg_reads_exit(&path->reads);
 	rg_worker_pool_exit(&path->writers);
 	rg_worker_pool_exit(&path->flusher.pool);
@@ -53,22 +53,39 @@ static bool has_exposed_writes(struct rg_datapath *path)
 	return atomic_read(&path->exposed) != READ_ONCE(path->secured);
 }
 
-void rg_datapath_recovering(struct rg_datapath *path)
+/* What @old has exposed is gone, but the sync log may bring it back. */
+static void write_off(struct rg_datapath *path, struct rg_datapath *old,
+		      const char *reason)
 {
-	if (has_exposed_writes(path))
-		lose_writes(path, "the volume had failed");
+	if (!has_exposed_writes(old))
+		return;
+	if (!rg_sync_log_covers(old))
+		lose_writes(path, reason);
+	WRITE_ONCE(old->secured, atomic_read(&old->exposed));
+	path->sync_log.epoch = 0;
+}
+
+int rg_datapath_recovering(struct rg_datapath *path)
+{
+	write_off(path, path, "the volume had failed");
+	return rg_sync_log_recover(path);
 }
 
 void rg_datapath_inherit(struct rg_datapath *path, struct rg_datapath *old)
 {
+	bool has_writes = !old->array->readonly && rg_cache_count(old->cache);
+
 	path->lost_writes = old->lost_writes;
-	if (has_exposed_writes(old))
-		lose_writes(path, "the last table did not stop cleanly");
-	if (!rg_cache_count(old->cache))
+	path->sync_log = old->sync_log;
+	path->sync_log.behind = !rg_sync_log_covers(old);
+	write_off(path, old, "the last table did not stop cleanly");
+	old->sync_log = (struct rg_sync_log){};
+	if (!has_writes)
 		return;
 	if (path->array->readonly ||
 	    path->geo->stripe_blocks != old->geo->stripe_blocks) {
 		lose_writes(path, "this table cannot take them over");
+		path->sync_log.epoch = 0;
 		return;
 	}
 	swap(path->cache, old->cache);
@@ -76,10 +93,15 @@ void rg_datapath_inherit(struct rg_datapath *path, struct rg_datapath *old)
 	atomic_set(&path->unflushed, RG_UNFLUSHED);
 }
 
+/* The next start puts the sync log back, over whatever is newer in place. */
 bool rg_datapath_at_a_loss(struct rg_datapath *path)
 {
-	return path->lost_writes || has_exposed_writes(path) ||
-	       rg_cache_count(path->cache);
+	bool at_stake = has_exposed_writes(path) ||
+			(path->sync_log.epoch && path->sync_log.head) ||
+			(!path->array->readonly && rg_cache_count(path->cache));
+
+	return path->lost_writes || rg_cache_count_unsynced(path->cache) ||
+	       (at_stake && !rg_sync_log_covers(path));
 }
 
 void rg_datapath_stop(struct rg_datapath *path)

@@ -17,6 +17,7 @@
 #include "driver/data/flush.h"
 #include "driver/data/mover.h"
 #include "driver/data/read.h"
+#include "driver/data/sync_log.h"
 #include "driver/stripe/bio_copy.h"
 #include "driver/stripe/worker.h"
 
@@ -39,12 +40,14 @@ struct rg_datapath {
 	struct rg_reads reads;
 	struct rg_flusher flusher;
 	struct rg_mover mover;
+	struct rg_sync_log sync_log;
 
 	/* An enum rg_unflushed. */
 	atomic_t unflushed;
 	/*
 	 * Batches that have left the cache without being logged, and how many of
-	 * them a flush has made durable since. A crash loses the difference.
+	 * them a full flush has made durable since. A crash loses the difference,
+	 * but for what the sync log holds.
 	 */
 	atomic_t exposed;
 	int secured;
@@ -59,14 +62,15 @@ struct rg_data_scratch {
 	struct rg_writeback writeback;
 	struct rg_update updates[RG_RANGE_SPANS];
 	u32 open_regions[RG_OPEN_REGIONS];
+	struct rg_capture capture;
 };
 
 /* rg_datapath_exit() is due even if this fails. */
 int rg_datapath_init(struct rg_datapath *path, struct rg_stripes *stripes);
 void rg_datapath_exit(struct rg_datapath *path);
 
-/* Before a recovery, which treats what was not flushed as a crash would. */
-void rg_datapath_recovering(struct rg_datapath *path);
+/* After the store's recovery, which treats unflushed writes as a crash would. */
+int rg_datapath_recovering(struct rg_datapath *path);
 /* Takes over the writes of the same volume's last table, which has stopped. */
 void rg_datapath_inherit(struct rg_datapath *path, struct rg_datapath *old);
 /* After a stop: whether acknowledged writes are gone, or will go with it. */

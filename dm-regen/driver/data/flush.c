@@ -20,22 +20,27 @@ static int drain(struct rg_worker *worker)
 	return result;
 }
 
+/* A full flush: all writes so far become durable without the sync log. */
 static int flush(struct rg_worker *worker, enum rg_sync_level level)
 {
 	struct rg_datapath *path = worker->owner;
 	int result, exposed;
+	u32 recoveries;
 
-	atomic_cmpxchg(&path->unflushed, RG_UNFLUSHED, RG_FLUSHING);
-	result = drain(worker);
-	exposed = atomic_read(&path->exposed);
-	result = result				  ?:
-			 rg_close_regions(worker) ?:
-						    rg_sync(path->meta, level);
-	if (result)
-		return result;
-	WRITE_ONCE(path->secured, exposed);
-	atomic_cmpxchg(&path->unflushed, RG_FLUSHING, RG_FLUSHED);
-	return 0;
+	do {
+		recoveries = READ_ONCE(path->sync_log.recoveries);
+		atomic_cmpxchg(&path->unflushed, RG_UNFLUSHED, RG_FLUSHING);
+		result = drain(worker);
+		exposed = atomic_read(&path->exposed);
+		result = result ?: rg_close_regions(worker);
+		result = result ?: rg_sync(path->meta, level);
+		result =
+			result ?:
+				 rg_sync_log_retire(worker, recoveries, exposed);
+	} while (result == -EAGAIN);
+	if (!result)
+		atomic_cmpxchg(&path->unflushed, RG_FLUSHING, RG_FLUSHED);
+	return result;
 }
 
 /* Leaves the legs as a stop does. The next write undoes that. */
@@ -58,9 +63,11 @@ static int make_clean(struct rg_worker *worker)
 static void serve_flushes(struct rg_worker *worker, struct bio_list *bios)
 {
 	struct rg_datapath *path = worker->owner;
-	int result = flush(worker, RG_SYNC_WRITES);
 	struct bio *bio;
+	int result = 0;
 
+	if (!rg_sync_log_serve(worker, bios))
+		result = flush(worker, RG_SYNC_WRITES);
 	if (READ_ONCE(path->lost_writes))
 		result = -EIO;
 	if (READ_ONCE(path->array->frozen))
@@ -89,6 +96,8 @@ static void keep_house(struct rg_worker *worker)
 		WRITE_ONCE(flusher->nr_settled, flusher->nr_begun);
 		wake_up_all(&flusher->settled);
 	}
+	if (rg_sync_log_is_due(path))
+		flush(worker, RG_SYNC_WRITES);
 	if (READ_ONCE(path->meta->journal.half_full))
 		rg_sync(path->meta, RG_SYNC_RETIRE);
 	if (test_and_clear_bit(RG_CHORE_TIDY, &flusher->chores)) {
@@ -109,8 +118,11 @@ static bool serve(struct rg_worker *worker)
 	swap(discards, flusher->discards);
 	spin_unlock(&flusher->lock);
 
-	if (!bio_list_empty(&discards))
+	if (!bio_list_empty(&discards)) {
+		/* The sync log would bring back what they free. */
+		WRITE_ONCE(path->sync_log.behind, true);
 		rg_serve_discards(worker, &discards, drain(worker));
+	}
 	if (!bio_list_empty(&flushes))
 		serve_flushes(worker, &flushes);
 	keep_house(worker);

@@ -27,7 +27,7 @@ enum rg_chore {
 struct rg_flusher {
 	struct rg_worker_pool pool;
 	unsigned long chores;
-	/* Woken after each RG_CHORE_SETTLE. */
+	/* Woken after each RG_CHORE_SETTLE, and each epoch of the sync log. */
 	wait_queue_head_t settled;
 	unsigned int nr_begun;
 	unsigned int nr_settled;

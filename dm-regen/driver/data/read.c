@@ -14,8 +14,7 @@ int rg_reads_init(struct rg_datapath *path, unsigned int readers)
 	spin_lock_init(&reads->lock);
 	return bioset_init(&reads->pieces, RG_MAX_BIO_BLOCKS, offsetof(struct piece_bio, bio), BIOSET_NEED_RESCUER) ?:
 		       rg_worker_pool_init(&reads->readers, path, "read",
-					   readers,
-					   path->stripes->reader_blocks,
+					   readers, path->budget.reader_blocks,
 					   rg_decode_reads);
 }
 

@@ -34,8 +34,6 @@ int rg_worker_pool_init(struct rg_worker_pool *pool, struct rg_datapath *path,
 			const char *name, unsigned int size, u32 blocks,
 			bool (*serve)(struct rg_worker *worker))
 {
-	if (pool == &path->reads.readers)
-		blocks = path->budget.reader_blocks;
 	spin_lock_init(&pool->lock);
 	pool->serve = serve;
 	pool->queue = rg_workqueue(name);

@@ -223,7 +223,9 @@ int rg_save_progress(struct rg_metadata *meta)
 	spin_lock(&array->lock);
 	*snapshot = array->state.membership.progress;
 	view = array->view;
-	moved = memcmp(snapshot, &array->saved, sizeof(*snapshot));
+	/* Progress lets more legs fail, and the sync log has no copies to spare. */
+	moved = !array->state.sync_epoch &&
+		memcmp(snapshot, &array->saved, sizeof(*snapshot));
 	spin_unlock(&array->lock);
 	if (!moved)
 		return 0;

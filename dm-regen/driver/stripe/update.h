@@ -23,6 +23,8 @@ struct rg_block {
 	struct rg_block **link;
 	u64 number;
 	struct hlist_node hash;
+	/* Empty once the sync log has it, or a newer twin stands for it. */
+	struct list_head unsynced;
 };
 
 struct rg_update {

@@ -11,7 +11,6 @@
 #include "driver/stripe/read_ahead.h"
 #include "driver/stripe/stripes.h"
 
-#define RG_ARENA_BLOCKS 512
 #define RG_WORKER_HOLDS 32
 
 /* One slice with all its units; see recover.h. */

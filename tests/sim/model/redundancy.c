@@ -38,6 +38,8 @@ static struct rg_legs impaired, wiped, spared;
 static bool flaky, coarsened, outage, loss, resync_due;
 /* The ticks at which these last ended. */
 static u64 outage_until, loss_until;
+/* Writes from before this tick are durable without the sync log. */
+static u64 settled_before;
 
 #define for_each_slice(slice) \
 	for ((slice) = slices; (slice) < slices + nr_slices; (slice)++)
@@ -69,14 +71,14 @@ static u32 stripe_of(const struct slice *slice)
 static bool is_unflushed(const struct slice *slice)
 {
 	return slice->writers ||
-	       (slice->written && slice->written >= contents_durable_before());
+	       (slice->written && slice->written >= settled_before);
 }
 
 /* Only a journalled write is sure to outlast an outage. */
 static bool is_journalled(const struct slice *slice)
 {
 	return !uses_bitmap() && !shape.zones_move && slice->filled &&
-	       slice->filled < contents_durable_before();
+	       slice->filled < settled_before;
 }
 
 static u32 columns_on(const struct slice *slice, const struct rg_legs *legs)
@@ -421,6 +423,7 @@ void redundancy_quiet(void)
 void redundancy_flushed(u64 start)
 {
 	contents_flushed(start);
+	settled_before = max(settled_before, start);
 	if (!loss || outage || start < outage_until)
 		return;
 	loss = false;

@@ -70,7 +70,7 @@ void redundancy_stop(bool crashed);
 void redundancy_force(void);
 /* No write has been left in a cache, a log or an intent bit. */
 void redundancy_quiet(void);
-/* A flush that began at tick @start has succeeded. */
+/* A flush that began at tick @start has succeeded, and the sync log is empty. */
 void redundancy_flushed(u64 start);
 
 struct stock {

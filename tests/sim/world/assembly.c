@@ -48,6 +48,8 @@ void assembly_write_table(char *table)
 		next += sprintf(next, " force:on");
 	if (one_in(4))
 		next += sprintf(next, " reads:copy");
+	if (one_in(3))
+		next += sprintf(next, " cache:%u", (u32)chance_scale(1, 16));
 	if (one_in(4))
 		next += sprintf(next, " min_rate:0 max_rate:%u",
 				(u32)chance_scale(64, 16384));

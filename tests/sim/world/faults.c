@@ -3,6 +3,7 @@
 
 #include "core/chance.h"
 #include "core/history.h"
+#include "format/sync_log.h"
 #include "kernel/machine.h"
 #include "model/contents.h"
 #include "world/assembly.h"
@@ -17,6 +18,7 @@ enum area {
 	LOG_TAIL,
 	MAP,
 	LOG,
+	SYNC_LOG,
 };
 
 static const char *const flaw_names[] = {
@@ -417,6 +419,9 @@ static u64 choose_block(enum area area)
 						    rg_map_end(geo) -
 							    geo->leaf_start) -
 				       1;
+	if (area == SYNC_LOG)
+		return rg_sync_log_start(geo) +
+		       chance_scale(1, geo->extents.sync_blocks) - 1;
 	return geo->log_start + chance_scale(1, geo->extents.log_blocks) - 1;
 }
 
@@ -427,7 +432,7 @@ static bool spoils_last_copy(const struct disk *disk, enum area area)
 
 	for (flaw = metadata_flaws; flaw < metadata_flaws + nr_metadata_flaws;
 	     flaw++)
-		if (flaw->area == area && area != LOG &&
+		if (flaw->area == area && area < LOG &&
 		    (flaw->disk == disk || area == MAP))
 			return true;
 	return area == MAP &&
@@ -443,6 +448,8 @@ void fault_metadata(void)
 	area = min_t(unsigned int, area, LOG);
 	if (flaw == BAD_MOST_TIMES)
 		flaw = BAD_FOR_A_WHILE;
+	if (shape.geo.extents.sync_blocks && one_in(4))
+		area = SYNC_LOG;
 	outcome->faults++;
 	while (count-- && nr_metadata_flaws < MAX_METADATA_FLAWS) {
 		unsigned int slot = chance_below(shape.asked.legs);
@@ -463,9 +470,10 @@ void fault_metadata(void)
 /* A crash may have torn the other superblock, or left a record just here. */
 static bool recovery_needs(const struct metadata_flaw *flaw)
 {
-	if (flaw->area != LOG)
+	if (flaw->area < LOG)
 		return flaw->area == SUPERBLOCK;
 	return flaw->block == shape.geo.log_start ||
+	       flaw->block == rg_sync_log_start(&shape.geo) ||
 	       disk_was_written(flaw->disk, flaw->block - 1) ||
 	       disk_was_written(flaw->disk, flaw->block);
 }

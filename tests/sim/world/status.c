@@ -46,7 +46,7 @@ bool status_read(struct status *status)
 {
 	static char last[256];
 	char line[4096], state[16], summary[256];
-	u64 since = tick();
+	u64 since = tick(), durable_before = contents_durable_before();
 
 	if (!assembly.running || !mapper_status(line, sizeof(line)))
 		return false;
@@ -69,6 +69,11 @@ bool status_read(struct status *status)
 	/* The other half may be ranges that the status does not count. */
 	if (status->bad_ranges >= RG_MAX_BAD_RANGES / 2)
 		redundancy_list_is_full();
+	/* A table that is still starting has yet to look at the log. */
+	if (shape.geo.extents.sync_blocks && durable_before &&
+	    !atoi(value_of(line, " sync_log=")) &&
+	    atoll(value_of(line, " generation=")))
+		redundancy_flushed(durable_before);
 	check(status, since);
 	return true;
 }

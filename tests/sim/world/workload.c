@@ -8,6 +8,7 @@
 #include "model/redundancy.h"
 #include "world/assembly.h"
 #include "world/focus.h"
+#include "world/status.h"
 
 #define MAX_USERS 12
 /* More than the driver takes in one piece. */
@@ -115,11 +116,17 @@ bool workload_flush(void)
 {
 	u64 start = tick();
 	int result = submit(REQUEST_FLUSH, false, 0, 0, NULL, 0);
+	struct status status;
 
 	check_refusal("a flush", result, true, start);
-	if (!result && !assembly.readonly)
+	if (result || assembly.readonly)
+		return !result;
+	contents_flushed(start);
+	if (shape.geo.extents.sync_blocks)
+		status_read(&status);
+	else
 		redundancy_flushed(start);
-	return !result;
+	return true;
 }
 
 static bool covers(u64 block, u64 count, u32 spot)
@@ -298,6 +305,12 @@ void workload_start(void)
 	mix.count = one_in(2) ? shape.nr_spots :
 				chance_scale(1, shape.nr_spots);
 	mix.requests_left = chance_scale(8, 96);
+	/* As a database does, which keeps the sync log in use. */
+	if (writes && one_in(3)) {
+		mix.weights[REQUEST_FLUSH] = mix.weights[REQUEST_WRITE] / 2;
+		mix.longest = chance_scale(1, 4);
+		mix.longest_pause = chance_scale(MILLISECOND, SECOND);
+	}
 	/* A burst fills the cache, and opens more regions than it may. */
 	if (shape.crowded && one_in(4)) {
 		mix.weights[REQUEST_FLUSH] = 0;
