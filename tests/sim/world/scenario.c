@@ -230,6 +230,18 @@ static bool clear_bad_ranges(void)
 	return status.bad_ranges < RG_MAX_BAD_RANGES / 2;
 }
 
+/* A long read may end at its first error, and heal nothing beyond it. */
+static void heal_listed_stripes(void)
+{
+	struct status status;
+	u32 stripe;
+
+	if (shape.crowded || !status_read(&status) || !status.bad_ranges)
+		return;
+	for (stripe = 0; stripe < shape.nr_stripes; stripe++)
+		workload_read_stripe(stripe);
+}
+
 /* With every fault over, the volume must come out whole. */
 static void check_at_end(void)
 {
@@ -245,6 +257,7 @@ static void check_at_end(void)
 		faults_mend_data();
 	operator_restore();
 	workload_read_all();
+	heal_listed_stripes();
 	if (any_may_be_wrong())
 		operator_scrub(true, &status);
 	cleared = !(shape.crowded || faults_may_wear_out_legs()) ||
