@@ -144,6 +144,8 @@ static void stop(struct rg_volume *volume)
 	rg_save_scrub(&volume->array);
 	spin_unlock(&volume->array.lock);
 	rg_datapath_stop(&volume->path);
+	if (rg_has_checksums(volume->meta.geo))
+		rg_checksums_stop(&volume->meta);
 	rg_watchdog_stop(&volume->array);
 }
 

@@ -146,6 +146,10 @@ static bool *find_switch(struct rg_request *request, const char *key)
 {
 	if (!strcmp(key, "dedicated"))
 		return &request->shape.dedicated;
+	if (!strcmp(key, "checksums")) {
+		request->checksums_given = true;
+		return &request->shape.checksums;
+	}
 	if (!strcmp(key, "force"))
 		return &request->force;
 	return strcmp(key, "reshape") ? NULL : &request->reshape;
@@ -312,15 +316,17 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 	for (leg = 0; leg < shape->legs; leg++)
 		DMEMIT(" %s", device_name(volume->array.legs[leg]));
 	DMEMIT(" %u layout:%s consistency:%s",
-	       2 + (shape->format > 1) + pool + shape->dedicated + named +
-		       replacing + timeout + volume->path.copy_reads +
-		       volume->path.mover.disabled + options->min_rate_given +
-		       options->max_rate_given +
+	       2 + (shape->format > 1) + pool + shape->dedicated +
+		       shape->checksums + named + replacing + timeout +
+		       volume->path.copy_reads + volume->path.mover.disabled +
+		       options->min_rate_given + options->max_rate_given +
 		       !!volume->path.budget.asked_mib,
 	       rg_layout_names[shape->layout],
 	       rg_consistency_names[shape->consistency]);
 	if (shape->format > 1)
 		DMEMIT(" format:%u", shape->format);
+	if (shape->checksums)
+		DMEMIT(" checksums:on");
 	if (pool)
 		DMEMIT(" spares:%u", shape->spares);
 	if (shape->dedicated)

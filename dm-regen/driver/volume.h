@@ -18,7 +18,7 @@
  *   meta.journal.lock       the transactions
  *
  * The spinlocks of the cache's shards, the queues of bios, the worker pools, the leg
- * devices and the read-ahead guard lists, and none of the above is taken under them.
+ * devices, the checksum cache and the read-ahead guard lists, and none of the above is taken under them.
  */
 #ifndef RG_DRIVER_VOLUME_H
 #define RG_DRIVER_VOLUME_H

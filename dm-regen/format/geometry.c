@@ -9,6 +9,7 @@
 #define MAX_LOG_BLOCKS (64 * MIB_BLOCKS)
 #define MIN_SYNC_BLOCKS 32
 #define MAX_SYNC_BLOCKS (4 * MIB_BLOCKS)
+#define MAX_CHECKSUM_PIECE MIB_BLOCKS
 #define MIN_REGION_BLOCKS 16
 #define PLAIN_REGIONS BIT(22)
 #define POOL_REGION_FACTOR 4
@@ -74,7 +75,9 @@ int rg_shape_settle(struct rg_shape *shape, const struct rg_code *code,
 {
 	u32 chunk = shape->chunk_blocks;
 
-	shape->format = shape->format ?: 1;
+	shape->format = shape->format ?: shape->checksums ? 2 : 1;
+	if (shape->checksums && shape->format < 2)
+		return rg_refuse(error, -EINVAL, "checksums need format 2");
 	if (!chunk || chunk > RG_MAX_CHUNK_BLOCKS || (chunk & (chunk - 1)))
 		return rg_refuse(
 			error, -EINVAL,
@@ -225,6 +228,71 @@ u64 rg_volume_stripes(const struct rg_extents *extents)
 	return zones << (extents->region_shift + RG_ZONE_REGION_SHIFT);
 }
 
+/* Growing and shrinking must leave the checksum table as it is. */
+static bool may_grow(const struct rg_shape *shape)
+{
+	return shape->spec.family == RG_PIGGYBACK &&
+	       (shape->layout == RG_FIXED || shape->dedicated);
+}
+
+static u32 checksum_symbols(const struct rg_shape *shape,
+			    const struct rg_code *code)
+{
+	const struct rg_spec *spec = &shape->spec;
+
+	if (!may_grow(shape))
+		return code->symbols;
+	return code->rows * min_t(u32, 2 * spec->k + spec->a - spec->tau - 1,
+				  RG_MAX_COLUMNS);
+}
+
+static u32 checksum_legs(const struct rg_shape *shape)
+{
+	return shape->legs - (may_grow(shape) ? shape->spec.b : 0);
+}
+
+static u32 checksum_replicas(const struct rg_shape *shape)
+{
+	return min_t(u32, checksum_legs(shape), RG_CHECKSUM_REPLICAS);
+}
+
+static u64 divide_up(u64 dividend, u32 divisor)
+{
+	return div_u64(dividend + divisor - 1, divisor);
+}
+
+static u64 checksum_blocks(const struct rg_shape *shape,
+			   const struct rg_code *code, u64 stripes)
+{
+	return divide_up(stripes * symbol_blocks(shape, code) *
+				 checksum_symbols(shape, code),
+			 RG_BLOCK_CHECKSUMS);
+}
+
+/* What the table takes of each leg. */
+static u64 checksum_area(const struct rg_shape *shape, u64 blocks, u32 piece)
+{
+	if (!piece)
+		return 0;
+	return divide_up(blocks, piece * checksum_legs(shape)) * piece *
+	       checksum_replicas(shape);
+}
+
+/* Equal pieces, as long as may be, that waste little at the end. */
+static u64 choose_checksums(struct rg_extents *extents,
+			    const struct rg_shape *shape,
+			    const struct rg_code *code, u64 stripes)
+{
+	u64 blocks = checksum_blocks(shape, code, stripes);
+	u64 share = divide_up(blocks, checksum_legs(shape));
+
+	extents->checksum_piece = 0;
+	if (shape->checksums)
+		extents->checksum_piece =
+			divide_up(share, divide_up(share, MAX_CHECKSUM_PIECE));
+	return checksum_area(shape, blocks, extents->checksum_piece);
+}
+
 int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 		      const struct rg_code *code, u64 leg_blocks,
 		      struct rg_error *error)
@@ -252,7 +320,8 @@ int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 	if (shape->format >= 2 && code->linear)
 		extents->sync_blocks = clamp_t(
 			u64, blocks / 128, MIN_SYNC_BLOCKS, MAX_SYNC_BLOCKS);
-	map_end += extents->sync_blocks;
+	map_end += extents->sync_blocks +
+		   choose_checksums(extents, shape, code, stripes ?: 1);
 	extents->data_start = ALIGN(map_end + log, MIB_BLOCKS);
 	extents->log_blocks = log ? extents->data_start - map_end : 0;
 	if (blocks < extents->data_start + column + unused)
@@ -297,6 +366,8 @@ static bool extents_in_range(const struct rg_extents *extents,
 	       extents->log_blocks >= min_log_blocks(shape, code) &&
 	       extents->log_blocks <= 2 * MAX_LOG_BLOCKS &&
 	       extents->sync_blocks <= MAX_SYNC_BLOCKS &&
+	       extents->checksum_piece <= MAX_CHECKSUM_PIECE &&
+	       !!extents->checksum_piece == shape->checksums &&
 	       count_regions(extents->stripes, extents->region_shift) <=
 		       PLAIN_REGIONS * POOL_REGION_FACTOR;
 }
@@ -335,14 +406,25 @@ int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
 	geo->leaves = geo->bit_leaves + !!extents->spare_zones;
 	geo->leaf_start = RG_MAP_START + 2ULL * geo->map_blocks;
 
+	if (shape->checksums) {
+		geo->checksum_blocks =
+			checksum_blocks(shape, code, extents->stripes);
+		geo->checksum_symbols = checksum_symbols(shape, code);
+		geo->checksum_legs = checksum_legs(shape);
+		geo->checksum_replicas = checksum_replicas(shape);
+	}
+
 	runs = ((extents->stripes - 1) >> extents->run_shift) + 1;
 	rows = div_u64(runs * code->columns + width - 1, width)
 	       << extents->run_shift;
 	geo->leg_blocks = extents->data_start + rows * geo->column_blocks +
 			  RG_GUARD_BLOCKS;
 	if (geo->leg_blocks > RG_MAX_LEG_BLOCKS ||
-	    extents->data_start < rg_map_end(geo) + extents->sync_blocks +
-					  extents->log_blocks)
+	    extents->data_start <
+		    rg_map_end(geo) +
+			    checksum_area(shape, geo->checksum_blocks,
+					  extents->checksum_piece) +
+			    extents->sync_blocks + extents->log_blocks)
 		return rg_refuse(error, -EINVAL,
 				 "the superblock's areas do not fit a leg");
 	if (shape->layout == RG_DECLUSTERED && rg_orders_draw(geo))

@@ -7,7 +7,7 @@
  *
  * blkid probes the first 4 MiB and the last 2 MiB, so neither holds user data,
  * and nothing but superblock A is lost with the start of a leg. In format 2 the
- * map's leaves follow it.
+ * map is followed by its leaves, the checksum table and the sync log.
  */
 #ifndef RG_FORMAT_GEOMETRY_H
 #define RG_FORMAT_GEOMETRY_H
@@ -41,6 +41,10 @@
 #define RG_SECTION_ZONES (RG_REGIONS_PER_BLOCK >> RG_ZONE_REGION_SHIFT)
 #define RG_MAX_SPARE_ZONES 8
 
+#define RG_SECTOR_CHECKSUMS 126
+#define RG_BLOCK_CHECKSUMS (RG_BLOCK_SECTORS * RG_SECTOR_CHECKSUMS)
+#define RG_CHECKSUM_REPLICAS 3
+
 #define RG_MAX_LEGS 128
 #define RG_MAX_SPARES 8
 
@@ -68,6 +72,8 @@ struct rg_shape {
 	enum rg_consistency consistency;
 	/* The optional columns stay out of the rotation. */
 	bool dedicated;
+	/* See checksums.h. */
+	bool checksums;
 	/* The version. In a request 0 stands for the volume's, or 1 if it is new. */
 	u32 format;
 };
@@ -89,6 +95,8 @@ struct rg_extents {
 	u32 fine_map;
 	/* In each section. If 0, no stripe ever moves. */
 	u32 spare_zones;
+	/* The blocks of the checksum table that lie together; 0 if it has none. */
+	u32 checksum_piece;
 };
 
 struct rg_geometry {
@@ -116,6 +124,12 @@ struct rg_geometry {
 	u64 log_start;
 	/* The smallest leg that fits. */
 	u64 leg_blocks;
+
+	/* The table's length, its entries for each slice, and where it lies. */
+	u64 checksum_blocks;
+	u32 checksum_symbols;
+	u32 checksum_legs;
+	u32 checksum_replicas;
 
 	/* Pools only; see layout.c. */
 	u32 tile_rows;

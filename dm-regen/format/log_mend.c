@@ -51,7 +51,10 @@ static bool read_symbol(struct mender *mender, u32 symbol, u8 *buffer)
 		    !disks->read(disks, home->leg,
 				 rg_column_block(&mender->store->geo,
 						 home->block, offset),
-				 1, buffer))
+				 1, buffer) &&
+		    rg_checksum_table_allows(mender->store,
+					     mender->place.stripe, column,
+					     offset, buffer))
 			return true;
 	rg_bit_set(mender->unavailable.bits, symbol);
 	return false;

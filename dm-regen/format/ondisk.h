@@ -142,8 +142,8 @@ struct rg_disk_super {
 	/* From format 2 on. */
 	u8 fine_map;
 	u8 spare_zones;
-	u8 reserved[110];
-	u8 reserved_log[4];
+	__le16 checksum_piece;
+	u8 reserved[112];
 	__le32 sync_blocks;
 	__le64 sync_epoch;
 	__le64 sync_legs[RG_BIT_WORDS(RG_MAX_LEGS)];
@@ -221,6 +221,18 @@ struct rg_disk_tail {
 	u8 padding[4040];
 };
 
+/* Each sector stands alone, since a crash may tear a block between them. */
+struct rg_disk_checksum_sector {
+	__le32 seal;
+	/* Never 0. */
+	__le32 sequence;
+	__le32 entries[RG_SECTOR_CHECKSUMS];
+};
+
+struct rg_disk_checksums {
+	struct rg_disk_checksum_sector sectors[RG_BLOCK_SECTORS];
+};
+
 #define RG_SYNC_ENTRIES 128
 
 struct rg_disk_sync_entry {
@@ -240,6 +252,7 @@ struct rg_disk_sync_record {
 	struct rg_disk_sync_entry entries[RG_SYNC_ENTRIES];
 };
 
+static_assert(sizeof(struct rg_disk_checksums) == RG_BLOCK_SIZE, "layout");
 static_assert(sizeof(struct rg_disk_sync_record) == RG_BLOCK_SIZE, "layout");
 static_assert(offsetof(struct rg_disk_super, members) == 512, "layout");
 static_assert(sizeof(struct rg_disk_super) == RG_SUPER_BLOCKS * RG_BLOCK_SIZE,

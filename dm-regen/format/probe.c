@@ -393,6 +393,11 @@ static int match_shape(struct probe *probe)
 	if (asked->format && asked->format != stored->format)
 		return contradiction_of(probe, "format", stored->format);
 	probe->shape.format = stored->format;
+	if (asked->checksums != stored->checksums &&
+	    probe->request->checksums_given)
+		return contradiction(probe, "checksums option",
+				     stored->checksums ? "on" : "off");
+	probe->shape.checksums = stored->checksums;
 
 	result = check_code_unchanged(probe) ?:
 			 make_code(probe, &probe->store->super.terms);

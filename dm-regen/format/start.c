@@ -74,6 +74,7 @@ static int redo_in_place(struct rg_store *store, unsigned int leg,
 
 	for (done = 0; done < extent->count; done += count) {
 		u64 source = rg_log_block(&store->geo, position + done);
+		struct rg_log_extent part = *extent;
 
 		count = min_t(u32, extent->count - done, RG_DISKS_MAX_BLOCKS);
 		count = min_t(u64, count,
@@ -82,6 +83,9 @@ static int redo_in_place(struct rg_store *store, unsigned int leg,
 			return -EIO;
 		disks->write(disks, leg, extent->block + done, count,
 			     store->buffer, false);
+		part.block += done;
+		part.count = count;
+		rg_checksum_table_redo(store, leg, &part, store->buffer);
 	}
 	return 0;
 }
@@ -163,10 +167,14 @@ static int replay_in_place(struct rg_store *store, struct rg_log_scan *scan)
 
 	if (!scan)
 		return 0;
-	result = rg_log_scan_commit(scan);
+	result = rg_checksum_table_open(store) ?: rg_log_scan_commit(scan);
 	if (!result)
 		result = rg_log_scan_replay(scan, redo_in_place, await_redo);
-	return result ?: rg_log_loss_mend(store);
+	if (!result)
+		result = rg_checksum_table_save(store) ?:
+							 rg_log_loss_mend(store);
+	rg_checksum_table_close(store);
+	return result;
 }
 
 /* Settles the bits that a crash, or the return of every leg, leaves behind. */

@@ -22,6 +22,7 @@ void rg_store_destroy(struct rg_store *store)
 	if (!store)
 		return;
 	rg_overlay_clear(&store->overlay);
+	rg_checksum_table_close(store);
 	rg_synced_clear(&store->synced);
 	rg_map_exit(&store->map);
 	rg_geometry_exit(&store->geo);

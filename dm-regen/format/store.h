@@ -12,6 +12,7 @@
 #ifndef RG_FORMAT_STORE_H
 #define RG_FORMAT_STORE_H
 
+#include "format/checksum_table.h"
 #include "format/label.h"
 #include "format/log_loss.h"
 #include "format/map.h"
@@ -35,6 +36,8 @@ struct rg_request {
 	u8 uuid[RG_UUID_BYTES];
 	/* Given to a new volume. */
 	char name[RG_NAME_BYTES];
+	/* Unless set, shape.checksums applies only to a new volume. */
+	bool checksums_given;
 	bool readonly;
 	/*
 	 * Start although regions are in doubt and legs are lost, or although
@@ -74,6 +77,7 @@ struct rg_store {
 	struct rg_synced synced;
 
 	/* Private to format/. */
+	struct rg_checksum_table *checksums;
 	struct rg_super other;
 	/* The leg from which the probe took the superblock. */
 	unsigned int winner;

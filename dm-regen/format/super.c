@@ -50,6 +50,7 @@ static void encode_geometry(const struct rg_super *super,
 	disk->tolerance = super->extents.tolerance;
 	disk->fine_map = super->extents.fine_map;
 	disk->spare_zones = super->extents.spare_zones;
+	disk->checksum_piece = cpu_to_le16(super->extents.checksum_piece);
 	disk->stripes = cpu_to_le64(super->extents.stripes);
 	disk->data_start = cpu_to_le64(super->extents.data_start);
 	disk->seed = cpu_to_le64(super->extents.seed);
@@ -146,7 +147,10 @@ static bool decode_geometry(struct rg_super *super,
 	if (shape->format >= 2) {
 		super->extents.fine_map = !!disk->fine_map;
 		super->extents.spare_zones = disk->spare_zones;
+		super->extents.checksum_piece =
+			le16_to_cpu(disk->checksum_piece);
 	}
+	shape->checksums = super->extents.checksum_piece;
 	if (super->terms.bytes > RG_TERMS_BYTES)
 		return false;
 	memcpy(super->terms.data, disk->terms, super->terms.bytes);

@@ -26,7 +26,7 @@ u32 rg_sync_log_copies(const struct rg_geometry *geo,
 	return code->columns - DIV_ROUND_UP(code->data_symbols, code->rows) + 1;
 }
 
-static u32 checksum_of(const void *block)
+static u32 crc_of(const void *block)
 {
 	return ~rg_crc32c(RG_CRC_SEED, block, RG_BLOCK_SIZE);
 }
@@ -43,7 +43,7 @@ void rg_sync_record_seal(struct rg_disk_sync_record *record, u64 epoch,
 	for (i = 0; i < count; i++) {
 		record->entries[i].block = cpu_to_le64(numbers[i]);
 		record->entries[i].checksum =
-			cpu_to_le32(checksum_of(record + 1 + i));
+			cpu_to_le32(crc_of(record + 1 + i));
 	}
 	rg_seal(record, sizeof(*record), RG_SYNC_MAGIC);
 }
@@ -100,7 +100,7 @@ static bool image_is_right(const struct scan *scan, u32 position,
 {
 	const void *block = image_at(scan, position);
 
-	return entry ? checksum_of(block) == le32_to_cpu(entry->checksum) :
+	return entry ? crc_of(block) == le32_to_cpu(entry->checksum) :
 		       is_record(scan, position, block);
 }
 

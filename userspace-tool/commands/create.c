@@ -22,6 +22,7 @@ struct wishes {
 	const char *spares;
 	const char *consistency;
 	const char *format;
+	const char *checksums;
 	bool dedicated;
 	bool force;
 	struct tuning tuning;
@@ -39,6 +40,7 @@ static struct cli_operands parse_wishes(int argc, char **argv, int least,
 		{ "spares", .value = &wishes->spares },
 		{ "consistency", .value = &wishes->consistency },
 		{ "format", .value = &wishes->format },
+		{ "checksums", .value = &wishes->checksums },
 		{ "dedicated", .flag = &wishes->dedicated },
 		{ "timeout", .value = &timeout },
 		{ "reads", .value = &reads },
@@ -72,7 +74,8 @@ static int parse_chunk(const char *text, struct rg_shape *shape)
 static int parse_shape(const struct wishes *wishes, int count,
 		       struct rg_shape *shape)
 {
-	int layout = RG_ROTATE, consistency = RG_JOURNAL;
+	static const char *const switches[] = { "off", "on" };
+	int layout = RG_ROTATE, consistency = RG_JOURNAL, checksums;
 	u64 spares = 0, format = RG_FORMAT_VERSION;
 
 	if (wishes->format && cli_number("--format", wishes->format, 1,
@@ -98,12 +101,20 @@ static int parse_shape(const struct wishes *wishes, int count,
 		return cli_usage(
 			"--consistency takes journal or bitmap, not '%s'",
 			wishes->consistency);
+	checksums = format > 1;
+	if (wishes->checksums)
+		checksums = table_find_word(wishes->checksums, switches,
+					    ARRAY_SIZE(switches));
+	if (checksums < 0)
+		return cli_usage("--checksums takes on or off, not '%s'",
+				 wishes->checksums);
 	*shape = (struct rg_shape){
 		.legs = count,
 		.spares = spares,
 		.layout = layout,
 		.consistency = consistency,
 		.format = format,
+		.checksums = checksums,
 		/* In the fixed layout every leg is dedicated anyway. */
 		.dedicated = wishes->dedicated && layout != RG_FIXED,
 	};
@@ -327,7 +338,7 @@ static bool wishes_a_shape(const struct wishes *wishes)
 {
 	return wishes->code || wishes->tolerate || wishes->chunk ||
 	       wishes->layout || wishes->spares || wishes->consistency ||
-	       wishes->dedicated || wishes->format;
+	       wishes->dedicated || wishes->format || wishes->checksums;
 }
 
 static bool holds_a_volume(char **paths, int count)

@@ -126,6 +126,18 @@ static bool copy_stripes(struct extraction *job, struct reader *reader)
 	return !fsync(job->output.fd) || errno == EINVAL || errno == EROFS;
 }
 
+static void report_checksum_errors(const struct reader *reader)
+{
+	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		u64 blocks = reader_checksum_errors(reader, leg);
+
+		if (blocks)
+			cli_note(
+				"%s on leg %u had wrong checksums, and was not used",
+				cli_bytes(blocks * RG_BLOCK_SIZE).text, leg);
+	}
+}
+
 static int copy_volume(struct extraction *job)
 {
 	struct reader *reader = cli_need(reader_create(job->store));
@@ -136,6 +148,7 @@ static int copy_volume(struct extraction *job)
 	progress_start(&job->progress, "extract");
 	error = copy_stripes(job, reader) ? 0 : errno;
 	progress_end(&job->progress);
+	report_checksum_errors(reader);
 	reader_destroy(reader);
 	report_lost_range(job);
 	errno = error;

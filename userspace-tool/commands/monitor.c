@@ -85,6 +85,24 @@ static void compare_leg(const struct watch *watch, unsigned int leg)
 			 "leg %u is rebuilt into spare space", slot);
 }
 
+/* One event for each leg and kind, until a reload starts the counts afresh. */
+static void compare_errors(const struct watch *watch, unsigned int leg)
+{
+	const struct volume *before = watch->before, *now = watch->now;
+	const struct volume_status *status = &now->status;
+
+	if (status->read_errors[leg] &&
+	    !(before && before->status.read_errors[leg]))
+		announce(watch, "read-errors", now->table.legs[leg],
+			 "leg %u has failed to read %llu blocks", leg,
+			 status->read_errors[leg]);
+	if (status->checksum_errors[leg] &&
+	    !(before && before->status.checksum_errors[leg]))
+		announce(watch, "checksum-errors", now->table.legs[leg],
+			 "leg %u has returned %llu wrong blocks", leg,
+			 status->checksum_errors[leg]);
+}
+
 /* A loss from before we looked, such as a disk that was gone at boot. */
 static void report_old_losses(const struct watch *watch)
 {
@@ -125,6 +143,8 @@ static void compare(const struct watch *watch)
 		report_old_losses(watch);
 	for (leg = 0; before && leg < RG_MAX_MEMBERS; leg++)
 		compare_leg(watch, leg);
+	for (leg = 0; leg < now->table.shape.legs; leg++)
+		compare_errors(watch, leg);
 	if (volume_has_failed(now) && !(before && volume_has_failed(before)))
 		announce(
 			watch, "failed", 0,

@@ -271,6 +271,22 @@ static int receive_ends(struct receiver *receiver)
 	return 0;
 }
 
+/* The disk may have been this leg before, and its checksums would pass as sound. */
+static int clear_checksums(struct receiver *receiver)
+{
+	const struct rg_geometry *geo = receiver->repair.geo;
+	u8 *zeros = cli_alloc(RG_DISKS_MAX_BLOCKS * RG_BLOCK_SIZE);
+	u64 block = rg_map_end(geo), end = rg_sync_log_start(geo);
+	int result = 0;
+
+	for (; !result && block < end; block += RG_DISKS_MAX_BLOCKS)
+		result = device_write(
+			receiver->device, block,
+			min_t(u64, end - block, RG_DISKS_MAX_BLOCKS), zeros);
+	free(zeros);
+	return result ? cannot_write(receiver, result) : 0;
+}
+
 static int write_metadata(struct receiver *receiver)
 {
 	struct device *device = receiver->device;
@@ -306,11 +322,15 @@ static int receive(struct receiver *receiver, u64 generation, bool force)
 			super->generation, generation);
 	if (prepare_disk(receiver, force) ||
 	    receive_stripes(receiver, &bytes) || receive_ends(receiver) ||
+	    (super->shape.checksums && clear_checksums(receiver)) ||
 	    write_metadata(receiver))
 		return EXIT_FAILURE;
 	cli_say("%s is now leg %u of '%s' at generation %llu; %s repaired",
 		receiver->device->path, receiver->repair.lost, super->name,
 		super->generation, cli_bytes(bytes).text);
+	if (super->shape.checksums)
+		cli_note(
+			"scrub the volume once it runs, which gives this leg its share of the checksums");
 	return 0;
 }
 

@@ -23,6 +23,7 @@ struct reader {
 	struct rg_symbols *known;
 	u64 *unreadable;
 	u32 nr_unreadable;
+	u64 checksum_errors[RG_MAX_MEMBERS];
 
 	u8 **buffers;
 	u8 *scratch;
@@ -68,7 +69,7 @@ struct reader *reader_create(struct rg_store *store)
 			reader->data + i * to_bytes(geo->shape.chunk_blocks);
 	if (reader->data && reader->symbols && reader->unavailable &&
 	    reader->known && reader->unreadable && reader->buffers &&
-	    reader->scratch && reader->column)
+	    reader->scratch && reader->column && !rg_checksum_table_open(store))
 		return reader;
 	reader_destroy(reader);
 	return NULL;
@@ -78,6 +79,7 @@ void reader_destroy(struct reader *reader)
 {
 	if (!reader)
 		return;
+	rg_checksum_table_close(reader->store);
 	free(reader->data);
 	free(reader->symbols);
 	free(reader->unavailable);
@@ -117,6 +119,33 @@ static bool read_leg(struct reader *reader, unsigned int leg, u64 block,
 	return true;
 }
 
+u64 reader_checksum_errors(const struct reader *reader, unsigned int leg)
+{
+	return reader->checksum_errors[leg];
+}
+
+/* A block from the log has been checked there, and is newer than its checksum. */
+static bool verify(struct reader *reader, const struct rg_home *home,
+		   u32 offset, u32 count, const u8 *data)
+{
+	struct rg_store *store = reader->store;
+
+	for (u32 i = 0; i < count; i++) {
+		u64 block =
+			rg_column_block(reader->geo, home->block, offset + i);
+
+		if (rg_overlay_lookup(&store->overlay, home->leg, block) !=
+			    block ||
+		    rg_checksum_table_allows(store, reader->place.stripe,
+					     home->column, offset + i,
+					     data + to_bytes(i)))
+			continue;
+		reader->checksum_errors[home->leg] += count == 1;
+		return false;
+	}
+	return true;
+}
+
 static bool read_part(struct reader *reader, unsigned int symbol, u32 first,
 		      u32 count)
 {
@@ -124,6 +153,7 @@ static bool read_part(struct reader *reader, unsigned int symbol, u32 first,
 	u32 column = symbol / reader->code->rows;
 	u32 offset = symbol % reader->code->rows * geo->symbol_blocks + first;
 	u64 start = reader->place.stripe * geo->column_blocks + offset;
+	u8 *data = symbol_buffer(reader, symbol) + to_bytes(first);
 	const struct rg_home *home;
 
 	rg_for_each_home(home, &reader->place)
@@ -132,7 +162,8 @@ static bool read_part(struct reader *reader, unsigned int symbol, u32 first,
 				   column, start, count) != RG_INVALID &&
 		    read_leg(reader, home->leg,
 			     rg_column_block(geo, home->block, offset), count,
-			     symbol_buffer(reader, symbol) + to_bytes(first)))
+			     data) &&
+		    verify(reader, home, offset, count, data))
 			return true;
 	return false;
 }
@@ -143,7 +174,7 @@ static bool fetch(struct reader *reader, unsigned int symbol, u32 block)
 	u32 blocks = reader->geo->symbol_blocks;
 
 	if (!rg_bit_test(reader->fetched.bits, symbol) &&
-	    !read_part(reader, symbol, 0, blocks))
+	    (blocks == 1 || !read_part(reader, symbol, 0, blocks)))
 		for (u32 i = 0; i < blocks; i++)
 			if (!read_part(reader, symbol, i, 1))
 				rg_bit_set(reader->unavailable[i].bits, symbol);

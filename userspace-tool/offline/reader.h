@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Reads a volume's data from its legs, a stripe at a time, and writes nothing.
- * What is lost, recorded as invalid or fails to read is decoded from the rest.
- * Where a crash or a scrub has left doubt, the rest must confirm the result.
+ * What is lost, recorded as invalid, fails to read or contradicts its checksum
+ * is decoded from the rest. Where a crash or a scrub has left doubt, the rest must
+ * confirm the result.
  */
 #ifndef REGENCTL_READER_H
 #define REGENCTL_READER_H
@@ -37,5 +38,8 @@ struct stripe_data reader_read_columns(struct reader *reader,
 				       u64 volume_stripe);
 /* What the legs should hold of a written stripe, as it lies on them. */
 struct stripe_symbols reader_read_coded(struct reader *reader, u64 stripe);
+
+/* The blocks so far that @leg has returned with wrong contents. */
+u64 reader_checksum_errors(const struct reader *reader, unsigned int leg);
 
 #endif

@@ -15,6 +15,7 @@ void report_json_shape(json_object *object, const struct rg_shape *shape)
 	json_set_bool(object, "dedicated", shape->dedicated);
 	json_set_text(object, "consistency",
 		      rg_consistency_names[shape->consistency]);
+	json_set_bool(object, "checksums", shape->checksums);
 }
 
 void report_json_bad(json_object *object, const struct bad_piece *bad,
@@ -62,6 +63,8 @@ static void describe_legs(json_object *object, const struct report *report)
 		json_set_text(entry, "role", report->roles[leg]);
 		json_set_number(entry, "read_errors",
 				volume->status.read_errors[leg]);
+		json_set_number(entry, "checksum_errors",
+				volume->status.checksum_errors[leg]);
 		json_set_number(entry, "mismatches",
 				volume->status.leg_mismatches[leg]);
 	}
@@ -141,6 +144,7 @@ enum metric {
 	NO_SPACE,
 	LEG_IN_SYNC,
 	LEG_READ_ERRORS,
+	LEG_CHECKSUM_ERRORS,
 	LEG_MISMATCHES,
 };
 
@@ -167,6 +171,8 @@ static const struct {
 	[LEG_IN_SYNC] = { "leg_in_sync", "1 if the leg is in sync." },
 	[LEG_READ_ERRORS] = { "leg_read_errors_total",
 			      "Blocks that the leg failed to read." },
+	[LEG_CHECKSUM_ERRORS] = { "leg_checksum_errors_total",
+				  "Blocks that the leg returned with wrong contents." },
 	[LEG_MISMATCHES] = { "leg_scrub_mismatches",
 			     "Mismatches that the last scrub traced to the leg." },
 };
@@ -203,6 +209,7 @@ static void print_leg_samples(enum metric metric, const struct volume *volume)
 		const double values[] = {
 			[LEG_IN_SYNC] = status->health[leg] == HEALTH_IN_SYNC,
 			[LEG_READ_ERRORS] = status->read_errors[leg],
+			[LEG_CHECKSUM_ERRORS] = status->checksum_errors[leg],
 			[LEG_MISMATCHES] = status->leg_mismatches[leg],
 		};
 
@@ -254,7 +261,8 @@ void report_prometheus(const struct report *reports, unsigned int count)
 		printf("# HELP regen_%s %s\n", metrics[metric].name,
 		       metrics[metric].help);
 		printf("# TYPE regen_%s %s\n", metrics[metric].name,
-		       metric == LEG_READ_ERRORS ? "counter" : "gauge");
+		       strstr(metrics[metric].name, "_total") ? "counter" :
+								"gauge");
 		for (i = 0; i < count; i++)
 			print_samples(metric, &reports[i]);
 	}

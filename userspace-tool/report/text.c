@@ -14,10 +14,11 @@ void report_print_shape(const struct rg_shape *shape)
 			cli_plural(shape->spares));
 	cli_say("  Code:      %s, chunk %s", spec,
 		cli_bytes(shape->chunk_blocks * RG_BLOCK_SIZE).text);
-	cli_say("  Layout:    %s%s%s, %u legs, %s",
+	cli_say("  Layout:    %s%s%s, %u legs, %s, %s",
 		rg_layout_names[shape->layout], spares,
 		shape->dedicated ? " with dedicated Class B legs" : "",
-		shape->legs, rg_consistency_names[shape->consistency]);
+		shape->legs, rg_consistency_names[shape->consistency],
+		shape->checksums ? "checksums" : "no checksums");
 }
 
 void report_print_bad(const struct bad_piece *bad, unsigned int count)
@@ -95,8 +96,8 @@ static void print_legs(const struct report *report)
 
 	for (leg = 0; leg < count; leg++)
 		width = max(width, (int)strlen(path_of(volume, leg).text));
-	cli_say("  Leg  %-*s  %-11s  %-11s  Read errors  Mismatches", width,
-		"Device", "Role", "State");
+	cli_say("  Leg  %-*s  %-11s  %-11s  Read errors  Mismatches  Checksum errors",
+		width, "Device", "Role", "State");
 	for (leg = 0; leg < count; leg++) {
 		char state[16], *gap;
 
@@ -104,9 +105,11 @@ static void print_legs(const struct report *report)
 		gap = strchr(state, '_');
 		if (gap)
 			*gap = ' ';
-		cli_say("  %3u  %-*s  %-11s  %-11s  %11llu  %10llu", leg, width,
-			path_of(volume, leg).text, report->roles[leg], state,
-			status->read_errors[leg], status->leg_mismatches[leg]);
+		cli_say("  %3u  %-*s  %-11s  %-11s  %11llu  %10llu  %15llu",
+			leg, width, path_of(volume, leg).text,
+			report->roles[leg], state, status->read_errors[leg],
+			status->leg_mismatches[leg],
+			status->checksum_errors[leg]);
 		if (volume->table.legs[RG_REPLACEMENT] &&
 		    leg == volume->table.replacement_slot)
 			cli_say("       its replacement %s: %s",

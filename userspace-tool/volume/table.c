@@ -93,6 +93,8 @@ static unsigned int print_options(FILE *line, const struct table *table,
 		     rg_consistency_names[shape->consistency]);
 	if (shape->format > 1)
 		print_option("format:%u", shape->format);
+	if (shape->checksums)
+		print_option("checksums:on");
 	if (shape->spares)
 		print_option("spares:%u", shape->spares);
 	if (shape->dedicated)
@@ -191,6 +193,10 @@ static bool parse_option(struct table *table, char *value)
 		return parse_number(strsep(&value, ":"), shape->legs - 1,
 				    &table->replacement_slot) &&
 		       parse_leg(value, &table->legs[RG_REPLACEMENT]);
+	if (!strcmp(key, "checksums")) {
+		shape->checksums = !strcmp(value, "on");
+		return true;
+	}
 	if (!strcmp(key, "dedicated")) {
 		shape->dedicated = !strcmp(value, "on");
 		return true;

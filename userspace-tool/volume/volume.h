@@ -57,6 +57,7 @@ struct volume_status {
 	u64 remaining;
 	u8 uuid[RG_UUID_BYTES];
 	u64 read_errors[RG_MAX_MEMBERS];
+	u64 checksum_errors[RG_MAX_MEMBERS];
 	u64 leg_mismatches[RG_MAX_MEMBERS];
 };
 

@@ -225,6 +225,9 @@ static int work_on(struct rg_worker *worker, struct rg_span span)
 					     stripe, span.end);
 		if (stripe == span.end)
 			break;
+		/* It fails only along with the volume, and then so does the rest. */
+		if (task->job->visit)
+			task->job->visit(background->meta, stripe);
 		if (!wants(worker, stripe))
 			continue;
 		stripes++;

@@ -228,6 +228,7 @@ static void finish_rebuild(struct rg_worker *worker)
 
 const struct rg_job rg_rebuild_job = {
 	.find = find_rebuild,
+	.visit = rg_checksums_build,
 	.wants = wants_rebuild,
 	.stripe_cost = repair_cost,
 	.work = build,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* After a crash in bitmap mode, makes the parity match the data again. */
+/* After a crash in bitmap mode, makes parity and checksums match the data again. */
 #include "driver/background/scheduler.h"
 #include "driver/stripe/recover.h"
 
@@ -9,6 +9,7 @@ static int resync_slice(struct rg_worker *worker, u64 stripe, u32 index)
 	struct rg_recovery *recovery = &worker->recovery;
 	struct rg_symbols parity = {};
 	u32 symbol;
+	int result;
 
 	/* Data that the parities confirm is put right before they change. */
 	if (rg_recover(worker, stripe, index))
@@ -17,7 +18,10 @@ static int resync_slice(struct rg_worker *worker, u64 stripe, u32 index)
 		if (code->data_of_symbol[symbol] == RG_NOT_DATA)
 			rg_bit_set(parity.bits, symbol);
 	rg_slice_encode(worker->planner, &recovery->slice);
-	return rg_recover_store(worker, &parity);
+	result = rg_recover_store(worker, &parity);
+	if (!result && !worker->io.tainted)
+		rg_recover_adopt(worker);
+	return result;
 }
 
 static int resync_stripe(struct rg_worker *worker, u64 stripe)
@@ -58,6 +62,7 @@ static void finish_resync(struct rg_worker *worker)
 /* Only linear codes have a bitmap. */
 const struct rg_job rg_resync_job = {
 	.find = find_resync,
+	.visit = rg_checksums_forget,
 	.work = resync_stripe,
 	.advance = advance_resync,
 	.finish = finish_resync,

@@ -32,6 +32,8 @@ struct rg_task {
 struct rg_job {
 	/* With both locks held: fills in the task if there is work of this kind. */
 	bool (*find)(struct rg_background *background, struct rg_task *task);
+	/* Optional: sees to the checksums of each stripe, wanted or not. */
+	int (*visit)(struct rg_metadata *meta, u64 stripe);
 	/* Optional: whether a stripe with contents needs work. */
 	bool (*wants)(struct rg_worker *worker, u64 stripe);
 	/* Optional: the blocks of memory that a stripe takes as a rule, or 0. */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Compares all data with its parity, and looks for the leg that is wrong. */
+/* Compares all data with its checksums and parity, and finds the legs that are wrong. */
 #include "driver/background/scheduler.h"
 #include "driver/metadata/commit.h"
 #include "driver/stripe/recover.h"
@@ -11,8 +11,9 @@ static bool repairing(struct rg_worker *worker)
 	return background->task.exclusive;
 }
 
-static void count_mismatch(struct rg_worker *worker, unsigned int leg,
-			   bool repaired)
+/* No leg in @guilty means that none could be found. */
+static void count_mismatch(struct rg_worker *worker,
+			   const struct rg_legs *guilty, bool repaired)
 {
 	struct rg_background *background = worker->owner;
 	struct rg_scrub *found = rg_worker_private(worker);
@@ -21,65 +22,86 @@ static void count_mismatch(struct rg_worker *worker, unsigned int leg,
 				      background->meta->store->map.zones,
 				      stripe, stripe + 1)
 			     .first;
+	unsigned int leg;
 
 	found->mismatches++;
-	if (leg == RG_NO_LEG) {
+	if (rg_legs_empty(guilty)) {
 		found->unlocated++;
 		rg_log(DMWARN_LIMIT, background->array,
 		       "mismatch in the stripe at sector %llu; no single leg explains it",
 		       sector);
 		return;
 	}
-	found->leg_mismatches[leg]++;
 	found->repaired += repaired;
-	rg_log(DMWARN_LIMIT, background->array,
-	       "mismatch in the stripe at sector %llu: leg %u (%s) is wrong",
-	       sector, leg, background->array->legs[leg]->name);
+	rg_for_each_leg(leg, guilty) {
+		found->leg_mismatches[leg]++;
+		rg_log(DMWARN_LIMIT, background->array,
+		       "mismatch in the stripe at sector %llu: leg %u (%s) is wrong",
+		       sector, leg, background->array->legs[leg]->name);
+	}
 }
 
-/* A unit on a live leg that is wrong and can be put right, or else none. */
-static u32 find_wrong_unit(struct rg_worker *worker)
+/*
+ * Adds the legs that contradict their checksums, and the first live one that is
+ * wrong otherwise and can be put right.
+ */
+static bool find_guilty(struct rg_worker *worker, struct rg_legs *guilty)
 {
 	const struct rg_recovery *recovery = &worker->recovery;
+	const struct rg_place *place = &recovery->site.place;
 	u32 unit;
 
-	rg_for_each_bit(unit, recovery->slice.known.bits, recovery->units)
-		if ((rg_bit_test(recovery->wrong.bits, unit) ||
-		     rg_bit_test(recovery->invalid.bits, unit)) &&
-		    !(recovery->site.place.lost & BIT(unit / recovery->rows)))
-			return unit;
-	return recovery->units;
+	memset(guilty, 0, sizeof(*guilty));
+	rg_for_each_bit(unit, recovery->corrupt.bits, recovery->units)
+		if (rg_bit_test(recovery->unreadable.bits, unit))
+			rg_bit_set(guilty->bits, recovery->sources[unit]);
+	rg_for_each_bit(unit, recovery->slice.known.bits, recovery->units) {
+		if ((!rg_bit_test(recovery->wrong.bits, unit) &&
+		     !rg_bit_test(recovery->invalid.bits, unit)) ||
+		    place->lost & BIT(unit / recovery->rows))
+			continue;
+		rg_bit_set(guilty->bits,
+			   place->homes[unit / recovery->rows].leg);
+		break;
+	}
+	return !rg_legs_empty(guilty);
 }
 
 static int scrub_slice(struct rg_worker *worker, u64 stripe, u32 index)
 {
 	struct rg_recovery *recovery = &worker->recovery;
 	struct rg_background *background = worker->owner;
-	bool ambiguous;
-	u32 wrong;
+	struct rg_legs guilty, left;
+	bool ambiguous, wrong;
 
 	if (rg_recover_inspect(worker, stripe, index))
 		return -EIO;
 	ambiguous = recovery->verdict == RG_AMBIGUOUS;
-	wrong = find_wrong_unit(worker);
+	wrong = find_guilty(worker, &guilty);
 	if (recovery->all_read && !ambiguous)
 		recovery->suspicion = RG_GOOD;
+	if (recovery->all_read && recovery->verdict == RG_CONSISTENT)
+		rg_recover_adopt(worker);
 	if (!repairing(worker))
 		rg_recover_note(worker);
 	else if (rg_recover_heal(worker))
 		return -EIO;
-	if (!ambiguous && wrong == recovery->units)
+	if (!ambiguous && !wrong)
 		return 0;
 
 	rg_stripes_forget(background->stripes, stripe, stripe + 1);
 	if (ambiguous)
-		count_mismatch(worker, RG_NO_LEG, false);
-	else
-		count_mismatch(
-			worker,
-			recovery->site.place.homes[wrong / recovery->rows].leg,
-			find_wrong_unit(worker) == recovery->units);
+		memset(&guilty, 0, sizeof(guilty));
+	count_mismatch(worker, &guilty, !find_guilty(worker, &left));
 	return 0;
+}
+
+/* A replica that differs may only have been cut short by a crash. */
+static int even_out_checksums(struct rg_metadata *meta, u64 stripe)
+{
+	if (!rg_has_checksums(meta->geo))
+		return 0;
+	return rg_checksums_rewrite(meta, stripe, false);
 }
 
 static int scrub_stripe(struct rg_worker *worker, u64 stripe)
@@ -190,6 +212,7 @@ int rg_set_scrub(struct rg_background *background, enum rg_scrub_mode mode)
 
 const struct rg_job rg_scrub_job = {
 	.find = find_scrub,
+	.visit = even_out_checksums,
 	.work = scrub_stripe,
 	.advance = advance_scrub,
 	.finish = finish_scrub,

@@ -9,6 +9,7 @@
 #define MOST_DEFAULT_BLOCKS (512 * MIB_BLOCKS)
 #define LEG_FRACTION 64
 #define MEMORY_FRACTION 16
+#define CHECKSUM_FRACTION 10
 
 #define SMALLEST_ARENA 64
 #define READER_ARENA 512
@@ -28,6 +29,20 @@ static u32 default_blocks(const struct rg_geometry *geo)
 	blocks = clamp_t(u64, blocks, SMALL_LEGS_BLOCKS, MOST_DEFAULT_BLOCKS);
 	blocks = min_t(u64, blocks, geo->shape.legs * LEG_BLOCKS);
 	return min(blocks, memory / MEMORY_FRACTION);
+}
+
+static u32 total_blocks(const struct rg_budget *budget,
+			const struct rg_geometry *geo)
+{
+	if (budget->asked_mib)
+		return budget->asked_mib * MIB_BLOCKS;
+	return default_blocks(geo);
+}
+
+u32 rg_budget_for_checksums(const struct rg_budget *budget,
+			    const struct rg_geometry *geo)
+{
+	return total_blocks(budget, geo) / CHECKSUM_FRACTION;
 }
 
 static u32 worker_cost(const struct rg_stripes *stripes, u32 arena_blocks)
@@ -68,7 +83,7 @@ void rg_budget_divide(struct rg_budget *budget,
 		      const struct rg_stripes *stripes)
 {
 	const struct rg_geometry *geo = stripes->geo;
-	u32 total = budget->asked_mib * MIB_BLOCKS ?: default_blocks(geo);
+	u32 total = total_blocks(budget, geo);
 	/* Half may be gathering, and that must hold a stripe and one write. */
 	u32 least = 2 * (geo->stripe_blocks + RG_MAX_BIO_BLOCKS);
 	u32 used = staff_readers(budget, stripes, total / 8) +
@@ -78,6 +93,7 @@ void rg_budget_divide(struct rg_budget *budget,
 	/* The cache keeps room to take back the sync log, and its stripes. */
 	used += geo->extents.sync_blocks +
 		geo->extents.sync_blocks / (CACHE_OVERHEAD / 2);
+	used += stripes->meta->checksums.blocks;
 	left = total - min(used, total);
 	budget->cache_blocks =
 		max(left - DIV_ROUND_UP(left, CACHE_OVERHEAD), least);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Divides a volume's memory among the write cache and the workers. This is all
+ * Divides a volume's memory among the caches and the workers. This is all
  * that bounds the work in flight. Sizes are in blocks.
  */
 #ifndef RG_DRIVER_DATA_BUDGET_H
@@ -10,6 +10,7 @@
 
 #define RG_MAX_BUDGET_MIB 4096
 
+struct rg_geometry;
 struct rg_stripes;
 
 struct rg_budget {
@@ -29,6 +30,9 @@ struct rg_budget {
 	u32 reader_blocks;
 };
 
+/* Their share, which is taken before the rest is divided. */
+u32 rg_budget_for_checksums(const struct rg_budget *budget,
+			    const struct rg_geometry *geo);
 void rg_budget_divide(struct rg_budget *budget,
 		      const struct rg_stripes *stripes);
 

@@ -15,6 +15,10 @@ int rg_datapath_init(struct rg_datapath *path, struct rg_stripes *stripes)
 	path->geo = stripes->geo;
 	path->code = stripes->code;
 	path->last_io = jiffies - HZ;
+	if (rg_has_checksums(path->geo) &&
+	    rg_checksums_init(path->meta,
+			      rg_budget_for_checksums(budget, path->geo)))
+		return -ENOMEM;
 	rg_budget_divide(&path->budget, stripes);
 	if (rg_cache_init(path) || rg_reads_init(path, budget->readers))
 		return -ENOMEM;

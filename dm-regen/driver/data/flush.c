@@ -98,7 +98,8 @@ static void keep_house(struct rg_worker *worker)
 	}
 	if (rg_sync_log_is_due(path))
 		flush(worker, RG_SYNC_WRITES);
-	if (READ_ONCE(path->meta->journal.half_full))
+	if (READ_ONCE(path->meta->journal.half_full) ||
+	    rg_checksums_filling(path->meta))
 		rg_sync(path->meta, RG_SYNC_RETIRE);
 	if (test_and_clear_bit(RG_CHORE_TIDY, &flusher->chores)) {
 		rg_save_progress(path->meta);

@@ -12,6 +12,11 @@ int rg_reads_init(struct rg_datapath *path, unsigned int readers)
 	struct rg_reads *reads = &path->reads;
 
 	spin_lock_init(&reads->lock);
+	if (rg_has_checksums(path->geo)) {
+		reads->verify_queue = rg_workqueue("verify");
+		if (!reads->verify_queue)
+			return -ENOMEM;
+	}
 	return bioset_init(&reads->pieces, RG_MAX_BIO_BLOCKS, offsetof(struct piece_bio, bio), BIOSET_NEED_RESCUER) ?:
 		       rg_worker_pool_init(&reads->readers, path, "read",
 					   readers, path->budget.reader_blocks,
@@ -20,6 +25,8 @@ int rg_reads_init(struct rg_datapath *path, unsigned int readers)
 
 void rg_reads_exit(struct rg_reads *reads)
 {
+	if (reads->verify_queue)
+		destroy_workqueue(reads->verify_queue);
 	rg_worker_pool_exit(&reads->readers);
 	bioset_exit(&reads->pieces);
 }
@@ -79,6 +86,7 @@ struct walk {
 
 	/* The current piece. */
 	u32 blocks;
+	struct rg_entries entries;
 	struct rg_cell cell;
 	struct rg_device *device;
 	bool located;
@@ -131,16 +139,21 @@ static enum source next_piece(struct walk *walk)
 	u32 symbol = code->symbol_of_data[walk->offset >> __ffs(chunk)];
 	enum source source = find_column(walk, symbol / code->rows);
 
+	walk->blocks = min(walk->left, chunk - slice);
 	if (source == ON_LEG) {
+		u32 offset = symbol % code->rows * chunk + slice;
+
 		walk->cell.block =
-			rg_column_block(geo, walk->cell.block,
-					symbol % code->rows * chunk + slice);
+			rg_column_block(geo, walk->cell.block, offset);
+		if (rg_has_checksums(geo))
+			walk->entries = rg_column_entries(geo, walk->stripe,
+							  symbol / code->rows,
+							  offset, walk->blocks);
 		walk->device = rg_device_of(walk->path->array, walk->cell.leg);
 		/* A replacement has just changed places with a missing leg. */
 		if (unlikely(!walk->device))
 			source = NOT_DIRECT;
 	}
-	walk->blocks = min(walk->left, chunk - slice);
 	walk->left -= walk->blocks;
 	walk->offset += walk->blocks;
 	if (walk->left && walk->offset == geo->stripe_blocks) {
@@ -169,14 +182,38 @@ static bool must_redo(const struct rg_read *read)
 	       read->nr_frees != atomic_read(&read->path->reads.nr_frees);
 }
 
+static void verify(struct work_struct *work)
+{
+	struct rg_read *read = container_of(work, struct rg_read, verification);
+
+	if (rg_read_matches(read) && !must_redo(read))
+		bio_endio(read->bio);
+	else
+		hand_over(read->path, read->bio);
+}
+
+/* For a direct read that is not simply over. May be called in an interrupt. */
+static void follow_up(struct bio *bio)
+{
+	struct rg_read *read = rg_read_of(bio);
+
+	if (unlikely(must_redo(read))) {
+		hand_over(read->path, bio);
+		return;
+	}
+	read->bio = bio;
+	INIT_WORK(&read->verification, verify);
+	queue_work(read->path->reads.verify_queue, &read->verification);
+}
+
 static void put_piece(struct bio *bio)
 {
 	struct rg_read *read = rg_read_of(bio);
 
 	if (!atomic_dec_and_test(&read->pieces))
 		return;
-	if (unlikely(must_redo(read)))
-		hand_over(read->path, bio);
+	if (read->unverified || unlikely(must_redo(read)))
+		follow_up(bio);
 	else
 		bio_endio(bio);
 }
@@ -236,6 +273,12 @@ static int read_directly(struct rg_datapath *path, struct bio *bio)
 	for (done = 0; walk.left && !read->failed; done += walk.blocks) {
 		enum source source = next_piece(&walk);
 
+		if (source == ON_LEG && rg_has_checksums(path->geo)) {
+			read->unverified = true;
+			read->only_leg = single ? walk.cell.leg : RG_NO_LEG;
+			rg_checksums_prefetch(path->meta, walk.entries,
+					      read->only_leg);
+		}
 		if (source == NOT_DIRECT) {
 			WRITE_ONCE(read->failed, true);
 		} else if (source == ZEROS) {
@@ -273,6 +316,7 @@ int rg_map_read(struct rg_datapath *path, struct bio *bio)
 
 	read->path = path;
 	read->failed = false;
+	read->unverified = false;
 	/* Pairs with rg_view_changed(). */
 	read->view = smp_load_acquire(&path->array->view);
 	/* Pairs with free_span() and rg_end_move(). */
@@ -303,10 +347,11 @@ int rg_end_read(struct bio *bio, blk_status_t status)
 		return DM_ENDIO_DONE;
 	atomic_inc(&read->device->direct.ended);
 	read->device = NULL;
-	if (likely(!status && !must_redo(read)))
+	read->failed = !!status;
+	if (!read->unverified && likely(!must_redo(read)))
 		return DM_ENDIO_DONE;
 	bio->bi_iter = read->iter;
 	bio->bi_status = BLK_STS_OK;
-	hand_over(read->path, bio);
+	follow_up(bio);
 	return DM_ENDIO_INCOMPLETE;
 }

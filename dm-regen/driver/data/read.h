@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Reads. A direct read hands the caller's pages to the legs and takes no lock.
- * If it fails, or the legs change state or stripes are freed meanwhile, a reader
- * does it again.
+ * If it fails or contradicts its checksums, or the legs change state or stripes
+ * are freed meanwhile, a reader does it again.
  */
 #ifndef RG_DRIVER_DATA_READ_H
 #define RG_DRIVER_DATA_READ_H
@@ -29,6 +29,11 @@ struct rg_read {
 	bool failed;
 	/* Only noted while some stripe may need decoding. */
 	bool sequential;
+	/* It has to be checked; and the one leg that it is from, or RG_NO_LEG. */
+	bool unverified;
+	u8 only_leg;
+	struct bio *bio;
+	struct work_struct verification;
 };
 
 #define RG_READ_STREAMS 8
@@ -42,6 +47,7 @@ struct rg_read_stream {
 struct rg_reads {
 	struct bio_set pieces;
 	struct rg_worker_pool readers;
+	struct workqueue_struct *verify_queue;
 	/* Counts the discards and the moves that free stripes. */
 	atomic_t nr_frees;
 	/* Guards the rest; taken in interrupts. */
@@ -65,6 +71,9 @@ u32 rg_read_extent(const struct rg_datapath *path, const struct bio *bio);
 /* As a target's map() and end_io(). */
 int rg_map_read(struct rg_datapath *path, struct bio *bio);
 int rg_end_read(struct bio *bio, blk_status_t status);
+
+/* Whether a direct read that has ended agrees with its checksums. May wait. */
+bool rg_read_matches(struct rg_read *read);
 
 /* Serves some of the queue; false if it is empty. */
 bool rg_decode_reads(struct rg_worker *worker);

@@ -22,6 +22,7 @@
 /* In blocks, under the array's lock. */
 struct rg_leg_errors {
 	u64 reads;
+	u64 checksums;
 	/* These two are halved every hour. */
 	u32 recent;
 	u32 unmended;

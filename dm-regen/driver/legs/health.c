@@ -241,25 +241,50 @@ void rg_examine_legs(struct rg_io *io, u8 *scratch)
 			 "a leg that it cannot do without is gone");
 }
 
+static void judge(struct rg_array *array, unsigned int leg)
+{
+	const struct rg_leg_errors *errors = &array->legs[leg]->errors;
+	bool hopeless;
+
+	spin_lock(&array->lock);
+	hopeless = errors->recent > MOST_RECENT_ERRORS ||
+		   errors->unmended > MOST_UNMENDED;
+	spin_unlock(&array->lock);
+	/* With nothing to rebuild, even a poor leg is better than none. */
+	if (hopeless && !array->readonly)
+		rg_fail_leg(array, leg, "it keeps having errors");
+}
+
 void rg_count_errors(struct rg_array *array, unsigned int leg, u32 unreadable,
 		     u32 unmended)
 {
 	struct rg_leg_errors *errors = &array->legs[leg]->errors;
-	bool hopeless;
 
 	spin_lock(&array->lock);
+	if (unreadable && !errors->reads)
+		rg_raise_event(array);
 	errors->reads += unreadable;
 	errors->recent += unreadable;
 	errors->unmended += unmended;
-	hopeless = errors->recent > MOST_RECENT_ERRORS ||
-		   errors->unmended > MOST_UNMENDED;
 	spin_unlock(&array->lock);
 	if (unreadable)
 		rg_log(DMWARN_LIMIT, array, "read error on leg %u (%s)", leg,
 		       array->legs[leg]->name);
-	/* With nothing to rebuild, even a poor leg is better than none. */
-	if (hopeless && !array->readonly)
-		rg_fail_leg(array, leg, "it keeps having errors");
+	judge(array, leg);
+}
+
+void rg_count_checksum_error(struct rg_array *array, unsigned int leg)
+{
+	struct rg_leg_errors *errors = &array->legs[leg]->errors;
+
+	spin_lock(&array->lock);
+	if (!errors->checksums++)
+		rg_raise_event(array);
+	errors->recent++;
+	spin_unlock(&array->lock);
+	rg_log(DMWARN_LIMIT, array, "checksum error on leg %u (%s)", leg,
+	       array->legs[leg]->name);
+	judge(array, leg);
 }
 
 void rg_forgive_errors(struct rg_array *array)

@@ -49,6 +49,8 @@ void rg_examine_legs(struct rg_io *io, u8 *scratch);
 /* Counts bad blocks, and fails a leg that keeps having them if it can. */
 void rg_count_errors(struct rg_array *array, unsigned int leg, u32 unreadable,
 		     u32 unmended);
+/* The same for a block that it has returned with wrong contents. */
+void rg_count_checksum_error(struct rg_array *array, unsigned int leg);
 void rg_forgive_errors(struct rg_array *array);
 
 #endif

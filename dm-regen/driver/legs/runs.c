@@ -4,7 +4,8 @@
 static bool continues(const struct rg_run *run, const struct rg_run *next)
 {
 	return run->block + run->count == next->block &&
-	       run->stripe == next->stripe && run->guarded == next->guarded &&
+	       run->stripe == next->stripe && run->lost == next->lost &&
+	       run->guarded == next->guarded &&
 	       next->data ==
 		       (run->data ? run->data + rg_bytes(run->count) : NULL);
 }

@@ -14,6 +14,11 @@ struct rg_run {
 	/* NULL for zeros. */
 	const u8 *data;
 	u32 count;
+	/* Within the column. */
+	u32 offset;
+	/* For a write: the columns of the stripe that have no built home. */
+	u32 lost;
+	u8 column;
 	/* Overwrites live contents, so a crash must not leave it half done. */
 	bool guarded;
 };

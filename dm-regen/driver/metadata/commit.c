@@ -174,21 +174,35 @@ int rg_scrub_metadata(struct rg_metadata *meta, unsigned int leg, bool repair,
 	return result;
 }
 
+/* The checksums come second, so that every stripe marked filled has its own. */
+static int flush_legs(struct rg_metadata *meta)
+{
+	struct rg_legs live;
+	int result;
+
+	rg_live_legs(meta->array, &live);
+	rg_regions_flush_begins(meta, &live);
+	if (!rg_has_checksums(meta->geo))
+		return rg_await_metadata(meta, &live);
+	rg_checksums_flush_begins(meta);
+	result = rg_await_metadata(meta, &live);
+	rg_checksums_flush_ended(meta);
+	return result;
+}
+
 static int sync_locked(struct rg_metadata *meta, enum rg_sync_level level)
 {
 	bool retire = level >= RG_SYNC_RETIRE && rg_journal_pick_tail(meta);
-	struct rg_legs live;
 	int result;
 
 	if (!rg_running(meta->array))
 		return -EIO;
 	if (!retire && level != RG_SYNC_ALL &&
-	    !READ_ONCE(meta->regions.needs_flush))
+	    !READ_ONCE(meta->regions.needs_flush) &&
+	    (level == RG_SYNC_WRITES || !rg_checksums_dirty(meta)))
 		return commit_locked(meta);
 
-	rg_live_legs(meta->array, &live);
-	rg_regions_flush_begins(meta, &live);
-	result = rg_await_metadata(meta, &live);
+	result = flush_legs(meta);
 	if (result)
 		return result;
 	rg_regions_flush_ended(meta);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Makes things durable, in the order that recovery relies on: data, then the
- * state of the legs, then the map, then the log's tail.
+ * Makes things durable, in the order that recovery relies on: data and its
+ * checksums, then the state of the legs, then the map, then the log's tail.
  *
  * Every function here fails with -EIO, and only if the volume is not running.
  * They take meta->lock, and may be called with a range lock held.

@@ -314,6 +314,8 @@ static int write_in_place(struct rg_metadata *meta, struct rg_ticket *ticket)
 	result = await_writes(ticket);
 	if (result == -ENOSPC)
 		result = finish_guarded(meta, ticket);
+	result = rg_checksums_note_writes(meta, ticket->runs, !result) ?:
+									 result;
 	rg_regions_note_writes(meta, ticket->runs);
 	return result;
 }
@@ -328,6 +330,7 @@ int rg_journal_write(struct rg_metadata *meta, struct rg_ticket *ticket)
 		return 0;
 	rg_live_legs(meta->array, &live);
 	measure(meta, ticket, &live);
+	rg_checksums_prefetch_runs(meta, ticket->runs);
 	result = rg_activate(meta) ?: begin(meta, ticket);
 	if (!result) {
 		const char *name = meta->array->name;

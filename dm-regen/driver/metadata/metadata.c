@@ -23,6 +23,7 @@ int rg_metadata_load(struct rg_metadata *meta)
 
 	meta->geo = &store->geo;
 	meta->code = store->code;
+	meta->zeros_checksum = rg_checksum_of(page_address(ZERO_PAGE(0)));
 	array->geo = &store->geo;
 	array->planner = store->planner;
 	array->state = store->super.state;
@@ -41,6 +42,8 @@ void rg_metadata_run(struct rg_metadata *meta)
 	lockdep_assert_held(&meta->lock);
 	rg_journal_reset(&meta->journal);
 	rg_moves_reset(meta);
+	if (rg_has_checksums(meta->geo))
+		rg_checksums_reset(meta);
 	spin_lock(&array->lock);
 	array->state = super->state;
 	array->saved = membership->progress;
@@ -66,6 +69,7 @@ void rg_metadata_run(struct rg_metadata *meta)
 
 void rg_metadata_exit(struct rg_metadata *meta)
 {
+	rg_checksums_exit(meta);
 	rg_moves_exit(meta);
 	rg_regions_exit(meta);
 	rg_store_destroy(meta->store);

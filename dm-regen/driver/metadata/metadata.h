@@ -1,14 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The metadata subsystem: the superblocks, the region map and the journal of a
- * running volume. All subsystems but the legs may call it. It reports upward
- * only that the log is filling up.
+ * The metadata subsystem: the superblocks, the region map, the checksums and the
+ * journal of a running volume. All subsystems but the legs may call it. It reports
+ * upward only that the log or the checksum cache is filling up.
  */
 #ifndef RG_DRIVER_METADATA_METADATA_H
 #define RG_DRIVER_METADATA_METADATA_H
 
 #include "driver/legs/bad_blocks.h"
 #include "driver/legs/health.h"
+#include "driver/metadata/checksums.h"
 #include "driver/metadata/journal.h"
 #include "driver/metadata/meta_io.h"
 #include "driver/metadata/moves.h"
@@ -34,6 +35,8 @@ struct rg_metadata {
 	/* Each has a lock of its own. */
 	struct rg_regions regions;
 	struct rg_journal journal;
+	struct rg_checksums checksums;
+	u32 zeros_checksum;
 
 	/* Under the regions' lock. */
 	struct rg_moves moves;

@@ -422,6 +422,17 @@ void rg_regions_arm(struct rg_metadata *meta, const struct rg_runs *runs)
 	spin_unlock(&meta->regions.lock);
 }
 
+static void note_change(struct rg_metadata *meta, u32 region)
+{
+	struct rg_regions *regions = &meta->regions;
+
+	rg_bit_set(regions->recent[regions->now], region);
+	rg_bit_set(regions->recent_blocks[regions->now],
+		   rg_map_block_of(region));
+	if (READ_ONCE(meta->array->needs_stale))
+		rg_map_set_stale(&meta->store->map, region);
+}
+
 void rg_regions_note_writes(struct rg_metadata *meta,
 			    const struct rg_runs *runs)
 {
@@ -438,13 +449,21 @@ void rg_regions_note_writes(struct rg_metadata *meta,
 			continue;
 		last = run->stripe;
 		regions->needs_flush |= !logged || !run->guarded;
-		rg_bit_set(regions->recent[regions->now], region);
-		rg_bit_set(regions->recent_blocks[regions->now],
-			   rg_map_block_of(region));
-		if (READ_ONCE(meta->array->needs_stale))
-			rg_map_set_stale(&meta->store->map, region);
+		note_change(meta, region);
 	}
 	spin_unlock(&meta->regions.lock);
+}
+
+void rg_regions_touch(struct rg_metadata *meta, u64 stripe)
+{
+	struct rg_regions *regions = &meta->regions;
+	u32 region = rg_region_of(meta->geo, stripe);
+
+	spin_lock(&regions->lock);
+	regions->needs_flush = true;
+	rg_bit_set(regions->active, region >> regions->group_shift);
+	note_change(meta, region);
+	spin_unlock(&regions->lock);
 }
 
 void rg_stripe_missed(struct rg_metadata *meta, u64 stripe)

@@ -123,6 +123,12 @@ u32 rg_list_open_regions(struct rg_metadata *meta, u32 *list);
 void rg_stripe_missed(struct rg_metadata *meta, u64 stripe);
 
 /*
+ * Checksums of @stripe have changed outside a transaction. Its intent bits stay
+ * until they are saved, and a leg that misses them catches up.
+ */
+void rg_regions_touch(struct rg_metadata *meta, u64 stripe);
+
+/*
  * Under an exclusive range lock, which is held until a checkpoint: makes stripes
  * [start, end) fresh. Unless the map is fine, they must be whole regions.
  */

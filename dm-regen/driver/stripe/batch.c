@@ -101,7 +101,8 @@ static void add_read(struct rg_worker *worker, const struct rg_op *op,
 {
 	u32 rows = worker->code->rows;
 
-	rg_read_home(worker, &op->site.place.homes[symbol / rows],
+	rg_read_home(worker, op->site.place.stripe,
+		     &op->site.place.homes[symbol / rows],
 		     symbol % rows * worker->geo->symbol_blocks + op->first,
 		     rg_op_buffer(op, index), op->slices);
 }

@@ -59,6 +59,9 @@ void rg_copy_from_bio(u8 *data, struct bio *bio, struct bvec_iter *iter,
 void rg_copy_to_bio(struct bio *bio, struct bvec_iter *iter, const u8 *data,
 		    u32 blocks);
 
+/* Of the next block, from RG_CRC_SEED. Moves @iter past it. */
+u32 rg_crc_of_bio(struct bio *bio, struct bvec_iter *iter);
+
 /* For blocks at @offset from the bio's start. */
 void rg_fill_bio(struct bio *bio, u32 offset, const u8 *data, u32 blocks);
 

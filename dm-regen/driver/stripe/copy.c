@@ -62,8 +62,9 @@ static int add_symbols(struct rg_worker *worker, u64 stripe, u32 first, u32 end,
 			rg_write_column(worker, place, column, offset, data,
 					blocks, RG_UNGUARDED);
 		else
-			rg_read_home(worker, &place->homes[column], offset,
-				     data, blocks);
+			rg_read_home(worker, place->stripe,
+				     &place->homes[column], offset, data,
+				     blocks);
 	}
 	return 0;
 }

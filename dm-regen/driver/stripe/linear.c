@@ -110,6 +110,25 @@ static int plan_nothing(struct rg_worker *worker, struct rg_op *op,
 	return 0;
 }
 
+/* Parity vouches for blocks that have lost their checksums. */
+static void adopt_checksums(struct rg_worker *worker, const struct rg_op *op)
+{
+	u32 rows = worker->code->rows, symbol;
+
+	for (symbol = 0; symbol < worker->code->symbols; symbol++) {
+		struct rg_run run = {
+			.stripe = op->site.place.stripe,
+			.column = symbol / rows,
+			.offset = symbol % rows * worker->geo->symbol_blocks +
+				  op->first,
+			.count = op->slices,
+			.data = rg_op_buffer(op, symbol),
+		};
+
+		rg_checksums_adopt(worker->meta, &run);
+	}
+}
+
 static void check_op(struct rg_worker *worker, struct rg_op *op)
 {
 	struct rg_slice slice = {
@@ -128,6 +147,8 @@ static void check_op(struct rg_worker *worker, struct rg_op *op)
 		op->careful = rg_slice_check(worker->planner, &slice,
 					     &column) != RG_CONSISTENT;
 	}
+	if (!op->careful && !op->site.place.lost && worker->met_unknown)
+		adopt_checksums(worker, op);
 }
 
 static int examine(struct rg_worker *worker, const struct rg_op *op, u32 slice)
@@ -146,12 +167,6 @@ static int verify(struct rg_worker *worker, u64 stripe)
 	return add_all_slices(worker, stripe, &steps);
 }
 
-static u32 checksum(struct rg_worker *worker, u32 unit)
-{
-	return rg_crc32c(RG_CRC_SEED, rg_unit_buffer(worker, unit),
-			 worker->recovery.slice.bytes);
-}
-
 static void check_slice(struct rg_worker *worker)
 {
 	struct rg_recovery *recovery = &worker->recovery;
@@ -159,7 +174,7 @@ static void check_slice(struct rg_worker *worker)
 	u32 unit;
 
 	for_each_unit(unit, worker, &recovery->slice.known)
-		recovery->checksums[unit] = checksum(worker, unit);
+		recovery->checksums[unit] = crc_of(worker, unit);
 	recovery->verdict = rg_slice_check(worker->planner, &recovery->slice,
 					   &recovery->culprit);
 	/* What was decoded without this check may be wrong. */
@@ -173,7 +188,7 @@ static void check_slice(struct rg_worker *worker)
 		if (column_of(worker, unit) != recovery->culprit)
 			continue;
 		rg_bit_set(blamed.bits, unit);
-		if (recovery->checksums[unit] != checksum(worker, unit))
+		if (recovery->checksums[unit] != crc_of(worker, unit))
 			rg_bit_set(recovery->wrong.bits, unit);
 	}
 	if (rg_bit_next(recovery->wrong.bits, 0, recovery->units) ==

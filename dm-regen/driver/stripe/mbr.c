@@ -114,7 +114,8 @@ static void fetch(struct rg_worker *worker, u32 columns)
 		u32 blocks = geo->shape.chunk_blocks + !!skip;
 		u8 *memory = rg_worker_take(worker, blocks);
 
-		rg_read_home(worker, &worker->site.place.homes[part.column],
+		rg_read_home(worker, worker->site.place.stripe,
+			     &worker->site.place.homes[part.column],
 			     part.row * geo->symbol_blocks +
 				     part.offset / RG_BLOCK_SIZE,
 			     memory, blocks);

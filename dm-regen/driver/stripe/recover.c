@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Finds out what a slice holds. heal.c acts on that. */
 #include "driver/stripe/unit.h"
+#include "driver/stripe/verify.h"
 
 int rg_recover_begin(struct rg_worker *worker, u64 stripe, u32 index)
 {
@@ -40,8 +41,9 @@ int rg_recover_begin(struct rg_worker *worker, u64 stripe, u32 index)
 static void read_unit(struct rg_worker *worker, u32 unit,
 		      const struct rg_home *home)
 {
-	rg_read_home(worker, home, offset_of(worker, unit),
-		     rg_unit_buffer(worker, unit), worker->recovery.blocks);
+	rg_read_home(worker, worker->recovery.site.place.stripe, home,
+		     offset_of(worker, unit), rg_unit_buffer(worker, unit),
+		     worker->recovery.blocks);
 }
 
 static bool is_outdated(const struct rg_worker *worker)
@@ -62,9 +64,14 @@ static void read_again(struct rg_worker *worker, u32 unit)
 		if (rg_await_reads(worker))
 			return;
 		rg_bit_set(recovery->unreadable.bits, unit);
-		if (!rg_bit_test(recovery->marked.bits, unit) &&
-		    !is_outdated(worker))
+		if (rg_legs_empty(&worker->io.failed)) {
+			rg_bit_set(recovery->corrupt.bits, unit);
+			recovery->checksums[unit] = crc_of(worker, unit);
+			recovery->sources[unit] = home->leg;
+		} else if (!rg_bit_test(recovery->marked.bits, unit) &&
+			   !is_outdated(worker)) {
 			rg_count_errors(worker->array, home->leg, 1, 0);
+		}
 	}
 	rg_bit_clear(recovery->slice.known.bits, unit);
 }
@@ -113,9 +120,72 @@ static void check(struct rg_worker *worker)
 		recovery->suspicion = RG_GOOD;
 }
 
+static bool is_parity(const struct rg_worker *worker, u32 unit)
+{
+	return worker->code->linear &&
+	       worker->code->data_of_symbol[unit] == RG_NOT_DATA;
+}
+
+/*
+ * Besides those that format/checksums.h names, a column that was added later may
+ * find old entries, and a read-only start cannot make any unknown.
+ */
+static bool may_have_old_checksum(const struct rg_worker *worker, u32 unit)
+{
+	return rg_bit_test(worker->recovery.invalid.bits, unit) ||
+	       (is_lost(worker, unit) && (is_parity(worker, unit) ||
+					  worker->meta->store->overlay.count));
+}
+
+/* Keeps what was decoded from the units in @read only if its checksums agree. */
+static void confirm(struct rg_worker *worker, const struct rg_symbols *read)
+{
+	struct rg_recovery *recovery = &worker->recovery;
+	bool refuted = false;
+	u32 unit;
+
+	for_each_unit(unit, worker, &recovery->slice.known)
+	{
+		struct rg_run run = run_of(worker, unit);
+
+		if (rg_bit_test(read->bits, unit) ||
+		    may_have_old_checksum(worker, unit) ||
+		    rg_verify_decoded(worker, &run))
+			continue;
+		/* If the leg and all the others agree, the checksum is wrong. */
+		if (rg_bit_test(recovery->corrupt.bits, unit) &&
+		    recovery->checksums[unit] == crc_of(worker, unit))
+			rg_bit_clear(recovery->corrupt.bits, unit);
+		else if (is_parity(worker, unit))
+			rg_bit_clear(recovery->slice.known.bits, unit);
+		else
+			refuted = true;
+	}
+	if (!refuted)
+		return;
+	for (unit = 0; unit < ARRAY_SIZE(read->bits); unit++)
+		recovery->slice.known.bits[unit] &= read->bits[unit];
+	recovery->decoded = false;
+}
+
+static void blame_corrupt(struct rg_worker *worker)
+{
+	struct rg_recovery *recovery = &worker->recovery;
+	u32 unit;
+
+	for_each_unit(unit, worker, &recovery->corrupt)
+	{
+		if (!rg_bit_test(recovery->marked.bits, unit) &&
+		    rg_running(worker->array))
+			rg_count_checksum_error(worker->array,
+						recovery->sources[unit]);
+	}
+}
+
 int rg_recover_inspect(struct rg_worker *worker, u64 stripe, u32 index)
 {
 	struct rg_recovery *recovery = &worker->recovery;
+	struct rg_symbols read;
 	u32 unit;
 
 	do {
@@ -123,6 +193,7 @@ int rg_recover_inspect(struct rg_worker *worker, u64 stripe, u32 index)
 			return -EIO;
 		load(worker);
 	} while (is_outdated(worker));
+	read = recovery->slice.known;
 	recovery->all_read = true;
 	for (unit = 0; unit < recovery->units; unit++)
 		recovery->all_read &= !!rg_recovered(worker, unit);
@@ -139,7 +210,22 @@ int rg_recover_inspect(struct rg_worker *worker, u64 stripe, u32 index)
 			recovery->site.doubted ||
 				(recovery->suspicion == RG_SUSPECT &&
 				 !READ_ONCE(worker->stripes->trust_suspects)));
-	return 0;
+	confirm(worker, &read);
+	blame_corrupt(worker);
+	return rg_running(worker->array) ? 0 : -EIO;
+}
+
+void rg_recover_adopt(struct rg_worker *worker)
+{
+	u32 unit;
+
+	for_each_unit(unit, worker, &worker->recovery.slice.known)
+	{
+		struct rg_run run = run_of(worker, unit);
+
+		if (worker->met_unknown && !is_lost(worker, unit))
+			rg_checksums_adopt(worker->meta, &run);
+	}
 }
 
 int rg_recover(struct rg_worker *worker, u64 stripe, u32 index)

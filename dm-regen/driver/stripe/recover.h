@@ -3,6 +3,8 @@
  * The careful way with a slice: read all of it, check it, decode what is
  * missing, rewrite what is bad and record what stays so.
  *
+ * A unit that contradicts its checksum counts as one that cannot be read.
+ *
  * It works in units. For a linear code a unit is one block of one symbol. The
  * shift-XOR code has one slice a stripe, and its units are the columns.
  *
@@ -26,6 +28,9 @@ void rg_recover_note(struct rg_worker *worker);
 
 /* After an inspection: rewrites what is bad and known. May taint the arena. */
 int rg_recover_heal(struct rg_worker *worker);
+
+/* The known units are right: gives checksums to those that have none. */
+void rg_recover_adopt(struct rg_worker *worker);
 
 /* Inspects and heals, and leaves an arena that may be changed. */
 int rg_recover(struct rg_worker *worker, u64 stripe, u32 index);

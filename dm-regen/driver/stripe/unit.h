@@ -46,6 +46,24 @@ static inline enum rg_bad_kind kind_of(const struct rg_worker *worker, u32 unit,
 	return rg_find_bad(worker->array, &range, leg);
 }
 
+/* The unit with its buffer, for the checksums. */
+static inline struct rg_run run_of(struct rg_worker *worker, u32 unit)
+{
+	return (struct rg_run){
+		.stripe = worker->recovery.site.place.stripe,
+		.column = column_of(worker, unit),
+		.offset = offset_of(worker, unit),
+		.count = worker->recovery.blocks,
+		.data = rg_unit_buffer(worker, unit),
+	};
+}
+
+static inline u32 crc_of(struct rg_worker *worker, u32 unit)
+{
+	return rg_crc32c(RG_CRC_SEED, rg_unit_buffer(worker, unit),
+			 worker->recovery.slice.bytes);
+}
+
 /* The next home after @home, or the first, that holds the unit; or NULL. */
 static inline const struct rg_home *next_source(const struct rg_worker *worker,
 						u32 unit,

@@ -2,6 +2,7 @@
 #include "driver/stripe/worker.h"
 
 #include "driver/metadata/commit.h"
+#include "driver/stripe/verify.h"
 
 struct rg_worker *rg_worker_create(struct rg_stripes *stripes, u32 blocks,
 				   void *owner, size_t private_bytes)
@@ -63,7 +64,9 @@ static void add_runs(struct rg_worker *worker, const struct rg_home *home,
 {
 	u32 end = offset + run.count;
 
+	run.column = home->column;
 	for (; offset < end; offset += run.count) {
+		run.offset = offset;
 		run.block = rg_column_block(worker->geo, home->block, offset);
 		run.count =
 			rg_column_stretch(worker->geo, offset, end - offset);
@@ -73,33 +76,44 @@ static void add_runs(struct rg_worker *worker, const struct rg_home *home,
 	}
 }
 
-void rg_read_home(struct rg_worker *worker, const struct rg_home *home,
-		  u32 offset, u8 *data, u32 count)
+void rg_read_home(struct rg_worker *worker, u64 stripe,
+		  const struct rg_home *home, u32 offset, u8 *data, u32 count)
+{
+	add_runs(worker, home, offset,
+		 (struct rg_run){
+			 .stripe = stripe, .data = data, .count = count });
+}
+
+static void start_through_overlay(struct rg_worker *worker)
 {
 	const struct rg_overlay *overlay = &worker->meta->store->overlay;
+	const struct rg_run *run;
+	unsigned int leg;
 	u32 i;
 
-	if (likely(!overlay->count)) {
-		add_runs(worker, home, offset,
-			 (struct rg_run){ .data = data, .count = count });
-		return;
-	}
-	for (i = 0; i < count; i++) {
-		u64 block =
-			rg_column_block(worker->geo, home->block, offset + i);
-
-		rg_io_add(&worker->io, REQ_OP_READ, home->leg,
-			  rg_overlay_lookup(overlay, home->leg, block),
-			  data + rg_bytes(i), 1, 0);
-	}
+	rg_for_each_leg(leg, &worker->runs.legs)
+		rg_for_each_run(run, &worker->runs, leg)
+			for (i = 0; i < run->count; i++)
+				rg_io_add(&worker->io, REQ_OP_READ, leg,
+					  rg_overlay_lookup(overlay, leg,
+							    run->block + i),
+					  run->data + rg_bytes(i), 1, 0);
 }
 
 bool rg_await_reads(struct rg_worker *worker)
 {
-	rg_runs_start(&worker->runs, &worker->io, REQ_OP_READ,
-		      &worker->runs.legs);
+	bool read, right;
+
+	rg_checksums_prefetch_runs(worker->meta, &worker->runs);
+	if (unlikely(worker->meta->store->overlay.count))
+		start_through_overlay(worker);
+	else
+		rg_runs_start(&worker->runs, &worker->io, REQ_OP_READ,
+			      &worker->runs.legs);
+	read = rg_io_wait(&worker->io);
+	right = rg_verify_reads(worker);
 	rg_runs_clear(&worker->runs);
-	return rg_io_wait(&worker->io);
+	return read && right;
 }
 
 bool rg_home_failed(const struct rg_worker *worker, const struct rg_home *home,
@@ -108,7 +122,11 @@ bool rg_home_failed(const struct rg_worker *worker, const struct rg_home *home,
 	u64 first = rg_column_block(worker->geo, home->block, offset);
 	u64 last =
 		rg_column_block(worker->geo, home->block, offset + count - 1);
+	const struct rg_span *wrong = &worker->mismatches.blocks[home->leg];
 
+	if (rg_bit_test(worker->mismatches.legs.bits, home->leg) &&
+	    first < wrong->end && last >= wrong->start)
+		return true;
 	if (worker->meta->store->overlay.count)
 		return rg_bit_test(worker->io.failed.bits, home->leg);
 	return rg_io_failed(&worker->io, home->leg, first, last + 1 - first);
@@ -122,6 +140,7 @@ void rg_write_column(struct rg_worker *worker, const struct rg_place *place,
 		.stripe = place->stripe,
 		.data = data,
 		.count = count,
+		.lost = place->lost,
 		.guarded = kind == RG_OVERWRITE,
 	};
 	u32 i = column;
@@ -151,6 +170,10 @@ bool rg_write_directly(struct rg_worker *worker, blk_opf_t flags)
 	bool written;
 	u32 i;
 
+	/* If this fails, nothing will rely on the writes either. */
+	rg_checksums_prefetch_runs(worker->meta, runs);
+	for (i = 0; i < runs->count; i++)
+		rg_checksums_adopt(worker->meta, &runs->pool[i]);
 	rg_live_legs(worker->array, &live);
 	rg_runs_start(runs, &worker->io, REQ_OP_WRITE | flags, &live);
 	written = rg_io_wait(&worker->io);

@@ -24,8 +24,9 @@ struct rg_recovery {
 	u32 blocks;
 	struct rg_slice slice;
 
-	/* Some home failed to read them. */
+	/* Some home failed to read them, and of those: gave wrong contents. */
 	struct rg_symbols unreadable;
+	struct rg_symbols corrupt;
 	/* Listed as unreadable or invalid, and as invalid. */
 	struct rg_symbols marked;
 	struct rg_symbols invalid;
@@ -43,8 +44,16 @@ struct rg_recovery {
 	bool parity_untrusted;
 	/* For the shift-XOR code: worker->buffers hold the sequences. */
 	bool decoded;
-	/* From before the check, to tell what it changed. */
+	/* Of what was read, to tell whether the check or a decode has changed it. */
 	u32 checksums[RG_MAX_SYMBOLS];
+	/* Where each corrupt unit came from. */
+	u8 sources[RG_MAX_SYMBOLS];
+};
+
+/* The legs that have returned wrong blocks, and the blocks that span those. */
+struct rg_mismatches {
+	struct rg_legs legs;
+	struct rg_span blocks[RG_MAX_MEMBERS];
 };
 
 struct rg_worker {
@@ -75,6 +84,10 @@ struct rg_worker {
 	/* All that was ever taken, to learn what a kind of work needs. */
 	u64 taken_blocks;
 	struct rg_runs runs;
+	/* Of the last rg_await_reads(). */
+	struct rg_mismatches mismatches;
+	/* Some block since the last reset had no checksum. */
+	bool met_unknown;
 	struct rg_ticket ticket;
 	struct rg_batch batch;
 	struct rg_recovery recovery;
@@ -129,14 +142,18 @@ static inline void rg_worker_reset(struct rg_worker *worker)
 {
 	worker->used_blocks = 0;
 	worker->pending_stripes = 0;
+	worker->met_unknown = false;
 	rg_runs_clear(&worker->runs);
 	rg_io_renew(&worker->io);
 }
 
-/* Adds a read of @count blocks at @offset in @home, which is built. */
-void rg_read_home(struct rg_worker *worker, const struct rg_home *home,
-		  u32 offset, u8 *data, u32 count);
-/* True if all went well. If not, rg_home_failed() errs on the safe side. */
+/* Adds a read of @count blocks at @offset in @home of @stripe, which is built. */
+void rg_read_home(struct rg_worker *worker, u64 stripe,
+		  const struct rg_home *home, u32 offset, u8 *data, u32 count);
+/*
+ * True if all was read and agrees with its checksums. If not, rg_home_failed() errs
+ * on the safe side.
+ */
 bool rg_await_reads(struct rg_worker *worker);
 bool rg_home_failed(const struct rg_worker *worker, const struct rg_home *home,
 		    u32 offset, u32 count);

@@ -18,9 +18,10 @@ static void print_heading(void)
 	char spec[RG_SPEC_BYTES];
 
 	rg_spec_format(&shape->spec, spec);
-	printf("%s, %u legs of %.3g TB, %u spares, chunk %uK, format %u, %s model\n",
+	printf("%s, %u legs of %.3g TB, %u spares, chunk %uK, format %u, %s, %s model\n",
 	       spec, shape->legs, settings.leg_bytes / 1e12, shape->spares,
 	       shape->chunk_blocks * 4, shape->format,
+	       shape->checksums ? "checksums" : "no checksums",
 	       settings.model == DRIVE_NVME ? "NVMe" : "rotating");
 	printf("%-20s %8s %8s %8s %8s %8s %8s %8s %7s", "workload", "MiB/s",
 	       "IOPS", "read/B", "wrote/B", "reads", "writes", "flushes",

@@ -12,7 +12,10 @@
 
 struct settings settings = {
 	.leg_bytes = 16000000000000,
-	.shape = { .chunk_blocks = 16, .layout = RG_ROTATE, .format = 2 },
+	.shape = { .chunk_blocks = 16,
+		   .layout = RG_ROTATE,
+		   .format = 2,
+		   .checksums = true },
 	.range_bytes = 1536 * MIB,
 	.fill_bytes = 2 * GIB,
 	.seed = 1,
@@ -28,6 +31,7 @@ static const char usage[] =
 	"  --legs N --spares N    either makes a pool\n"
 	"  --chunk SIZE           (64K)\n"
 	"  --format 1|2           (2)\n"
+	"  --no-checksums\n"
 	"  --option KEY:VALUE     one more for the table\n"
 	"  --cpus N --ram SIZE    what the driver is told it has (8, 16G)\n"
 	"  --range SIZE           the written part, where loads work (1536M)\n"
@@ -106,6 +110,10 @@ static void take_option(int option)
 		break;
 	case 'f':
 		shape->format = number(1, 2);
+		shape->checksums &= shape->format > 1;
+		break;
+	case 'N':
+		shape->checksums = false;
 		break;
 	case 'o':
 		if (settings.nr_table_options == MAX_TABLE_OPTIONS ||
@@ -188,6 +196,7 @@ int settings_parse(int argc, char **argv)
 		{ "legs", required_argument, NULL, 'l' },
 		{ "spares", required_argument, NULL, 's' },
 		{ "chunk", required_argument, NULL, 'k' },
+		{ "no-checksums", no_argument, NULL, 'N' },
 		{ "format", required_argument, NULL, 'f' },
 		{ "option", required_argument, NULL, 'o' },
 		{ "cpus", required_argument, NULL, 'C' },

@@ -24,9 +24,10 @@ void volume_start(void)
 			shape->chunk_blocks * RG_BLOCK_SECTORS, shape->legs);
 	for (i = 0; i < shape->legs; i++)
 		next += sprintf(next, " /dev/d%u", volume_legs[i]->number);
-	next += sprintf(next, " %u format:%u layout:%s spares:%u",
-			3 + settings.nr_table_options, shape->format,
-			rg_layout_names[shape->layout], shape->spares);
+	next += sprintf(next, " %u format:%u layout:%s spares:%u checksums:%s",
+			4 + settings.nr_table_options, shape->format,
+			rg_layout_names[shape->layout], shape->spares,
+			shape->checksums ? "on" : "off");
 	for (i = 0; i < settings.nr_table_options; i++)
 		next += sprintf(next, " %s", settings.table_options[i]);
 	if (mapper_load(settings.sectors, table, false) || mapper_resume())

@@ -25,6 +25,8 @@ struct disk_block {
 	uint64_t number;
 	struct disk_block *next, *next_dirty;
 	uint8_t *durable;
+	/* What was durable before that. */
+	uint8_t *outdated;
 	/* In the volatile cache, newest first. */
 	struct version *cached;
 	bool dirty, written;
@@ -35,6 +37,7 @@ struct disk_block {
 struct disk disks[MAX_DISKS];
 unsigned int nr_disks;
 void (*disk_watcher)(const struct disk_request *request);
+bool (*disk_may_lie)(uint64_t block);
 
 static const uint8_t zeros[DISK_BLOCK];
 /* The sanitizer's allocator would take most of a run's time. */
@@ -161,7 +164,8 @@ static void destage(struct disk_block *block, uint64_t covers)
 		link = &(*link)->older;
 	if (!*link)
 		return;
-	free_data(block->durable);
+	free_data(block->outdated);
+	block->outdated = block->durable;
 	block->durable = (*link)->data;
 	(*link)->data = NULL;
 	free_versions(link);
@@ -207,26 +211,49 @@ static void tear(uint8_t *data, const uint8_t *other)
 			memcpy(data + offset, other + offset, DISK_SECTOR);
 }
 
+static const uint8_t *lie_about(struct disk *disk, uint64_t number,
+				uint8_t *noise)
+{
+	const struct disk_block *block = find(disk, number);
+
+	if (disk->lie == MISDIRECTED)
+		return contents(find(disk, number ^ 1));
+	if (disk->lie == OUTDATED && block && block->outdated)
+		return block->outdated;
+	if (disk->lie != GARBAGE)
+		return zeros;
+	memcpy(noise, contents(block), DISK_BLOCK);
+	noise[scramble(number) % DISK_BLOCK] ^= 1 << number % 8;
+	return noise;
+}
+
 static int read_blocks(struct disk *disk, struct disk_request *request)
 {
 	uint8_t noise[DISK_BLOCK];
+	bool lied = false;
 	int error = 0;
 	uint32_t i;
 
 	if (disk_ailment(disk) == FLAKY && one_in(3))
 		error = -EIO;
 	for (i = 0; i < request->count; i++) {
-		struct disk_block *block = find(disk, request->block + i);
+		uint64_t number = request->block + i;
+		struct disk_block *block = find(disk, number);
+		const uint8_t *data = contents(block);
 
-		if (unreadable(block) &&
+		if ((block && block->flaw == WRONG_UNTIL_WRITTEN) ||
+		    (disk_ailment(disk) == LIES && disk_may_lie(number))) {
+			data = lie_about(disk, number, noise);
+			lied = true;
+		}
+		if (unreadable(block) && block->flaw != WRONG_UNTIL_WRITTEN &&
 		    (block->flaw != BAD_MOST_TIMES || !one_in(8)))
 			error = -EIO;
 		if (error)
-			memset(noise, chance_bits(), sizeof(noise));
-		request->transfer(request,
-				  error ? noise : (void *)contents(block));
+			data = memset(noise, chance_bits(), sizeof(noise));
+		request->transfer(request, (void *)data);
 	}
-	disk->failed_reads += !!error;
+	disk->failed_reads += error || lied;
 	return error;
 }
 
@@ -247,7 +274,8 @@ static void write_blocks(struct disk *disk, struct disk_request *request,
 		if (cut_short && one_in(2))
 			tear(data, contents(block));
 		store(disk, block, data);
-		if (!cut_short && block->flaw == BAD_UNTIL_WRITTEN)
+		if (!cut_short && (block->flaw == BAD_UNTIL_WRITTEN ||
+				   block->flaw == WRONG_UNTIL_WRITTEN))
 			block->flaw = SOUND;
 		if (!cut_short && request->fua)
 			destage(block, disk->nr_writes);

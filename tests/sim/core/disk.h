@@ -63,6 +63,18 @@ enum ailment {
 	WRITE_PROTECTED,
 	/* Thinly provisioned, with no room for blocks never written. */
 	FULL,
+	/* Lies about every block that disk_may_lie() names. */
+	LIES,
+};
+
+/* What a disk returns, with no error, in place of a block. */
+enum lie {
+	GARBAGE,
+	BLANK,
+	/* A neighbour's contents, as after a misdirected write. */
+	MISDIRECTED,
+	/* What the block held before, as after a lost write. */
+	OUTDATED,
 };
 
 /* An ailment begins with a request, and so in the middle of things. */
@@ -82,6 +94,8 @@ enum flaw {
 	BAD_FOR_A_WHILE,
 	/* One read in a few succeeds, and rewriting does not help. */
 	BAD_MOST_TIMES,
+	/* The disk lies about it. */
+	WRONG_UNTIL_WRITTEN,
 };
 
 struct disk {
@@ -89,6 +103,8 @@ struct disk {
 	uint64_t blocks;
 	enum disk_timing timing;
 	bool discards;
+	enum lie lie;
+	/* Its lies count too. */
 	uint64_t failed_reads;
 	struct onset onset;
 	/*
@@ -111,6 +127,8 @@ extern struct disk disks[MAX_DISKS];
 extern unsigned int nr_disks;
 /* Sees each request as it is submitted. */
 extern void (*disk_watcher)(const struct disk_request *request);
+
+extern bool (*disk_may_lie)(uint64_t block);
 
 struct disk *disk_create(uint64_t blocks, enum disk_timing timing);
 void disk_submit(struct disk *disk, struct disk_request *request);

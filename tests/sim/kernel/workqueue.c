@@ -127,10 +127,15 @@ void flush_workqueue(struct workqueue_struct *queue)
 	await_jobs(queue, nr_jobs);
 }
 
-void destroy_workqueue(struct workqueue_struct *queue)
+void drain_workqueue(struct workqueue_struct *queue)
 {
 	might_sleep();
 	await_jobs(queue, U64_MAX);
+}
+
+void destroy_workqueue(struct workqueue_struct *queue)
+{
+	drain_workqueue(queue);
 	kfree(queue);
 }
 

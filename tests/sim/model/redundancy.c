@@ -21,6 +21,8 @@ struct slice {
 	/* A crash may have left its parity behind its data. */
 	bool torn;
 	bool poisoned;
+	/* Some of its damage is silent. */
+	bool belied;
 	enum rot rot;
 	u32 writers;
 	/* The tick since which it has held data, or 0. */
@@ -36,6 +38,7 @@ static bool *stale;
 
 static struct rg_legs impaired, wiped, spared;
 static bool flaky, coarsened, outage, loss, resync_due;
+static bool leg_lies, checksums_damaged, checksums_forfeit;
 /* The ticks at which these last ended. */
 static u64 outage_until, loss_until;
 /* Writes from before this tick are durable without the sync log. */
@@ -212,12 +215,32 @@ static void begin_outage(void)
 	resync_due = uses_bitmap();
 }
 
+bool checksums_protect(void)
+{
+	return shape.asked.checksums && !checksums_forfeit;
+}
+
+void redundancy_forfeit_checksums(void)
+{
+	struct slice *slice;
+
+	if (!checksums_protect())
+		return;
+	show(SHOW_EVENTS, "  model: checksums may be missing");
+	checksums_forfeit = true;
+	for_each_slice(slice) slice->poisoned |= slice->belied || leg_lies;
+}
+
 static void review_all(void)
 {
+	u32 legs = hweight64(impaired.bits[0]) + hweight64(impaired.bits[1]);
 	struct slice *slice;
 
 	if (!survives(impaired))
 		begin_outage();
+	if (resync_due ||
+	    legs + checksums_damaged >= shape.geo.checksum_replicas)
+		redundancy_forfeit_checksums();
 	for_each_slice(slice) review(slice);
 }
 
@@ -286,6 +309,22 @@ void redundancy_damage(struct slice_address address, u32 symbol)
 	rg_bit_set(slice->damaged.bits, symbol);
 	slice->hurt = true;
 	review(slice);
+}
+
+void redundancy_damage_checksums(void)
+{
+	checksums_damaged = true;
+	review_all();
+}
+
+void redundancy_lie(struct slice_address address)
+{
+	slice_at(address)->belied = true;
+}
+
+void redundancy_leg_lies(void)
+{
+	leg_lies = true;
 }
 
 void redundancy_list_is_full(void)
@@ -441,6 +480,8 @@ static void take_stock(struct slice *slice, const struct stock *stock)
 	rg_for_each_bit(symbol, slice->damaged.bits, shape.code->symbols)
 		if (!stock->unreadable(address, symbol))
 			rg_bit_clear(slice->damaged.bits, symbol);
+	slice->belied &= rg_bit_next(slice->damaged.bits, 0, RG_MAX_SYMBOLS) <
+			 RG_MAX_SYMBOLS;
 	slice->hurt = slice->doomed;
 	for (symbol = 0; symbol < ARRAY_SIZE(slice->damaged.bits); symbol++)
 		slice->hurt |= slice->damaged.bits[symbol] ||
@@ -467,6 +508,7 @@ void redundancy_relieve(const struct stock *stock)
 		outage_until = tick();
 	outage = false;
 	flaky = false;
+	leg_lies = false;
 	resync_due = false;
 	review_all();
 }
@@ -522,5 +564,20 @@ bool any_slice_is_hurt(void)
 	struct slice *slice;
 
 	for_each_slice(slice) if (slice->hurt) return true;
+	return false;
+}
+
+bool any_slice_is_belied(bool beyond_repair)
+{
+	struct slice *slice;
+
+	for_each_slice(slice)
+	{
+		struct rg_symbols lost = unavailable(slice);
+
+		if (slice->belied && (!beyond_repair || slice->doomed ||
+				      !determined(&lost, RG_NOT_DATA)))
+			return true;
+	}
 	return false;
 }

@@ -46,6 +46,19 @@ bool volume_could_split(void);
 bool can_spare_symbol(struct slice_address address, u32 symbol);
 void redundancy_damage(struct slice_address address, u32 symbol);
 
+/*
+ * A block with wrong contents is as good as an unreadable one, for as long as the
+ * checksums are sure to be there. They are not after a resync or a damaged journal,
+ * or once all replicas of some may have been out of reach.
+ */
+bool checksums_protect(void);
+void redundancy_forfeit_checksums(void);
+/* For the rest of the run, one replica may be damaged. */
+void redundancy_damage_checksums(void);
+/* Comes with the damage or the impairment. */
+void redundancy_lie(struct slice_address address);
+void redundancy_leg_lies(void);
+
 /* The driver may list sound blocks as invalid, to make room for bad ones. */
 void redundancy_list_is_full(void);
 
@@ -92,5 +105,6 @@ bool resync_may_be_due(void);
 bool may_be_wrong(u32 spot, u64 since);
 bool any_may_be_wrong(void);
 bool any_slice_is_hurt(void);
+bool any_slice_is_belied(bool beyond_repair);
 
 #endif

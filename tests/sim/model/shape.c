@@ -91,6 +91,7 @@ static void choose_layout(void)
 		asked->format = 2;
 		asked->consistency = RG_JOURNAL;
 	}
+	asked->checksums = asked->format > 1 && !one_in(4);
 	asked->chunk_blocks = 1 << chance_below(one_in(10) ? 9 : 3);
 	while (asked->chunk_blocks > 1 &&
 	       asked->chunk_blocks * shape.code->data_symbols >

@@ -34,6 +34,8 @@ void assembly_write_table(char *table)
 		next += sprintf(next, " format:%u", asked->format);
 	if (asked->format > 1 && (!shape.zones_move || one_in(16)))
 		next += sprintf(next, " streams:log");
+	if (asked->checksums && (!shape.nr_windows || one_in(2)))
+		next += sprintf(next, " checksums:on");
 	if (asked->spares)
 		next += sprintf(next, " spares:%u", asked->spares);
 	if (asked->dedicated)

@@ -3,6 +3,7 @@
 
 #include "core/chance.h"
 #include "core/history.h"
+#include "format/checksums.h"
 #include "format/sync_log.h"
 #include "kernel/machine.h"
 #include "model/contents.h"
@@ -22,10 +23,9 @@ enum area {
 };
 
 static const char *const flaw_names[] = {
-	[BAD_UNTIL_WRITTEN] = "until written",
-	[BAD_FOR_GOOD] = "for good",
-	[BAD_FOR_A_WHILE] = "for a while",
-	[BAD_MOST_TIMES] = "most times",
+	[BAD_UNTIL_WRITTEN] = "until written", [BAD_FOR_GOOD] = "for good",
+	[BAD_FOR_A_WHILE] = "for a while",     [BAD_MOST_TIMES] = "most times",
+	[WRONG_UNTIL_WRITTEN] = "and silent",
 };
 
 static struct metadata_flaw {
@@ -44,6 +44,10 @@ static unsigned int last_damaged_slot;
 static u64 fickle_until;
 /* One bit for each ailment and flaw that this run has. */
 static u32 ailments, flaws;
+/* How this run's disks lie. Only one slot's can be outdated: two might agree. */
+static enum lie lie;
+static unsigned int outdated_slot;
+static struct disk *checksum_victim;
 static unsigned int requests_until_cut;
 static struct sim_timer cut;
 
@@ -126,6 +130,18 @@ static void cut_power(struct sim_timer *timer)
 	sim_halt();
 }
 
+static bool is_checked(uint64_t block)
+{
+	return block >= shape.geo.extents.data_start ||
+	       (block >= rg_map_end(&shape.geo) &&
+		block < rg_sync_log_start(&shape.geo));
+}
+
+static void teach_to_lie(struct disk *disk, unsigned int slot)
+{
+	disk->lie = lie == OUTDATED && slot != outdated_slot ? GARBAGE : lie;
+}
+
 void faults_choose(void)
 {
 	reckless = one_in(3) || (shape.crowded && one_in(2));
@@ -135,6 +151,13 @@ void faults_choose(void)
 			       BIT(WRITE_PROTECTED));
 	flaws = choose_some(BIT(BAD_UNTIL_WRITTEN) | BIT(BAD_FOR_GOOD) |
 			    BIT(BAD_FOR_A_WHILE) | BIT(BAD_MOST_TIMES));
+	if (shape.asked.checksums && !one_in(4)) {
+		ailments |= one_in(2) ? BIT(LIES) : 0;
+		flaws = BIT(WRONG_UNTIL_WRITTEN) | (one_in(2) ? flaws : 0);
+		lie = chance_below(OUTDATED + 1);
+		outdated_slot = chance_below(shape.asked.legs);
+	}
+	disk_may_lie = is_checked;
 	disk_watcher = watch_request;
 	cut.fire = cut_power;
 }
@@ -180,18 +203,28 @@ static void afflict(unsigned int slot, struct onset onset, bool at_once)
 		[TIMES_OUT] = "hangs and then fails",
 		[DROPS_ONE] = "holds one request",
 		[WRITE_PROTECTED] = "is write-protected",
+		[LIES] = "lies",
 	};
 	struct disk *disk = assembly.legs[slot];
 	char length[32] = "good";
 
 	if (assembly.replacement && slot == assembly.replaced_slot && one_in(2))
 		disk = assembly.replacement;
+	if (onset.ailment == LIES && !checksums_protect())
+		onset.ailment = FLAKY;
+	if (onset.ailment == LIES) {
+		teach_to_lie(disk, slot);
+		redundancy_leg_lies();
+	}
 	if (onset.duration != FOREVER)
 		sprintf(length, "%.3f s", (double)onset.duration / SECOND);
 	note("fault: d%u in slot %u %s for %s%s", disk->number, slot,
 	     names[onset.ailment], length, at_once ? "" : ", soon");
 	outcome->faults++;
-	redundancy_impair(slot, onset.ailment == FLAKY ? LEG_FLAKY : LEG_AWAY);
+	redundancy_impair(slot,
+			  onset.ailment == FLAKY || onset.ailment == LIES ?
+				  LEG_FLAKY :
+				  LEG_AWAY);
 	if (at_once)
 		disk_afflict(disk, onset.ailment, onset.duration);
 	else
@@ -228,7 +261,7 @@ void fault_many_legs(void)
 	struct onset onset = choose_onset();
 	bool at_once = !one_in(4);
 
-	if (onset.ailment == FLAKY)
+	if (onset.ailment == FLAKY || onset.ailment == LIES)
 		onset.ailment = GONE;
 	for (; count--; slot = (slot + 1) % shape.asked.legs)
 		if (reckless || can_spare_leg(slot))
@@ -294,6 +327,12 @@ static void damage(struct slice_address address, u32 symbol, enum flaw flaw,
 	if (assembly.replacement && cell.leg == assembly.replaced_slot &&
 	    one_in(4))
 		disk = assembly.replacement;
+	if (flaw == WRONG_UNTIL_WRITTEN && !checksums_protect())
+		flaw = BAD_UNTIL_WRITTEN;
+	if (flaw == WRONG_UNTIL_WRITTEN) {
+		teach_to_lie(disk, cell.leg);
+		redundancy_lie(address);
+	}
 	show(detail,
 	     "fault: block %llu of d%u in slot %u is bad %s (stripe %llu, symbol %u, slice %u)",
 	     cell.block, disk->number, cell.leg, flaw_names[flaw],
@@ -344,14 +383,17 @@ void fault_latent_sectors(void)
 {
 	u32 column = chance_below(shape.geo.columns), rows = shape.code->rows;
 	unsigned int count = chance_scale(4, 32);
+	enum flaw flaw = flaws & BIT(WRONG_UNTIL_WRITTEN) ?
+				 WRONG_UNTIL_WRITTEN :
+				 BAD_UNTIL_WRITTEN;
 	struct slice_address address;
 
 	outcome->faults++;
 	while (count--) {
 		address.stripe = chance_below(shape.nr_stripes);
 		address.index = chance_below(shape.asked.chunk_blocks);
-		damage(address, column * rows + chance_below(rows),
-		       BAD_UNTIL_WRITTEN, 0, SHOW_EVENTS);
+		damage(address, column * rows + chance_below(rows), flaw, 0,
+		       SHOW_EVENTS);
 	}
 }
 
@@ -446,10 +488,12 @@ void fault_metadata(void)
 	enum flaw flaw = choose_bit(flaws);
 
 	area = min_t(unsigned int, area, LOG);
-	if (flaw == BAD_MOST_TIMES)
+	if (flaw == BAD_MOST_TIMES || flaw == WRONG_UNTIL_WRITTEN)
 		flaw = BAD_FOR_A_WHILE;
 	if (shape.geo.extents.sync_blocks && one_in(4))
 		area = SYNC_LOG;
+	if (area == LOG)
+		redundancy_forfeit_checksums();
 	outcome->faults++;
 	while (count-- && nr_metadata_flaws < MAX_METADATA_FLAWS) {
 		unsigned int slot = chance_below(shape.asked.legs);
@@ -464,6 +508,41 @@ void fault_metadata(void)
 			      chance_scale(10 * MILLISECOND, 20 * SECOND));
 		metadata_flaws[nr_metadata_flaws++] =
 			(struct metadata_flaw){ disk, area, block };
+	}
+}
+
+/* All of it on one disk, whose replicas rot or cannot be read. */
+void fault_checksums(void)
+{
+	u32 stripe, replica, index;
+	bool rots = one_in(2);
+
+	if (!checksums_protect())
+		return;
+	if (!checksum_victim)
+		checksum_victim = assembly.legs[chance_below(shape.asked.legs)];
+	note("fault: the checksums on d%u %s", checksum_victim->number,
+	     rots ? "rot" : "cannot be read");
+	outcome->faults++;
+	redundancy_damage_checksums();
+	for (stripe = 0; stripe < shape.nr_stripes; stripe++) {
+		u64 entry =
+			rg_stripe_entries(&shape.geo, stripe_at(stripe)).first;
+		u64 number = rg_checksum_block(entry, &index);
+
+		for (replica = 0; replica < shape.geo.checksum_replicas;
+		     replica++) {
+			struct rg_cell cell = rg_checksum_replica(
+				&shape.geo, number, replica);
+
+			if (assembly.legs[cell.leg] != checksum_victim)
+				continue;
+			if (rots)
+				disk_rot(checksum_victim, cell.block);
+			else
+				disk_set_flaw(checksum_victim, cell.block,
+					      BAD_UNTIL_WRITTEN, 0);
+		}
 	}
 }
 

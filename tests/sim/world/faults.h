@@ -20,6 +20,7 @@ u32 fault_sectors(void);
 void fault_latent_sectors(void);
 void fault_rash(void);
 void fault_metadata(void);
+void fault_checksums(void);
 /* False if nothing has rotted. */
 bool fault_rot(void);
 void fault_memory(void);

@@ -148,6 +148,7 @@ static struct step {
 	{ fault_latent_sectors, 2, 4 },
 	{ meet_rash, 3, 16 },
 	{ fault_metadata, 4, 3 },
+	{ fault_checksums, 2, 4 },
 	{ rot, 4, 4 },
 	{ fault_no_space, 3, 6 },
 	{ fault_memory, 2, 4 },
@@ -257,8 +258,11 @@ static void check_at_end(void)
 		faults_mend_data();
 	operator_restore();
 	workload_read_all();
+	if (any_slice_is_belied(true))
+		faults_mend_data();
 	heal_listed_stripes();
-	if (any_may_be_wrong())
+	/* No read comes across silent damage to parity. */
+	if (any_may_be_wrong() || any_slice_is_belied(false))
 		operator_scrub(true, &status);
 	cleared = !(shape.crowded || faults_may_wear_out_legs()) ||
 		  clear_bad_ranges();

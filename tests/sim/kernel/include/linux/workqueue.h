@@ -36,6 +36,7 @@ __printf(1, 4) struct workqueue_struct *alloc_workqueue(const char *format,
 							unsigned int flags,
 							int max_active, ...);
 void destroy_workqueue(struct workqueue_struct *queue);
+void drain_workqueue(struct workqueue_struct *queue);
 void flush_workqueue(struct workqueue_struct *queue);
 
 bool queue_work(struct workqueue_struct *queue, struct work_struct *work);
