@@ -327,7 +327,7 @@ TEST(the_sync_log_is_extracted_too_where_nothing_was_written)
 	CHECK(!unlink("out"));
 	CHECK_EXTRACT("--output out 3 2", 0, "");
 	output = fopen("out", "r");
-	for (u32 block = 0; block < 400; block++) {
+	for (u32 block = 0; block < 320; block++) {
 		memset(expected, block == 1 || block == 301 ? 0x5a : 0,
 		       sizeof(found));
 		CHECK(fread(found, sizeof(found), 1, output));

@@ -8,7 +8,7 @@
 #define FEWEST_SLOTS 16
 /* So many consecutive blocks make a stream, which gets this much read ahead. */
 #define STREAM_BLOCKS 3
-#define MOST_AHEAD 128
+#define MOST_AHEAD 256
 
 int rg_checksums_init(struct rg_metadata *meta, u32 blocks)
 {
@@ -24,7 +24,7 @@ int rg_checksums_init(struct rg_metadata *meta, u32 blocks)
 	if (!cache->blocks)
 		return -ENOMEM;
 	/* With twice the table, none of it ever has to be saved for want of room. */
-	slots = min_t(u64, blocks - min(blocks, cache->blocks),
+	slots = min_t(u64, (blocks - min(blocks, cache->blocks)) * 4 / 5,
 		      2 * meta->geo->checksum_blocks);
 	slots = max_t(u32, slots, FEWEST_SLOTS);
 	cache->hash_bits = ilog2(slots) + 1;
@@ -36,9 +36,13 @@ int rg_checksums_init(struct rg_metadata *meta, u32 blocks)
 	if (!cache->slots || !cache->contents || !cache->saving ||
 	    !cache->table)
 		return -ENOMEM;
+	cache->save_blocks = slots / 4;
+	if (rg_io_init(&cache->save_io, meta->array, cache->save_blocks))
+		return -ENOMEM;
 	cache->nr_slots = slots;
-	cache->blocks += slots + DIV_ROUND_UP(slots * sizeof(*cache->slots),
-					      RG_BLOCK_SIZE);
+	cache->blocks +=
+		slots + cache->save_blocks +
+		DIV_ROUND_UP(slots * sizeof(*cache->slots), RG_BLOCK_SIZE);
 	for (i = 0; i < slots; i++) {
 		cache->slots[i].block = &cache->contents[i];
 		init_waitqueue_head(&cache->slots[i].loaded);
@@ -52,6 +56,7 @@ void rg_checksums_exit(struct rg_metadata *meta)
 	struct rg_checksums *cache = &meta->checksums;
 
 	rg_checksum_loaders_exit(cache);
+	rg_io_exit(&cache->save_io);
 	kvfree(cache->slots);
 	kvfree(cache->contents);
 	kvfree(cache->saving);
@@ -149,7 +154,7 @@ static bool continues_stream(struct rg_checksums *cache, u64 number)
 static void read_ahead(struct rg_metadata *meta, u64 number)
 {
 	struct rg_checksums *cache = &meta->checksums;
-	u32 count = min_t(u32, cache->nr_slots / 8, MOST_AHEAD);
+	u32 count = min_t(u32, cache->nr_slots / 6, MOST_AHEAD);
 	u64 end = meta->geo->checksum_blocks, near = number + count / 2;
 
 	if (near < end && find(cache, near))
@@ -339,7 +344,7 @@ static int end_change(struct rg_metadata *meta, int result)
 }
 
 int rg_checksums_set(struct rg_metadata *meta, struct rg_entries entries,
-		     const u32 *checksums)
+		     const u32 *checksums, bool written)
 {
 	struct rg_checksums *cache = &meta->checksums;
 	bool replaced = false;
@@ -360,7 +365,7 @@ int rg_checksums_set(struct rg_metadata *meta, struct rg_entries entries,
 			u32 old = le32_to_cpu(*stored);
 
 			/* The value may be on only some of the replicas. */
-			if (new != old || slot->uneven)
+			if (written || new != old || slot->uneven)
 				make_dirty(cache, slot);
 			replaced |= new != old &&old != RG_CHECKSUM_UNKNOWN;
 			*stored = cpu_to_le32(new);

@@ -51,7 +51,8 @@ void rg_checksums_prefetch_runs(struct rg_metadata *meta,
 }
 
 /* Returns as rg_checksums_set(). */
-static int set_run(struct rg_metadata *meta, const struct rg_run *run)
+static int set_run(struct rg_metadata *meta, const struct rg_run *run,
+		   bool written)
 {
 	u32 checksums[RG_CHECKSUM_BATCH], done, i;
 	struct rg_entries entries;
@@ -68,7 +69,7 @@ static int set_run(struct rg_metadata *meta, const struct rg_run *run)
 				run->data ? rg_checksum_of(run->data +
 							   rg_bytes(done + i)) :
 					    meta->zeros_checksum;
-		outcome = rg_checksums_set(meta, entries, checksums);
+		outcome = rg_checksums_set(meta, entries, checksums, written);
 		result = outcome ?: result;
 		cond_resched();
 	}
@@ -85,7 +86,7 @@ static int forget_lost(struct rg_metadata *meta, const struct rg_run *run)
 					      slices.count / stride, stride };
 
 		if (run->lost & BIT(symbol / meta->code->rows) &&
-		    rg_checksums_set(meta, entries, NULL) < 0)
+		    rg_checksums_set(meta, entries, NULL, false) < 0)
 			return -EIO;
 	}
 	return 0;
@@ -102,7 +103,7 @@ int rg_checksums_note_writes(struct rg_metadata *meta,
 	{
 		if (!all && !run->guarded)
 			continue;
-		if (set_run(meta, run) < 0)
+		if (set_run(meta, run, true) < 0)
 			return -EIO;
 		if (!run->lost || (forgotten && forgotten->lost == run->lost &&
 				   contains(slices_of(meta->geo, forgotten),
@@ -117,7 +118,8 @@ int rg_checksums_note_writes(struct rg_metadata *meta,
 
 int rg_checksums_adopt(struct rg_metadata *meta, const struct rg_run *run)
 {
-	int result = rg_has_checksums(meta->geo) ? set_run(meta, run) : 0;
+	int result = rg_has_checksums(meta->geo) ? set_run(meta, run, false) :
+						   0;
 
 	if (result > 0)
 		rg_regions_touch(meta, run->stripe);
@@ -131,7 +133,7 @@ int rg_checksums_forget(struct rg_metadata *meta, u64 stripe)
 	if (!rg_has_checksums(meta->geo))
 		return 0;
 	rg_checksums_prefetch(meta, entries, RG_NO_LEG);
-	if (rg_checksums_set(meta, entries, NULL) < 0)
+	if (rg_checksums_set(meta, entries, NULL, false) < 0)
 		return -EIO;
 	rg_regions_touch(meta, stripe);
 	return 0;

@@ -4,6 +4,7 @@
  * the legs are flushed, so a load never finds a version that could yet be lost.
  */
 #include "driver/metadata/checksum_slots.h"
+#include "driver/metadata/commit.h"
 
 static int compare_slots(const void *first, const void *second)
 {
@@ -12,13 +13,12 @@ static int compare_slots(const void *first, const void *second)
 	return (*a)->number < (*b)->number ? -1 : 1;
 }
 
-/* How many slots from @first on can be written as one. */
-static u32 stretch(struct rg_metadata *meta, u32 first)
+/* How many slots in [first, end) can be written as one. */
+static u32 stretch(struct rg_metadata *meta, u32 first, u32 end)
 {
 	struct rg_checksums *cache = &meta->checksums;
 	u64 number = cache->saving[first]->number;
-	u32 most = min3(rg_checksum_stretch(meta->geo, number),
-			cache->nr_saving - first, (u32)RG_DISKS_MAX_BLOCKS);
+	u32 most = min(rg_checksum_stretch(meta->geo, number), end - first);
 	u32 count = 1;
 
 	while (count < most &&
@@ -43,9 +43,9 @@ static void stage(struct rg_metadata *meta, struct rg_checksum_slot *slot,
 	rg_checksums_seal(copy, meta->array->uuid, slot->number);
 }
 
-static void write_replicas(struct rg_metadata *meta, u64 number, u32 count)
+static void write_replicas(struct rg_metadata *meta, u64 number, u32 count,
+			   const void *copies)
 {
-	struct rg_store *store = meta->store;
 	struct rg_array *array = meta->array;
 	unsigned int legs[2];
 	u32 replica, nr_legs;
@@ -58,19 +58,40 @@ static void write_replicas(struct rg_metadata *meta, u64 number, u32 count)
 		nr_legs = rg_checksum_writers(&array->state.membership,
 					      cell.leg, legs);
 		spin_unlock(&array->lock);
-		while (nr_legs-- && rg_running(array))
-			store->disks->write(store->disks, legs[nr_legs],
-					    cell.block, count, store->buffer,
-					    false);
+		while (nr_legs--)
+			rg_io_add(&meta->checksums.save_io,
+				  REQ_OP_WRITE | REQ_SYNC | REQ_META,
+				  legs[nr_legs], cell.block, copies, count, 0);
 	}
+}
+
+static void write_slots(struct rg_metadata *meta, u32 first, u32 end)
+{
+	struct rg_checksums *cache = &meta->checksums;
+	struct rg_io *io = &cache->save_io;
+	struct rg_disk_checksums *copy;
+	u32 count, i;
+
+	rg_io_renew(io);
+	copy = (void *)io->arena->base;
+	for (; first < end; first += count, copy += count) {
+		count = stretch(meta, first, end);
+		for (i = 0; i < count; i++)
+			stage(meta, cache->saving[first + i], &copy[i]);
+		if (rg_running(meta->array))
+			write_replicas(meta, cache->saving[first]->number,
+				       count, copy);
+	}
+	/* The replicas may differ now, and only a recovery evens that out. */
+	if (!rg_io_wait(io) && rg_blame_writes(io) == -ENOSPC)
+		rg_break_for_space(meta->array);
 }
 
 void rg_checksums_flush_begins(struct rg_metadata *meta)
 {
-	struct rg_disk_checksums *copies = meta->store->buffer;
 	struct rg_checksums *cache = &meta->checksums;
 	struct rg_checksum_slot *slot;
-	u32 first, count, i;
+	u32 first;
 
 	lockdep_assert_held(&meta->lock);
 	spin_lock(&cache->lock);
@@ -79,12 +100,12 @@ void rg_checksums_flush_begins(struct rg_metadata *meta)
 	spin_unlock(&cache->lock);
 	rg_sort(cache->saving, cache->nr_saving, sizeof(*cache->saving),
 		compare_slots);
-	for (first = 0; first < cache->nr_saving; first += count) {
-		count = stretch(meta, first);
-		for (i = 0; i < count; i++)
-			stage(meta, cache->saving[first + i], &copies[i]);
-		write_replicas(meta, cache->saving[first]->number, count);
-	}
+	/* The store's writes so far must not be held back while we wait. */
+	if (cache->nr_saving)
+		rg_await_metadata(meta, NULL);
+	for (first = 0; first < cache->nr_saving; first += cache->save_blocks)
+		write_slots(meta, first,
+			    min(first + cache->save_blocks, cache->nr_saving));
 }
 
 void rg_checksums_flush_ended(struct rg_metadata *meta)

@@ -51,6 +51,8 @@ struct rg_checksums {
 	/* Under meta->lock: on their way to the legs. */
 	struct rg_checksum_slot **saving;
 	u32 nr_saving;
+	struct rg_io save_io;
+	u32 save_blocks;
 };
 
 /* Takes about @blocks of memory. rg_checksums_exit() is due even if this fails. */
@@ -72,11 +74,12 @@ void rg_checksums_prefetch(struct rg_metadata *meta, struct rg_entries entries,
 			   unsigned int leg);
 
 /*
- * The stripe must be locked. NULL @checksums makes the entries unknown. Returns 1
- * if a known entry has changed.
+ * The stripe must be locked. NULL @checksums makes the entries unknown. Those of
+ * blocks just @written are saved even if unchanged, so that the cost of a write does
+ * not depend on its bytes. Returns 1 if a known entry has changed.
  */
 int rg_checksums_set(struct rg_metadata *meta, struct rg_entries entries,
-		     const u32 *checksums);
+		     const u32 *checksums, bool written);
 
 /* Has the entries of @stripe written again: all, or those that a replica lacks. */
 int rg_checksums_rewrite(struct rg_metadata *meta, u64 stripe, bool all);

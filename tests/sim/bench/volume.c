@@ -123,6 +123,29 @@ static struct rg_store *open_store(void)
 	return store;
 }
 
+/* The first @stripes hold zeros. */
+static void write_checksums(struct rg_store *store, u64 stripes)
+{
+	static const u8 zeros[RG_BLOCK_SIZE];
+	const struct rg_geometry *geo = &store->geo;
+	u64 end = rg_stripe_entries(geo, stripes).first, number;
+	struct rg_disk_checksums block = {};
+	u32 i;
+
+	for (i = 0; i < RG_BLOCK_CHECKSUMS; i++)
+		*rg_checksum_at(&block, i) = cpu_to_le32(rg_checksum_of(zeros));
+	rg_checksums_advance(&block);
+	for (number = 0; number * RG_BLOCK_CHECKSUMS < end; number++) {
+		rg_checksums_seal(&block, store->super.uuid, number);
+		for (i = 0; i < geo->checksum_replicas; i++) {
+			struct rg_cell cell =
+				rg_checksum_replica(geo, number, i);
+
+			disk_poke(volume_legs[cell.leg], cell.block, 1, &block);
+		}
+	}
+}
+
 u64 volume_mark_written(u64 leg_bytes, unsigned int slot)
 {
 	struct rg_store *store = open_store();
@@ -142,6 +165,7 @@ u64 volume_mark_written(u64 leg_bytes, unsigned int slot)
 		for (column = 0; column < geo->columns; column++)
 			if (rg_layout_cell(geo, stripe, column).leg == slot)
 				held += column_bytes;
+	write_checksums(store, stripe);
 	if (rg_map_save(store))
 		fail("the region map cannot be saved");
 	rg_store_destroy(store);

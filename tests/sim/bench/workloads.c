@@ -9,6 +9,7 @@
 
 #define VICTIM 1
 #define LATENESS (400 * MILLISECOND)
+#define WIDE_BYTES (256 * GIB)
 #define AGEING_ROUNDS 8
 /* Long enough for the driver to finish all that it puts off. */
 #define REST (120 * SECOND)
@@ -50,6 +51,14 @@ static void degrade(void)
 	volume_fail_leg(VICTIM);
 }
 
+/* Far more than the checksum cache covers, with no need to write it. */
+static void fill_widely(void)
+{
+	mapper_remove();
+	volume_mark_written(WIDE_BYTES / settings.shape.legs * 2, VICTIM);
+	volume_start();
+}
+
 static void delay(void)
 {
 	fill();
@@ -77,8 +86,12 @@ const struct workload workloads[] = {
 	{ "random-overwrite", "1 MiB at depth 16", fill,
 	  .load = { STREAM, .requests = 1024, .write = true, .random = true } },
 	{ "first-write", "4 KiB at depth 32, anywhere in a new volume", NULL,
-	  .load = { SMALL, .requests = 1024, .write = true },
-	  .whole_volume = true },
+	  .load = { SMALL, .requests = 1024, .write = true }, .span = U64_MAX },
+	{ "wide-random-write", "random-write, over 256 GiB", fill_widely,
+	  .load = { SMALL, .requests = 16384, .write = true },
+	  .span = WIDE_BYTES },
+	{ "wide-random-read", "random-read, over 256 GiB", fill_widely,
+	  .load = { SMALL, .requests = 16384 }, .span = WIDE_BYTES },
 	{ "degraded-read", "read, with a leg failed", degrade,
 	  .load = { STREAM } },
 	{ "degraded-random-read", "random-read, with a leg failed", degrade,
@@ -160,9 +173,9 @@ static void run_load(const struct workload *workload, struct result *result)
 		workload->prepare();
 	sim_sleep(REST);
 	begin(result);
-	result->requests = load_run(
-		&load, 0,
-		workload->whole_volume ? capacity : settings.range_bytes);
+	result->requests =
+		load_run(&load, 0,
+			 min(workload->span ?: settings.range_bytes, capacity));
 	result->bytes = result->requests * load.request_bytes;
 	end(result);
 }

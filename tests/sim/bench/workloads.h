@@ -11,7 +11,8 @@ struct workload {
 	void (*prepare)(void);
 	/* None for a rebuild. */
 	struct load load;
-	bool whole_volume;
+	/* The bytes in which the load works, unless it is the usual range. */
+	u64 span;
 };
 
 struct result {
