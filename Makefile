@@ -70,6 +70,6 @@ help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
 		expand -t 20
 
--include $(wildcard tests/*/*.mk tools/*.mk userspace-tool/*.mk packaging/*.mk)
+-include $(wildcard tests/*/*.mk vm/*.mk tools/*.mk userspace-tool/*.mk packaging/*.mk)
 -include tests/tests.mk
 -include $(shell find $(BUILD)/obj $(BUILD)/san -name '*.d' 2>/dev/null)

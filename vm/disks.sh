@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-2.0-only
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2154
 # The guest's disks, for vm/run, whose options set these variables.
 
 new_legs=0 sizes=(64M) block_sizes=(512) images=() rate=0 shared_link=0
+rotating=0 slow=1 disk_servers=()
 # shellcheck disable=SC2034
 image_directory=
 
@@ -42,14 +43,43 @@ create_images() {
 	images=("${created[@]}" "${images[@]}")
 }
 
+# Puts the rotating model between the guest and each image.
+start_disk_servers() {
+	local index
+
+	need nbdkit
+	for index in "${!images[@]}"; do
+		[[ -f ${images[index]} && ${images[index]} != *.qcow2 ]] ||
+			die "--rotating takes only raw images, not ${images[index]}"
+		rm -f "$work/disk$index" "$work/disk$index.pid"
+		nbdkit --exit-with-parent --threads 16 --unix "$work/disk$index" \
+			--pidfile "$work/disk$index.pid" "$work/rotating_disk.so" \
+			"file=${images[index]}" "slow=$slow" "untimed=$results/untimed" &
+		disk_servers+=($!)
+	done
+	for index in "${!images[@]}"; do
+		until [[ -s $work/disk$index.pid ]]; do
+			[[ -e /proc/${disk_servers[index]} ]] || die "nbdkit did not start"
+			sleep 0.05
+		done
+	done
+}
+
+stop_disk_servers() {
+	((${#disk_servers[@]} == 0)) || kill "${disk_servers[@]}" 2>/dev/null || :
+	disk_servers=()
+}
+
 add_disks() {
-	local index block drive device
+	local index block image drive device
 
 	for index in "${!images[@]}"; do
 		block=${block_sizes[index]:-$block}
-		drive=if=none,id=leg$index,file=${images[index]//,/,,}
+		image=${images[index]}
+		((!rotating)) || image="nbd+unix:///?socket=$work/disk$index"
+		drive=if=none,id=leg$index,file=${image//,/,,}
 		drive+=,discard=unmap,werror=report,rerror=report
-		case ${images[index]} in
+		case $image in
 		nbd*:*) drive+=,format=raw,cache=writeback ;;
 		*.qcow2) drive+=,format=qcow2,cache=unsafe ;;
 		*) drive+=,format=raw,cache=unsafe ;;
@@ -61,6 +91,7 @@ add_disks() {
 		device+=,multifunction=on,disable-legacy=on,num-queues=1
 		device+=,drive=leg$index,serial=leg$index
 		device+=,logical_block_size=$block,physical_block_size=$block
+		((!rotating)) || device+=,discard=off,write-zeroes=off
 		qemu+=(-drive "$drive" -device "virtio-blk-pci,$device")
 	done
 }

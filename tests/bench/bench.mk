@@ -20,7 +20,8 @@ bench: ## measure beside md RAID6 and ISA-L; PARTS=, SYSTEMS=, WORKLOADS= select
 		$(call bench_option,LEG_SIZE,leg-size) \
 		$(call bench_option,LINK_RATE,link-rate) \
 		$(call bench_option,LEG_RATE,leg-rate) \
-		$(call bench_option,POOL_RATE,pool-rate) \
+		$(call bench_option,GUESTS,guests) \
+		$(call bench_option,SLOWER,slower) \
 		$(call bench_option,GUEST_CPU,cpu) \
 		$(call bench_option,DISKS,disks) \
 		$(call bench_option,CONFIRM,confirm)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-only
-"""What is compared, on which loads, and the ratios that we aim for."""
+"""What is compared, and on which loads."""
 from typing import Any, NamedTuple
 
 Json = dict[str, Any]
@@ -45,6 +45,8 @@ class Workload(NamedTuple):
     block: int
     depth: int
     degraded: bool = False
+    # 0 for as many as its time or its range takes.
+    requests: int = 0
 
     @property
     def writes(self) -> bool:
@@ -79,28 +81,38 @@ class MdSetting(NamedTuple):
 
 MD_SETTINGS = [MdSetting(0, 256), MdSetting(0, 2048), MdSetting(2, 2048)]
 
-# Our speed over md's. Where I/O is not listed, the target is 1.0.
-IO_TARGETS = {
-    ("rs", "seqwrite"): 1.5,
-    ("rs", "seqwrite1"): 1.5,
-    ("rs", "degseqread"): 1.5,
-    ("rs", "randwrite"): 1.2,
-    ("piggyback", "randwrite"): 0.8,
-    ("lrc1", "randwrite"): 0.8,
-}
-REBUILD_TARGETS = {
-    "link": {"piggyback": 1.55, "lrc1": 1.9, "rbt": 3.4},
-    "legs": dict.fromkeys(CODES, 0.95),
-    "pool": {"piggyback": 4.0, "lrc1": 5.0},
-}
+# The rest is for modelled disks.
+LEG_BYTES = 16 * 10**12
+DISK_RATE = 200 * 10**6
+RANGE_BYTES = 1536 * MIB
+# What `regenctl create` makes when it has no options.
+DEFAULT = "default"
+MD_CHUNKS = {"md-64K": 64 * KIB, "md-512K": 512 * KIB}
 
-# Ceilings on what the legs move.
-SEQ_READ_SHARE = 0.02
-SEQ_WRITE_FACTOR = {"bitmap": 1.05, "journal": 2.1}
-FIRST_FILL_FACTOR = 1.15
-UPDATE_FACTOR = 1.1
-ESTIMATE_ERROR = 0.2
+# In the order in which they run.
+ROTATING_LOADS = [
+    Workload("first-write", "4 KiB random first writes", "randwrite",
+             4 * KIB, 32, requests=1024),
+    Workload("read", "Sequential read", "read", MIB, 16),
+    Workload("overwrite", "Sequential overwrite", "write", MIB, 16),
+    Workload("random-overwrite", "1 MiB random overwrites", "randwrite", MIB,
+             16, requests=768),
+    Workload("aged-read", "Sequential read after overwrites", "read", MIB, 16),
+    Workload("sync-write", "4 KiB writes with fdatasync", "write", 4 * KIB, 1,
+             requests=1000),
+    Workload("random-write", "4 KiB random writes", "randwrite", 4 * KIB, 32,
+             requests=32768),
+]
+ROTATING_TITLES = {
+    load.name: load.title
+    for load in sorted(ROTATING_LOADS, key=lambda load: -load.block)
+} | {"mkfs.ext4": "mkfs.ext4, 1 TB legs", "mkfs.xfs": "mkfs.xfs, 1 TB legs",
+     "rebuild": "Rebuild onto a new disk"}
 
-POOL_LEGS = 24
-POOL_SPARES = 1
-POOL_MIN_ROWS = 2000
+NVME_LOADS = {"overwrite": "Sequential overwrite",
+              "random-write": "4 KiB random writes",
+              "degraded-read": "Degraded sequential read"}
+
+# Code, legs and spares.
+POOLS = [("hub:k=6,m=2", 8, 0), ("hub:k=6,m=2", 24, 1), ("rs:k=6,m=2", 24, 1),
+         ("lrc1:k=6,r=3,t=3", 24, 1), ("hub:k=6,m=2", 96, 1)]

@@ -10,13 +10,12 @@ BARS_WIDTH = 330
 ROW = 24
 BAR = 16
 INK, FAINT = "#1f2328", "#59636e"
-OURS, PEER, MISSED = "#2a6fbb", "#9aa3ad", "#d9822b"
+OURS, PEER = "#2a6fbb", "#9aa3ad"
 
 
 class Bar(NamedTuple):
     label: str
     ratio: float
-    target: float | None = None
     is_peer: bool = False
 
 
@@ -33,28 +32,24 @@ def box(x: float, y: float, width: float, height: float, fill: str) -> str:
 
 def draw_bar(bar: Bar, top: int, scale: float) -> list[str]:
     baseline = top + BAR - 3
-    end = BARS_LEFT + bar.ratio * scale
-    colour, value = PEER if bar.is_peer else OURS, f"{bar.ratio:.2f}x"
-    marks = []
-    if bar.target and bar.ratio < bar.target:
-        colour, value = MISSED, f"{value}, target {bar.target:.3g}x"
-        marks.append(box(BARS_LEFT + bar.target * scale - 1, top, 2, BAR, INK))
-        end = BARS_LEFT + bar.target * scale
+    length = bar.ratio * scale
     return [text(2 * MARGIN, baseline, bar.label),
-            box(BARS_LEFT, top, bar.ratio * scale, BAR, colour), *marks,
-            text(end + 6, baseline, value)]
+            box(BARS_LEFT, top, length, BAR, PEER if bar.is_peer else OURS),
+            text(BARS_LEFT + length + 6, baseline, f"{bar.ratio:.2f}x")]
 
 
 def bar_chart(title: str, note: str, groups: dict[str, list[Bar]]) -> str:
     """The background is opaque, so that the chart reads on a dark page."""
-    scale = BARS_WIDTH / max(max(bar.ratio, bar.target or 0)
+    scale = BARS_WIDTH / max(bar.ratio
                              for bars in groups.values() for bar in bars)
     shapes = [text(MARGIN, 28, title, 17, weight="bold"),
               text(MARGIN, 48, note, 12, FAINT)]
     top = 56
     for heading, bars in groups.items():
-        shapes.append(text(MARGIN, top + ROW - 2, heading, weight="bold"))
-        top += ROW + 8
+        if heading:
+            shapes.append(text(MARGIN, top + ROW - 2, heading, weight="bold"))
+            top += ROW
+        top += 8
         for bar in bars:
             shapes += draw_bar(bar, top, scale)
             top += ROW

@@ -40,6 +40,9 @@ class Job(NamedTuple):
     before: tuple[str, ...] = ()
     # The one leg to count, in place of all.
     watched: str = ""
+    # Seconds for which the counting goes on after the job.
+    rest: float = 0
+    options: tuple[str, ...] = ()
 
 
 class Outcome(NamedTuple):
@@ -57,7 +60,7 @@ def section(name: str, job: Job) -> str:
     load = job.workload
     lines = [f"[{name}]", f"filename={job.volume.path}", f"rw={load.pattern}",
              f"bs={load.block}", f"iodepth={load.depth}",
-             f"randseed={next(seeds)}"]
+             f"randseed={next(seeds)}", *job.options]
     if job.seconds:
         lines += ["time_based", f"runtime={round(job.seconds * 1000)}ms"]
     if job.limit:
@@ -70,7 +73,8 @@ def section(name: str, job: Job) -> str:
     snapshot = "cat " + " ".join(COUNTER_FILES)
     if job.counted:
         lines += ["exec_prerun=" + " && ".join([*before, snapshot]),
-                  f"exec_postrun={snapshot}"]
+                  "exec_postrun=" + f"sleep {job.rest} && " * bool(job.rest)
+                  + snapshot]
     elif before:
         lines.append("exec_prerun=" + " && ".join([*before, "true"]))
     return "\n".join(lines) + "\n"

@@ -74,7 +74,8 @@ def host_processor() -> str:
 
 
 def in_guest(session: Json, model: str, *options: str) -> list[Json]:
-    kvm = subprocess.check_output([ROOT / "vm/accelerator"]) == b"kvm\n"
+    kvm = (subprocess.check_output([ROOT / "vm/accelerator"]) == b"kvm\n"
+           and "--slow" not in options)
     machine = {"host": host_processor(), "guest_cpu": model,
                "platform": "KVM guest" if kvm else "emulated guest"}
     with tempfile.TemporaryDirectory() as work:

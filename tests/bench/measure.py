@@ -12,22 +12,20 @@ import sys
 import time
 from contextlib import ExitStack
 
+import rotating
 import volumes
 from catalog import (FIRST_FILL, FOREGROUND, GIB, IO_WORKLOADS, KIB,
-                     MD_SETTINGS, MIB, POOL_LEGS, POOL_MIN_ROWS, POOL_SPARES,
-                     RAND_WRITE, SEQ_WRITE, SEQ_WRITE_1, CODES, Json,
-                     MdSetting, System, Workload)
+                     MD_SETTINGS, MIB, RAND_WRITE, SEQ_WRITE, SEQ_WRITE_1,
+                     Json, MdSetting, System, Workload)
 from fio import Job, Outcome, fill, run_jobs
 from legs import DiskSlices, GuestDisks, RamLegs
-from system import BenchError, Usage, available_memory, run, wait_until
-from volumes import Md, Regen, Volume, code_facts, devices_needed
+from system import (BenchError, Usage, available_memory, emit, run, say,
+                    wait_until)
+from volumes import Md, Volume, devices_needed
 
 # Whole stripes of every code, so that no partial one at the end is counted.
 COUNTED_BYTES = 90 * MIB
 COUNTED_UPDATES = 1000
-
-# Roughly what a small leg holds besides data.
-LEG_OVERHEAD = 9 * MIB
 
 # QEMU lets a throttled disk start this far ahead of its rate. That would
 # favour the shorter rebuild, so it is added to every time.
@@ -35,13 +33,8 @@ THROTTLE_HEAD_START = 0.1
 
 
 def record(part: str, workload: str, volume: Volume, **fields: object) -> None:
-    print("@record", json.dumps({
-        "part": part, "workload": workload, "system": volume.system.name,
-        "volume_bytes": volume.size, **fields}), flush=True)
-
-
-def say(text: str) -> None:
-    print(text, flush=True)
+    emit(part=part, workload=workload, system=volume.system.name,
+         volume_bytes=volume.size, **fields)
 
 
 def in_turn(group: list[Volume], turn: int) -> list[Volume]:
@@ -109,12 +102,9 @@ def measure_bytes(group: list[Volume], fills: list[Outcome]) -> None:
     outcomes = run_jobs(jobs) + fills
     jobs += [Job(volume, FIRST_FILL) for volume in group]
     for job, outcome in zip(jobs, outcomes):
-        facts = code_facts(job.volume.system.family)
         record("bytes", job.workload.name, job.volume,
                read=outcome.usage.read / outcome.moved,
-               written=outcome.usage.written / outcome.moved,
-               expansion=facts["expansion"],
-               writes_per_update=facts["writes_per_update"])
+               written=outcome.usage.written / outcome.moved)
 
 
 def io_session(session: Json, cleanup: ExitStack) -> None:
@@ -140,18 +130,13 @@ class Rebuild:
     """One timed rebuild, from its start until redundancy is back."""
 
     def __init__(self, volume: Volume, command: list[str]) -> None:
-        """With no command, failing the leg starts it, as in a pool."""
         self.volume = volume
-        self.before = self.usage = Usage.now(volume.legs)
+        self.before = Usage.now(volume.legs)
         self.seconds = 0.0
-        if command:
-            # The tool's start-up and its probing of the legs are left out.
-            with subprocess.Popen(command, stdout=subprocess.DEVNULL):
-                self.start = wait_until(volume.rebuilding, "a rebuild", 60)
-                self.usage = Usage.now(volume.legs)
-        else:
-            self.start = time.monotonic()
-            volume.fail()
+        # The tool's start-up and its probing of the legs are left out.
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL):
+            self.start = wait_until(volume.rebuilding, "a rebuild", 60)
+            self.usage = Usage.now(volume.legs)
 
     def done(self) -> bool:
         if not self.seconds and self.volume.redundant():
@@ -165,31 +150,15 @@ class Rebuild:
         return bool(self.seconds)
 
 
-def planned_seconds(volume: Volume, kind: str, rate: int) -> float:
-    legs = len(volume.legs)
-    spares = POOL_SPARES if legs == POOL_LEGS else 0
-    is_md = isinstance(volume, Md)
-    area = volume.leg_data_bytes() * legs / (legs - spares)
-    plan = json.loads(run(
-        "regenctl", "plan", "--json", "--disk-size", str(round(area)),
-        "--disk-speed", str(rate),
-        "--legs", str(volumes.MD_LEGS if is_md else legs),
-        *([] if is_md else ["--code", CODES[volume.system.family]]),
-        *(["--spares", str(spares)] if spares else []),
-        *(["--link-speed", str(rate)] if kind == "link" else [])))
-    return float(plan["raid6" if is_md else "asked"]["rebuild_seconds"])
-
-
-def record_rebuilds(part: str, kind: str, rate: int, runs: list[Rebuild],
-                    **fields: object) -> None:
+def record_rebuilds(kind: str, rate: int, runs: list[Rebuild],
+                    setting: MdSetting | None) -> None:
     volume = runs[0].volume
     rebuilt = volume.leg_data_bytes()
-    record(part, kind, volume, rate=rate, rebuilt_bytes=rebuilt,
+    record("rebuild", kind, volume, rate=rate, rebuilt_bytes=rebuilt,
            samples=[one.seconds for one in runs],
            read=runs[-1].usage.read / rebuilt,
            cpu_share=max(one.usage.cpu_seconds / one.seconds for one in runs)
-           / (os.cpu_count() or 1),
-           planned_seconds=planned_seconds(volume, kind, rate), **fields)
+           / (os.cpu_count() or 1), setting=setting)
 
 
 def start_rebuild(disks: GuestDisks, volume: Volume, rate: int, shared: bool,
@@ -235,55 +204,7 @@ def rebuild_session(session: Json, cleanup: ExitStack) -> None:
                         key=lambda trial: trial[0].seconds)
                 runs[volume].append(rebuild)
         for volume in group:
-            record_rebuilds("rebuild", kind, rate, runs[volume],
-                            setting=settings.get(volume))
-
-
-def pool_chunk(system: System, leg_bytes: int) -> int:
-    """The largest that leaves enough rows to even out the load."""
-    rows = code_facts(system.family)["symbols_per_leg"] * POOL_MIN_ROWS
-    chunk = volumes.CHUNK
-    while chunk > 4 * KIB and chunk * rows > leg_bytes - LEG_OVERHEAD:
-        chunk //= 2
-    return chunk
-
-
-def pool_session(session: Json, cleanup: ExitStack) -> None:
-    """md takes as long as all the pools, so it rebuilds beside them."""
-    disks, rate = GuestDisks(), session["rate"]
-    peer, *ours = systems_of(session)
-    md = volumes.create(peer, disks.take(devices_needed(peer)))
-    chunks = [pool_chunk(system, session["leg_bytes"]) for system in ours]
-    pools: list[Volume] = [
-        Regen(system, disks.take(POOL_LEGS), chunk, POOL_SPARES)
-        for system, chunk in zip(ours, chunks)]
-    runs: dict[Volume, list[Rebuild]] = {one: [] for one in (md, *pools)}
-    for volume in runs:
-        volume.spare, = disks.take(1)
-    say(f"filling {len(runs)} volumes")
-    fill(list(runs))
-
-    for turn in range(session["repeats"]):
-        for pool in pools if turn else []:
-            disks.throttle(pool.legs, 0, False)
-            run(*pool.take_spare(), "--wait")
-        say("rebuilding into spare space")
-        for pool in pools:
-            disks.throttle(pool.legs, rate, False)
-        beside = start_rebuild(disks, md, rate, False, MD_SETTINGS[1])
-        runs[md].append(beside)
-        for pool in in_turn(pools, turn):
-            sparing = Rebuild(pool, [])
-            runs[pool].append(sparing)
-            wait_until(lambda: [beside.done(), sparing.done()][1], "sparing")
-        wait_until(beside.done, "the end of md's rebuild")
-
-    record_rebuilds("pool", "pool", rate, runs[md], setting=MD_SETTINGS[1])
-    for pool, chunk in zip(pools, chunks):
-        column = chunk * code_facts(pool.system.family)["symbols_per_leg"]
-        area = pool.leg_data_bytes() * POOL_LEGS / (POOL_LEGS - POOL_SPARES)
-        record_rebuilds("pool", "pool", rate, runs[pool], chunk=chunk,
-                        rows=round(area / column))
+            record_rebuilds(kind, rate, runs[volume], settings.get(volume))
 
 
 def measure_latency(session: Json, group: list[Volume]) -> None:
@@ -353,7 +274,7 @@ def extras_session(session: Json, cleanup: ExitStack) -> None:
 
 
 SESSIONS = {"io": io_session, "rebuild": rebuild_session,
-            "pool": pool_session, "extras": extras_session}
+            "extras": extras_session}
 
 
 def main() -> None:
@@ -365,7 +286,10 @@ def main() -> None:
             "kernel": os.uname().release, "cpus": os.cpu_count(),
             "fio": run("fio", "--version").strip()}), flush=True)
         with ExitStack() as cleanup:
-            SESSIONS[session["kind"]](session, cleanup)
+            if session["kind"] in SESSIONS:
+                SESSIONS[session["kind"]](session, cleanup)
+            else:
+                rotating.SESSIONS[session["kind"]](session)
     except (BenchError, OSError) as error:
         sys.exit(f"bench: {error}")
 

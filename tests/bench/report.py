@@ -5,14 +5,14 @@ import re
 import shutil
 from pathlib import Path
 
+import modelled_report
 import tables
 from catalog import KIB, MIB, Json
 from charts import Bar, bar_chart
 
 PARTS = {
-    "rebuild": ("Rebuilds", tables.rebuild_table),
-    "pool": ("Pools", tables.rebuild_table),
-    "io": ("Everyday I/O", tables.io_table),
+    "rebuild": ("Rebuilds on throttled legs", tables.rebuild_table),
+    "io": ("Legs in RAM", tables.io_table),
     "bytes": ("Bytes moved per byte written", tables.bytes_table),
     "extras": ("Latency, CPU time and scale", tables.extras_table),
 }
@@ -31,41 +31,13 @@ def conditions(records: list[Json]) -> str:
     return "\n".join(lines)
 
 
-def platforms(records: list[Json]) -> str:
-    return ", ".join(sorted({one["machine"]["platform"] for one in records}))
-
-
-def rebuild_chart(records: list[Json]) -> str:
-    groups: dict[str, list[Bar]] = {}
-    for one in tables.in_order(records, tables.THROTTLE_TITLES):
-        groups.setdefault(tables.throttle_title(one),
-                          [Bar("md RAID6 6+2", 1, is_peer=True)]).append(
-            Bar(tables.code_of(one), tables.rebuild_ratio(one),
-                tables.rebuild_target(one)))
-    return bar_chart("Rebuild speed relative to md RAID6",
-                     "Per byte rebuilt, on full legs of one size; longer is "
-                     f"faster. Measured on: {platforms(records)}.", groups)
-
-
-def io_chart(records: list[Json]) -> str:
-    groups: dict[str, list[Bar]] = {}
-    for one in tables.in_order(records, tables.TITLES):
-        groups.setdefault(tables.TITLES[one["workload"]],
-                          [Bar("md RAID6 6+2", 1, is_peer=True)]).append(
-            Bar(tables.label(one).replace("`", ""), tables.speed_ratio(one),
-                tables.io_target(one)))
-    return bar_chart("I/O speed relative to md RAID6",
-                     "Bitmap against bitmap, journal against journal device. "
-                     f"Measured on: {platforms(records)}.", groups)
-
-
 def cpu_chart(cpu: Json) -> str:
     groups: dict[str, list[Bar]] = {}
     for one in cpu["results"]:
         heading = (f"{one['operation']}, {one['symbol_bytes'] // KIB} KiB "
                    f"symbols, against {one['peer']}")
         groups.setdefault(heading, []).append(
-            Bar(one["code"], one["ratio"], one["target"]))
+            Bar(one["code"], one["ratio"]))
     return bar_chart("Arithmetic speed relative to ISA-L and memcpy",
                      f"One core, native; ISA-L {cpu['isal_version']}.", groups)
 
@@ -74,13 +46,11 @@ def write(output: Path, records: list[Json]) -> dict[str, str]:
     """Returns each measured part's Markdown."""
     by_part = {part: [one for one in records if one["part"] == part]
                for part in PARTS}
-    sections = {part: f"{PARTS[part][1](found)}\n\n{conditions(found)}"
-                for part, found in by_part.items() if found}
-    headings = {part: PARTS[part][0] for part in PARTS} | {"cpu": "Arithmetic"}
-    if rebuilds := by_part["rebuild"] + by_part["pool"]:
-        (output / "rebuild.svg").write_text(rebuild_chart(rebuilds))
-    if by_part["io"]:
-        (output / "io.svg").write_text(io_chart(by_part["io"]))
+    sections = modelled_report.write(output, records) | {
+        part: f"{PARTS[part][1](found)}\n\n{conditions(found)}"
+        for part, found in by_part.items() if found}
+    headings = (modelled_report.HEADINGS | {"cpu": "Arithmetic"}
+                | {part: PARTS[part][0] for part in PARTS})
     if (output / "cpu.json").exists():
         cpu = json.loads((output / "cpu.json").read_text())
         (output / "cpu.svg").write_text(cpu_chart(cpu))

@@ -10,19 +10,20 @@ import sys
 from pathlib import Path
 from typing import Callable, Iterable
 
+import modelled
 import report
-from catalog import (ALL_SYSTEMS, GIB, IO_WORKLOADS, MIB, POOL_LEGS,
-                     SEQ_WRITE_1, Json, System)
+from catalog import (ALL_SYSTEMS, GIB, IO_WORKLOADS, MIB, SEQ_WRITE_1, Json,
+                     System)
 from legs import check_disks, confirm_erasure
 from machines import ROOT, in_guest, on_this_machine
 from system import BenchError, run
 from volumes import devices_needed
 
-PARTS = ["io", "bytes", "rebuild", "pool", "extras", "cpu"]
+PARTS = [*modelled.STEPS, "io", "bytes", "rebuild", "extras", "cpu"]
 DISK_PARTS = ["io", "bytes"]
 THROTTLES = ["link", "legs"]
 MIN_LEG_BYTES = 16 * MIB
-# An upper bound on a volume's devices, spare included, outside pools.
+# An upper bound on a volume's devices, spare included.
 MOST_DEVICES = 12
 LARGE_SCALE = 10
 
@@ -55,26 +56,31 @@ def parse_options() -> Options:
     add("--output", type=Path, default=ROOT / "build/bench",
         help="the directory whose results are added to")
     add("--parts", type=names_from(PARTS), help=",".join(PARTS))
-    add("--systems", type=names_from(
+    add("--systems", type=names_from([*modelled.SYSTEMS, "md", *(
         word for one in ALL_SYSTEMS if one.family != "md"
-        for word in (one.name, *one)), help="such as rs,lrc1-journal")
+        for word in (one.name, *one))]), help="such as rs,lrc1-journal")
     add("--workloads", type=names_from(
-        [*(load.name for load in IO_WORKLOADS), *THROTTLES]))
-    add("--repeats", type=int, help="default 3, and 1 for pools")
+        [*modelled.WORKLOADS, *(load.name for load in IO_WORKLOADS),
+         *THROTTLES]))
+    add("--guests", type=int, default=os.cpu_count() or 1,
+        help="how many guests with rotating disks run side by side")
+    add("--slower", type=int, default=1,
+        help="slows those guests by a further factor, for a busy host")
+    add("--repeats", type=int, default=3)
     add("--seconds", type=float, default=1.5, help="of one fio run")
     add("--leg-size", type=size)
     add("--link-rate", type=size, default=32 * MIB)
     add("--leg-rate", type=size, default=10 * MIB)
-    add("--pool-rate", type=size, default=MIB)
     add("--cpu", default="max,erms=off", help="QEMU's model of the processor")
     add("--disks", type=str.split, help="real disks, which are erased")
     add("--confirm", default="", help="'erase', in place of the question")
     add("--report", action="store_true", help="measure nothing")
     add("--docs", type=Path, help="also refresh the figures in this directory")
     options = parser.parse_args()
-    if options.seconds < 0.1 or (options.repeats is not None
-                                 and options.repeats < 1):
+    if options.seconds < 0.1 or options.repeats < 1:
         parser.error("it takes at least one repeat of at least 0.1 seconds")
+    if options.guests < 1 or options.slower < 1:
+        parser.error("--guests and --slower take at least 1")
     if options.leg_size and (options.leg_size < MIN_LEG_BYTES
                              or options.leg_size % MIB):
         parser.error(f"legs are whole MiB, at least {MIN_LEG_BYTES // MIB}")
@@ -94,14 +100,17 @@ def choose_systems(options: Options, families: list[str],
         or one.consistency in words and one.family in families
         or not words and one.family in families
         and one.consistency in consistencies)]
+    if not ours:
+        raise BenchError("none of these systems runs on small legs; choose "
+                         "the parts too")
     return list(dict.fromkeys([*(one.peer for one in ours), *ours]))
 
 
 def new_session(options: Options, kind: str, systems: list[System],
-                leg_bytes: int, repeats: int = 3, **fields: object) -> Json:
+                leg_bytes: int, **fields: object) -> Json:
     return {"kind": kind, "systems": [one.name for one in systems],
             "leg_bytes": options.leg_size or leg_bytes,
-            "repeats": options.repeats or repeats,
+            "repeats": options.repeats,
             "seconds": options.seconds, **fields}
 
 
@@ -160,18 +169,6 @@ def run_rebuild(options: Options) -> list[Json]:
                     *disk_options(session, len(systems) * MOST_DEVICES))
 
 
-def run_pool(options: Options) -> list[Json]:
-    systems = [one for one in choose_systems(
-        options, ["rs", "piggyback", "lrc1"], ["bitmap"])
-        if one.consistency == "bitmap"]
-    if not systems:
-        raise BenchError("pools are measured with the bitmap only")
-    session = new_session(options, "pool", systems, 56 * MIB, repeats=1,
-                          rate=options.pool_rate)
-    count = MOST_DEVICES + (len(systems) - 1) * (POOL_LEGS + 1)
-    return in_guest(session, options.cpu, *disk_options(session, count))
-
-
 def run_extras(options: Options) -> list[Json]:
     systems = choose_systems(options, ["rs"], ["bitmap"])
     records = []
@@ -200,18 +197,21 @@ def revision() -> str:
 
 
 def merge(stored: list[Json], fresh: list[Json]) -> list[Json]:
-    """Each record takes along its peer's, so a ratio never spans two runs."""
+    """Where the host's speed matters, a record takes along its peer's.
+
+    So only on modelled disks may a ratio span two runs.
+    """
     def key(record: Json) -> tuple[str, str, str]:
         return record["part"], record["workload"], record["system"]
 
     by_key = {key(record): record for record in fresh}
     merged = {key(record): record for record in stored}
-    built_from = revision()
     for (part, workload, name), record in by_key.items():
-        peer = System.parse(name).peer.name
-        if name != peer:
+        if part in modelled.STEPS:
+            merged[part, workload, name] = record
+        elif name != (peer := System.parse(name).peer.name):
             merged[part, workload, name] = record | {
-                "revision": built_from, "md": by_key[part, workload, peer]}
+                "md": by_key[part, workload, peer]}
     return list(merged.values())
 
 
@@ -223,16 +223,26 @@ def main() -> int:
     output.mkdir(parents=True, exist_ok=True)
     store = output / "results.json"
     records = json.loads(store.read_text()) if store.exists() else []
-    steps = [(run_io, DISK_PARTS), (run_rebuild, ["rebuild"]),
-             (run_pool, ["pool"]), (run_extras, ["extras"]),
-             (run_cpu, ["cpu"])]
+    built_from = revision()
+
+    def keep(fresh: list[Json]) -> None:
+        records[:] = merge(records, [one | {"revision": built_from}
+                                     for one in fresh])
+        store.write_text(json.dumps(records, indent=1) + "\n")
+
+    # One step measures both io and bytes.
+    steps = {"io": run_io, "bytes": run_io, "rebuild": run_rebuild,
+             "extras": run_extras, "cpu": run_cpu}
     status = 0
-    for step, parts in [] if options.report else steps:
-        if not set(parts) & set(options.parts):
+    for part in [] if options.report else PARTS:
+        if part not in options.parts or (part == "bytes"
+                                         and "io" in options.parts):
             continue
         try:
-            records = merge(records, step(options))
-            store.write_text(json.dumps(records, indent=1) + "\n")
+            if part in modelled.STEPS:
+                modelled.STEPS[part](options, keep)
+            else:
+                keep(steps[part](options))
         except (BenchError, OSError) as error:
             print(f"bench: {error}", file=sys.stderr)
             status = 1

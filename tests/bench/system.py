@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Commands, counters and the device mapper of the machine under test."""
 import fcntl
+import json
 import os
 import struct
 import subprocess
@@ -21,6 +22,15 @@ DM_TARGET_SPEC_BYTES = 40
 
 class BenchError(Exception):
     """Ends the run with a message and no traceback."""
+
+
+def say(text: str) -> None:
+    print(text, flush=True)
+
+
+def emit(**record: object) -> None:
+    """Hands a result to machines.collect()."""
+    say("@record " + json.dumps(record))
 
 
 def run(*command: str, stdin: str = "") -> str:

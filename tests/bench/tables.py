@@ -8,8 +8,7 @@ from catalog import CODES, KIB, MIB, Json, System
 TITLES = {load.name: load.title
           for load in (catalog.FIRST_FILL, *catalog.IO_WORKLOADS)}
 THROTTLE_TITLES = {"link": "All legs behind one link",
-                   "legs": "Each leg throttled",
-                   "pool": f"Pool of {catalog.POOL_LEGS} legs, each throttled"}
+                   "legs": "Each leg throttled"}
 EXTRA_TITLES = {
     "p99-idle": "p99 latency, no rebuild",
     "p99-rebuild": "p99 latency during a rebuild",
@@ -43,15 +42,6 @@ def spread(record: Json, unit: str) -> str:
     return f"{number(median(samples))} {unit}" + extremes * (len(samples) > 1)
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
-
-
-def against(ratio: float, target: float | None) -> list[str]:
-    return [f"{ratio:.2f}x",
-            f"{target:.3g}x {verdict(ratio >= target)}" if target else "none"]
-
-
 def system_of(record: Json) -> System:
     return System.parse(record["system"])
 
@@ -78,21 +68,9 @@ def speed_ratio(record: Json) -> float:
     return float(median(record["samples"]) / median(record["md"]["samples"]))
 
 
-def io_target(record: Json) -> float | None:
-    family = system_of(record).family
-    if family == "rbt":
-        return None
-    return catalog.IO_TARGETS.get((family, record["workload"]), 1.0)
-
-
 def rebuild_ratio(record: Json) -> float:
     sizes: float = record["rebuilt_bytes"] / record["md"]["rebuilt_bytes"]
     return sizes / speed_ratio(record)
-
-
-def rebuild_target(record: Json) -> float | None:
-    return catalog.REBUILD_TARGETS[record["workload"]].get(
-        system_of(record).family)
 
 
 def throttle_title(record: Json) -> str:
@@ -102,51 +80,25 @@ def throttle_title(record: Json) -> str:
 
 def io_table(records: list[Json]) -> str:
     return table(
-        "Load | Volume | dm-regen | md | md's threads, cache | Ratio | Target",
+        "Load | Volume | dm-regen | md | md's threads, cache | Ratio",
         [[TITLES[one["workload"]], label(one), spread(one, one["unit"]),
           spread(one["md"], one["unit"]), md_setting(one),
-          *against(speed_ratio(one), io_target(one))]
+          f"{speed_ratio(one):.2f}x"]
          for one in in_order(records, TITLES)])
 
 
-def byte_limits(record: Json, records: list[Json]) -> tuple[str, bool]:
-    system, written = system_of(record), record["written"]
-    if record["workload"] == catalog.RAND_WRITE.name:
-        if system.consistency != "bitmap":
-            return "", True
-        limit = catalog.UPDATE_FACTOR * record["writes_per_update"]
-        return f"written ≤ {limit:.2f}", written <= limit
-    if record["workload"] == catalog.FIRST_FILL.name:
-        later = next(one for one in records
-                     if one["system"] == record["system"]
-                     and one["workload"] == catalog.SEQ_WRITE.name)
-        limit = catalog.FIRST_FILL_FACTOR * (later["read"] + later["written"])
-        return f"sum ≤ {limit:.2f}", record["read"] + written <= limit
-    limit = catalog.SEQ_WRITE_FACTOR[system.consistency] * record["expansion"]
-    return (f"read < {catalog.SEQ_READ_SHARE}, written ≤ {limit:.2f}",
-            record["read"] < catalog.SEQ_READ_SHARE and written <= limit)
-
-
 def bytes_table(records: list[Json]) -> str:
-    rows = []
-    for one in in_order(records, TITLES):
-        limits, met = byte_limits(one, records)
-        rows.append([TITLES[one["workload"]], label(one),
-                     *(f"{side['read']:.3f}, {side['written']:.3f}"
-                       for side in (one, one["md"])),
-                     f"{limits} {verdict(met)}" if limits else "none"])
-    return table("Load | Volume | dm-regen: read, written | md: read, written"
-                 " | Target", rows)
+    return table("Load | Volume | dm-regen: read, written | md: read, written",
+                 [[TITLES[one["workload"]], label(one),
+                   *(f"{side['read']:.3f}, {side['written']:.3f}"
+                     for side in (one, one["md"]))]
+                  for one in in_order(records, TITLES)])
 
 
 def rebuild_row(name: str, record: Json) -> list[str]:
-    error = record["planned_seconds"] / median(record["samples"]) - 1
-    if "rows" in record:
-        name += f", {record['rows']:,} rows, {record['chunk'] // KIB} KiB"
     return [name, f"{record['rebuilt_bytes'] / MIB:.1f} MiB",
             f"{record['read']:.2f}", spread(record, "s"),
-            f"{record['cpu_share']:.0%}",
-            f"{error:+.0%} {verdict(abs(error) <= catalog.ESTIMATE_ERROR)}"]
+            f"{record['cpu_share']:.0%}"]
 
 
 def rebuild_table(records: list[Json]) -> str:
@@ -157,12 +109,12 @@ def rebuild_table(records: list[Json]) -> str:
         if one["md"] != peer:
             peer = one["md"]
             rows.append([*rebuild_row(f"md RAID6 ({md_setting(one)})", peer),
-                         "", ""])
+                         ""])
         rows.append([*rebuild_row(label(one), one),
-                     *against(rebuild_ratio(one), rebuild_target(one))])
+                     f"{rebuild_ratio(one):.2f}x"])
     return "\n\n".join(
-        table(f"{title} | Rebuilt | Read per byte | Time | CPU busy"
-              " | Error of `plan` | Ratio | Target", rows)
+        table(f"{title} | Rebuilt | Read per byte | Time | CPU busy | Ratio",
+              rows)
         for title, rows in groups.items())
 
 
@@ -181,8 +133,8 @@ def extras_table(records: list[Json]) -> str:
 
 def cpu_table(results: list[Json]) -> str:
     return table(
-        "Operation | Code | Symbol | dm-regen | Peer | Ratio | Target",
+        "Operation | Code | Symbol | dm-regen | Peer | Ratio",
         [[one["operation"], f"`{one['code']}`",
           f"{one['symbol_bytes'] // KIB} KiB", f"{one['gbps']:.1f} GB/s",
           f"{one['peer']} {one['peer_gbps']:.1f} GB/s",
-          *against(one["ratio"], one["target"])] for one in results])
+          f"{one['ratio']:.2f}x"] for one in results])

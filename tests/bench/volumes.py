@@ -86,15 +86,12 @@ class Volume(ABC):
 class Regen(Volume):
     serial = itertools.count()
 
-    def __init__(self, system: System, legs: list[str], chunk: int = CHUNK,
-                 spares: int = 0) -> None:
+    def __init__(self, system: System, legs: list[str],
+                 options: list[str]) -> None:
         super().__init__(system, legs)
         self.name = f"regen-bench-{os.getpid()}-{next(self.serial)}"
         self.path = f"/dev/mapper/{self.name}"
-        run("regenctl", "create", self.name, "--force",
-            "--code", CODES[system.family], "--chunk", f"{chunk // KIB}K",
-            "--consistency", system.consistency,
-            *(["--spares", str(spares)] if spares else []), *legs)
+        run("regenctl", "create", self.name, *options, *legs)
 
     def leg_data_bytes(self) -> float:
         expansion: float = code_facts(self.system.family)["expansion"]
@@ -121,7 +118,8 @@ class Regen(Volume):
 
 
 class Md(Volume):
-    def __init__(self, system: System, legs: list[str]) -> None:
+    def __init__(self, system: System, legs: list[str],
+                 chunk: int = CHUNK) -> None:
         super().__init__(system, legs)
         name = next(f"md{number}" for number in itertools.count(100)
                     if not os.path.exists(f"/sys/block/md{number}"))
@@ -129,10 +127,13 @@ class Md(Volume):
         self.sysfs = f"/sys/block/{name}/md"
         consistency = (["--bitmap=internal"] if system.consistency == "bitmap"
                        else ["--write-journal", legs[MD_LEGS]])
-        # The fill that follows writes every stripe, so no resync is needed.
+        # The legs are blank, or are filled next, so no resync is needed.
         run("mdadm", "--create", self.path, "--run", "--level=6",
-            f"--chunk={CHUNK // KIB}", "--assume-clean", *consistency,
+            f"--chunk={chunk // KIB}", "--assume-clean", *consistency,
             f"--raid-devices={MD_LEGS}", *legs[:MD_LEGS])
+
+    def set_stripe_cache(self, stripes: int) -> None:
+        write(f"{self.sysfs}/stripe_cache_size", stripes)
 
     def setting_files(self, setting: MdSetting | None) -> dict[str, int]:
         values = setting._asdict() if setting else {}
@@ -163,4 +164,8 @@ class Md(Volume):
 
 
 def create(system: System, legs: list[str]) -> Volume:
-    return Md(system, legs) if system.family == "md" else Regen(system, legs)
+    if system.family == "md":
+        return Md(system, legs)
+    return Regen(system, legs, [
+        "--force", "--code", CODES[system.family],
+        "--chunk", f"{CHUNK // KIB}K", "--consistency", system.consistency])

@@ -49,7 +49,7 @@ $(SIM)/sim: $(SIM_SOURCES:%.c=$(SIM)/%.o) $(SIM_ARITHMETIC:%=$(BUILD)/obj/%) $(L
 $(SIM)/bench: $(SIM_BENCH:%.c=$(SIM)/%.o) $(SIM_ARITHMETIC:%=$(BUILD)/obj/%) $(LIB)
 	$(LINK) $(SIM_FLAGS) -rdynamic -ldl
 
-.PHONY: sim sim-build test-sim coverage bench-sim bench-sim-build
+.PHONY: sim sim-build test-sim test-bench-sim coverage bench-sim bench-sim-build
 
 bench-sim-build:
 	@$(MAKE) -s SIM=$(BUILD)/fast SIM_FLAGS= $(BUILD)/fast/bench $(BUILD)/fast/driver.so
@@ -66,7 +66,13 @@ sim: sim-build ## run the driver in the simulator; SEED=1 RUNS=100 DETAIL=0..3
 test-sim: sim-build
 	@tests/sim/check $(SIM) '$(or $(SEED),1)'
 
-TEST_STEPS += test-sim
+test-bench-sim: $(SIM)/bench $(SIM)/driver.so
+	@tests/sim/bench/check $(SIM)
+
+TEST_STEPS += test-sim test-bench-sim
+
+$(BUILD)/tests/drive_test: $(BUILD)/san/tests/sim/core/drive.o
+$(BUILD)/san/tests/sim/core/drive.o: RG_CFLAGS += -Itests/sim
 
 coverage: ## show which of the driver's lines the simulator runs; RUNS=1000
 	@$(MAKE) -s sim-build SIM=$(BUILD)/coverage SIM_FLAGS= \

@@ -3,17 +3,27 @@
 
 #include <stdlib.h>
 
+#include "bench/settings.h"
+#include "core/chance.h"
 #include "core/history.h"
-
-struct leg {
-	struct sim_timer timer;
-	struct drive drive;
-	uint64_t delay;
-};
 
 struct leg_request {
 	struct drive_request timing;
 	struct disk_request *request;
+	struct sim_timer arrival;
+	struct leg_request *next;
+};
+
+/*
+ * A rotating disk has no FUA, and Linux sends it one flush at a time, on behalf
+ * of all the flushes and FUA writes that have gathered since the last began.
+ */
+struct leg {
+	struct sim_timer timer;
+	struct drive drive;
+	uint64_t delay;
+	struct drive_request flush;
+	struct leg_request *flushing, *gathered;
 };
 
 struct traffic leg_traffic[MAX_DISKS];
@@ -21,23 +31,72 @@ bool legs_timed;
 
 static struct leg legs[MAX_DISKS];
 
+uint64_t legs_now(void)
+{
+	return sim_now / settings.slow;
+}
+
 static void await_drive(struct leg *leg)
 {
 	uint64_t next = drive_next_event(&leg->drive);
 
-	if (next != DRIVE_IDLE)
-		sim_timer_start(&leg->timer,
-				next > sim_now ? next - sim_now : 0);
+	if (next == DRIVE_IDLE)
+		return;
+	next *= settings.slow;
+	sim_timer_start(&leg->timer, next > sim_now ? next - sim_now : 0);
+}
+
+static void answer(struct leg *leg, struct leg_request *own)
+{
+	disk_answer(own->request, leg->delay);
+	free(own);
+}
+
+static void start_flush(struct leg *leg)
+{
+	if (leg->flushing || !leg->gathered)
+		return;
+	leg->flushing = leg->gathered;
+	leg->gathered = NULL;
+	leg->flush = (struct drive_request){ .op = DRIVE_FLUSH };
+	drive_submit(&leg->drive, &leg->flush, legs_now());
+}
+
+static void join_flush(struct leg *leg, struct leg_request *own)
+{
+	struct leg_request **link = &leg->gathered;
+
+	while (*link)
+		link = &(*link)->next;
+	*link = own;
+	start_flush(leg);
+}
+
+static void end_flush(struct leg *leg)
+{
+	struct leg_request *own;
+
+	while ((own = leg->flushing)) {
+		leg->flushing = own->next;
+		answer(leg, own);
+	}
+	start_flush(leg);
 }
 
 static void collect(struct sim_timer *timer)
 {
 	struct leg *leg = (struct leg *)timer;
-	struct leg_request *own;
+	struct drive_request *ended;
 
-	while ((own = (void *)drive_collect(&leg->drive, sim_now))) {
-		disk_answer(own->request, leg->delay);
-		free(own);
+	while ((ended = drive_collect(&leg->drive, legs_now()))) {
+		struct leg_request *own = (struct leg_request *)ended;
+
+		if (ended == &leg->flush)
+			end_flush(leg);
+		else if (own->request->fua && !ended->fua)
+			join_flush(leg, own);
+		else
+			answer(leg, own);
 	}
 	await_drive(leg);
 }
@@ -50,6 +109,21 @@ static void count(struct traffic *traffic, enum drive_model model,
 	traffic->fua_writes += request->fua;
 	if (request->op != DRIVE_FLUSH)
 		traffic->least_time += drive_least_time(model, request->bytes);
+}
+
+static void arrive(struct sim_timer *timer)
+{
+	struct leg_request *own =
+		(void *)((char *)timer - offsetof(struct leg_request, arrival));
+	struct leg *leg = &legs[own->request->disk->number];
+	bool rotating = leg->drive.model == DRIVE_ROTATING;
+
+	own->timing.fua &= !rotating;
+	if (rotating && own->timing.op == DRIVE_FLUSH)
+		join_flush(leg, own);
+	else
+		drive_submit(&leg->drive, &own->timing, legs_now());
+	await_drive(leg);
 }
 
 static void serve(struct disk_request *request)
@@ -66,7 +140,7 @@ static void serve(struct disk_request *request)
 		disk_answer(request, 0);
 		return;
 	}
-	own = malloc(sizeof(*own));
+	own = calloc(1, sizeof(*own));
 	own->request = request;
 	own->timing = (struct drive_request){
 		.op = ops[request->op],
@@ -76,8 +150,11 @@ static void serve(struct disk_request *request)
 	};
 	count(&leg_traffic[request->disk->number], leg->drive.model,
 	      &own->timing);
-	drive_submit(&leg->drive, &own->timing, sim_now);
-	await_drive(leg);
+	own->arrival.fire = arrive;
+	if (settings.jitter)
+		sim_timer_start(&own->arrival, chance_below(settings.jitter));
+	else
+		arrive(&own->arrival);
 }
 
 struct disk *leg_create(enum drive_model model, uint64_t bytes)
@@ -97,5 +174,5 @@ struct disk *leg_create(enum drive_model model, uint64_t bytes)
 
 void leg_delay(struct disk *disk, uint64_t delay)
 {
-	legs[disk->number].delay = delay;
+	legs[disk->number].delay = delay * settings.slow;
 }

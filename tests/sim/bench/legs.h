@@ -19,6 +19,9 @@ extern struct traffic leg_traffic[MAX_DISKS];
 /* While it is false the legs answer at once, and count nothing. */
 extern bool legs_timed;
 
+/* The time by which results are taken. */
+uint64_t legs_now(void);
+
 struct disk *leg_create(enum drive_model model, uint64_t bytes);
 /* Holds back each of its answers from now on. */
 void leg_delay(struct disk *disk, uint64_t delay);

@@ -91,6 +91,27 @@ static void print_result(const char *name, const struct result *result)
 	putchar('\n');
 }
 
+static void print_json(const char *name, const struct result *result)
+{
+	const struct rg_shape *shape = &settings.shape;
+	unsigned int busy_legs = 0;
+	struct traffic sum = sum_traffic(&busy_legs);
+	char spec[RG_SPEC_BYTES];
+
+	rg_spec_format(&shape->spec, spec);
+	printf("{\"workload\": \"%s\", \"code\": \"%s\", \"legs\": %u, \"spares\": %u, \"slot\": %u, \"usable\": %g, ",
+	       name, spec, shape->legs, shape->spares, VICTIM,
+	       512.0 * settings.sectors / shape->legs / settings.leg_bytes);
+	printf("\"seconds\": %g, \"bytes\": %llu, \"requests\": %llu, \"read\": %g, \"written\": %g, ",
+	       (double)result->time / SECOND, result->bytes, result->requests,
+	       (double)sum.bytes[DRIVE_READ] / result->bytes,
+	       (double)sum.bytes[DRIVE_WRITE] / result->bytes);
+	printf("\"legs_busy\": %g, \"cpu_seconds\": %g, \"locked_seconds\": %g}\n",
+	       (double)sum.least_time / (busy_legs ?: 1) / result->time,
+	       (double)result->cpu.total / SECOND,
+	       (double)result->cpu.locked / SECOND);
+}
+
 static void measure(void *argument)
 {
 	const struct workload *workload = argument;
@@ -99,7 +120,10 @@ static void measure(void *argument)
 	if (machine_init_module())
 		fail("the module does not load");
 	result = workload_run(workload);
-	print_result(workload->name, &result);
+	if (settings.json)
+		print_json(workload->name, &result);
+	else
+		print_result(workload->name, &result);
 	if (settings.verbose) {
 		print_legs(result.time);
 		meter_print_locks();
@@ -147,7 +171,8 @@ int main(int argc, char **argv)
 	}
 	first = settings_parse(argc, argv);
 	sim_steady = true;
-	print_heading();
+	if (!settings.json)
+		print_heading();
 	for (i = first; i < argc; i++)
 		passed &= run(workload_find(argv[i]));
 	for (workload = workloads; first == argc && workload->name; workload++)

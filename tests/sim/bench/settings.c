@@ -19,6 +19,7 @@ struct settings settings = {
 	.range_bytes = 1536 * MIB,
 	.fill_bytes = 2 * GIB,
 	.seed = 1,
+	.slow = 1,
 };
 
 static const char *spec = "hub:k=6,m=2";
@@ -39,6 +40,11 @@ static const char usage[] =
 	"  --requests N --request-size SIZE --depth N\n"
 	"                         replace those of the workload\n"
 	"  --seed N               for random offsets and a pool's layout (1)\n"
+	"  --slow N               slow the legs N times, but not the driver's timers\n"
+	"  --jitter MICROSECONDS  requests reach the legs up to this much later,\n"
+	"                         and so overtake one another (0)\n"
+	"  --save DIRECTORY       keep images of the legs from before a rebuild\n"
+	"  --json                 print an object for each workload\n"
 	"  --cpu-time             measure the host's processor time too\n"
 	"  --verbose              show each leg, each lock and the status\n"
 	"  --detail 0..3          show the history, as the simulator does\n"
@@ -145,6 +151,18 @@ static void take_option(int option)
 	case 'S':
 		settings.seed = number(0, U32_MAX);
 		break;
+	case 'w':
+		settings.slow = number(1, 1000);
+		break;
+	case 'J':
+		settings.jitter = number(0, 1000000) * MICROSECOND;
+		break;
+	case 'i':
+		settings.save = optarg;
+		break;
+	case 'j':
+		settings.json = true;
+		break;
 	case 't':
 		settings.meter = true;
 		break;
@@ -207,6 +225,10 @@ int settings_parse(int argc, char **argv)
 		{ "request-size", required_argument, NULL, 'b' },
 		{ "depth", required_argument, NULL, 'q' },
 		{ "seed", required_argument, NULL, 'S' },
+		{ "slow", required_argument, NULL, 'w' },
+		{ "jitter", required_argument, NULL, 'J' },
+		{ "save", required_argument, NULL, 'i' },
+		{ "json", no_argument, NULL, 'j' },
 		{ "cpu-time", no_argument, NULL, 't' },
 		{ "verbose", no_argument, NULL, 'v' },
 		{ "detail", required_argument, NULL, 'd' },

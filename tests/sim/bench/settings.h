@@ -28,7 +28,13 @@ struct settings {
 	/* If not 0, these replace the load's own. */
 	u64 requests, request_bytes, depth;
 	u64 seed;
-	bool meter, verbose;
+	/* The legs take this many times as long, and times are scaled back. */
+	u64 slow;
+	/* The longest that a request takes to reach a leg, in nanoseconds. */
+	u64 jitter;
+	/* A directory for images of the legs as a rebuild finds them. */
+	const char *save;
+	bool meter, verbose, json;
 };
 
 extern struct settings settings;

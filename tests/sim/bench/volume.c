@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "bench/volume.h"
 
+#include <fcntl.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "core/chance.h"
 #include "core/history.h"
@@ -170,4 +172,19 @@ u64 volume_mark_written(u64 leg_bytes, unsigned int slot)
 		fail("the region map cannot be saved");
 	rg_store_destroy(store);
 	return held;
+}
+
+void volume_save(const char *directory)
+{
+	char path[4096];
+	unsigned int slot;
+	int image;
+
+	for (slot = 0; slot < settings.shape.legs; slot++) {
+		snprintf(path, sizeof(path), "%s/leg%u.img", directory, slot);
+		image = open(path, O_WRONLY | O_CREAT | O_EXCL, 0666);
+		if (image < 0 || !disk_save(volume_legs[slot], image) ||
+		    close(image))
+			fail("%s: %m", path);
+	}
 }

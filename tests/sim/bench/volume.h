@@ -22,4 +22,7 @@ void volume_await(unsigned int slot, char letter);
  */
 u64 volume_mark_written(u64 leg_bytes, unsigned int slot);
 
+/* Writes legN.img for each slot, as vm/run --images takes them. */
+void volume_save(const char *directory);
+
 #endif

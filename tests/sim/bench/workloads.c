@@ -7,7 +7,6 @@
 #include "core/chance.h"
 #include "kernel/machine.h"
 
-#define VICTIM 1
 #define LATENESS (400 * MILLISECOND)
 #define WIDE_BYTES (256 * GIB)
 #define AGEING_ROUNDS 8
@@ -127,14 +126,14 @@ void workloads_list(void)
 static void begin(struct result *result)
 {
 	legs_timed = true;
-	result->time = sim_now;
+	result->time = legs_now();
 	if (settings.meter)
 		meter_start();
 }
 
 static void end(struct result *result)
 {
-	result->time = sim_now - result->time;
+	result->time = legs_now() - result->time;
 	sim_sleep(REST);
 	if (settings.meter)
 		result->cpu = meter_stop();
@@ -144,6 +143,8 @@ static void rebuild(struct result *result)
 {
 	mapper_remove();
 	result->bytes = volume_mark_written(settings.fill_bytes, VICTIM);
+	if (settings.save)
+		volume_save(settings.save);
 	volume_start();
 	if (settings.shape.spares) {
 		begin(result);

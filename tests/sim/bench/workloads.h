@@ -5,6 +5,9 @@
 #include "bench/load.h"
 #include "bench/meter.h"
 
+/* The slot of the leg that fails or is late. */
+#define VICTIM 1
+
 struct workload {
 	const char *name, *description;
 	/* Brings a new volume into the state that is measured; may be NULL. */

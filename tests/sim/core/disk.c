@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "core/chance.h"
 #include "core/history.h"
@@ -615,6 +616,19 @@ void disk_peek(struct disk *disk, uint64_t block, uint32_t count, void *data)
 {
 	for (; count--; data = (uint8_t *)data + DISK_BLOCK)
 		memcpy(data, contents(find(disk, block++)), DISK_BLOCK);
+}
+
+bool disk_save(struct disk *disk, int file)
+{
+	struct disk_block *block;
+	size_t i;
+
+	for (i = 0; i < disk->table_size; i++)
+		for (block = disk->table[i]; block; block = block->next)
+			if (pwrite(file, contents(block), DISK_BLOCK,
+				   block->number * DISK_BLOCK) != DISK_BLOCK)
+				return false;
+	return !ftruncate(file, disk->blocks * DISK_BLOCK);
 }
 
 void disk_poke(struct disk *disk, uint64_t number, uint32_t count,

@@ -156,6 +156,8 @@ void disk_rot(struct disk *disk, uint64_t block);
 /* These see through every fault. */
 bool disk_was_written(struct disk *disk, uint64_t block);
 void disk_peek(struct disk *disk, uint64_t block, uint32_t count, void *data);
+/* Writes the contents to an empty file, which stays sparse. */
+bool disk_save(struct disk *disk, int file);
 /* Durable at once. Zeros take no memory where nothing else has been. */
 void disk_poke(struct disk *disk, uint64_t block, uint32_t count,
 	       const void *data);
