@@ -121,6 +121,9 @@ void rg_status_print(struct rg_volume *volume, char *result,
 	DMEMIT(" cache=%u",
 	       volume->path.budget.blocks * (RG_BLOCK_SIZE / 1024));
 	for (leg = 0; leg < legs; leg++)
+		DMEMIT("%s%u", leg ? "," : " slow=",
+		       !!rg_bit_test(volume->array.laggards.bits, leg));
+	for (leg = 0; leg < legs; leg++)
 		DMEMIT("%s%llu", leg ? "," : " checksum_errors=",
 		       volume->array.legs[leg]->errors.checksums);
 	for (leg = 0; leg < legs; leg++)

@@ -85,8 +85,8 @@ static void compare_leg(const struct watch *watch, unsigned int leg)
 			 "leg %u is rebuilt into spare space", slot);
 }
 
-/* One event for each leg and kind, until a reload starts the counts afresh. */
-static void compare_errors(const struct watch *watch, unsigned int leg)
+/* Errors give one event for each leg and kind, until a reload resets the counts. */
+static void compare_symptoms(const struct watch *watch, unsigned int leg)
 {
 	const struct volume *before = watch->before, *now = watch->now;
 	const struct volume_status *status = &now->status;
@@ -101,6 +101,9 @@ static void compare_errors(const struct watch *watch, unsigned int leg)
 		announce(watch, "checksum-errors", now->table.legs[leg],
 			 "leg %u has returned %llu wrong blocks", leg,
 			 status->checksum_errors[leg]);
+	if (status->slow[leg] && !(before && before->status.slow[leg]))
+		announce(watch, "leg-slow", now->table.legs[leg],
+			 "leg %u is far slower than the others", leg);
 }
 
 /* A loss from before we looked, such as a disk that was gone at boot. */
@@ -144,7 +147,7 @@ static void compare(const struct watch *watch)
 	for (leg = 0; before && leg < RG_MAX_MEMBERS; leg++)
 		compare_leg(watch, leg);
 	for (leg = 0; leg < now->table.shape.legs; leg++)
-		compare_errors(watch, leg);
+		compare_symptoms(watch, leg);
 	if (volume_has_failed(now) && !(before && volume_has_failed(before)))
 		announce(
 			watch, "failed", 0,

@@ -61,6 +61,7 @@ static void describe_legs(json_object *object, const struct report *report)
 		entry = json_append_object(array);
 		describe_leg(entry, volume, leg, leg);
 		json_set_text(entry, "role", report->roles[leg]);
+		json_set_bool(entry, "slow", volume->status.slow[leg]);
 		json_set_number(entry, "read_errors",
 				volume->status.read_errors[leg]);
 		json_set_number(entry, "checksum_errors",
@@ -143,6 +144,7 @@ enum metric {
 	LOST_WRITES,
 	NO_SPACE,
 	LEG_IN_SYNC,
+	LEG_SLOW,
 	LEG_READ_ERRORS,
 	LEG_CHECKSUM_ERRORS,
 	LEG_MISMATCHES,
@@ -169,6 +171,8 @@ static const struct {
 			  "1 if acknowledged writes were lost." },
 	[NO_SPACE] = { "no_space", "1 if a thinly provisioned leg is full." },
 	[LEG_IN_SYNC] = { "leg_in_sync", "1 if the leg is in sync." },
+	[LEG_SLOW] = { "leg_slow",
+		       "1 if the leg is far slower than the others." },
 	[LEG_READ_ERRORS] = { "leg_read_errors_total",
 			      "Blocks that the leg failed to read." },
 	[LEG_CHECKSUM_ERRORS] = { "leg_checksum_errors_total",
@@ -208,6 +212,7 @@ static void print_leg_samples(enum metric metric, const struct volume *volume)
 	for (leg = 0; leg < volume->table.shape.legs; leg++) {
 		const double values[] = {
 			[LEG_IN_SYNC] = status->health[leg] == HEALTH_IN_SYNC,
+			[LEG_SLOW] = status->slow[leg],
 			[LEG_READ_ERRORS] = status->read_errors[leg],
 			[LEG_CHECKSUM_ERRORS] = status->checksum_errors[leg],
 			[LEG_MISMATCHES] = status->leg_mismatches[leg],

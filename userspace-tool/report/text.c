@@ -110,6 +110,8 @@ static void print_legs(const struct report *report)
 			report->roles[leg], state, status->read_errors[leg],
 			status->leg_mismatches[leg],
 			status->checksum_errors[leg]);
+		if (status->slow[leg])
+			cli_say("       it is far slower than the others, so reads go around it");
 		if (volume->table.legs[RG_REPLACEMENT] &&
 		    leg == volume->table.replacement_slot)
 			cli_say("       its replacement %s: %s",

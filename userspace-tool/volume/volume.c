@@ -70,6 +70,8 @@ static void parse_key(struct volume_status *status, char *value)
 		parse_counters(status->read_errors, value);
 	if (!strcmp(key, "checksum_errors"))
 		parse_counters(status->checksum_errors, value);
+	if (!strcmp(key, "slow"))
+		parse_counters(status->slow, value);
 	if (!strcmp(key, "leg_mismatches"))
 		parse_counters(status->leg_mismatches, value);
 	if (!strcmp(key, "replacement") && strchr(value, ':'))

@@ -58,6 +58,7 @@ struct volume_status {
 	u8 uuid[RG_UUID_BYTES];
 	u64 read_errors[RG_MAX_MEMBERS];
 	u64 checksum_errors[RG_MAX_MEMBERS];
+	u64 slow[RG_MAX_MEMBERS];
 	u64 leg_mismatches[RG_MAX_MEMBERS];
 };
 

@@ -124,7 +124,8 @@ static enum source find_column(struct walk *walk, u32 column)
 	if (site->fresh)
 		return ZEROS;
 	if (site->has_bad_blocks ||
-	    site->place.lost & (BIT(column) | walk->decode_without))
+	    (site->place.lost | site->slow) &
+		    (BIT(column) | walk->decode_without))
 		return NOT_DIRECT;
 	walk->cell.leg = site->place.homes[column].leg;
 	walk->cell.block = site->place.homes[column].block;
@@ -175,6 +176,12 @@ static void aim(struct bio *bio, struct rg_device **device,
 	bio->bi_iter.bi_sector = walk->cell.block * RG_BLOCK_SECTORS;
 }
 
+static void end_direct(struct rg_device *device, struct bio *bio)
+{
+	rg_device_time_read(device, rg_read_of(bio)->submitted);
+	atomic_inc(&device->direct.ended);
+}
+
 static bool must_redo(const struct rg_read *read)
 {
 	return READ_ONCE(read->failed) ||
@@ -222,8 +229,7 @@ static void end_piece(struct bio *piece)
 {
 	struct bio *bio = piece->bi_private;
 
-	atomic_inc(&container_of(piece, struct piece_bio, bio)
-			    ->device->direct.ended);
+	end_direct(container_of(piece, struct piece_bio, bio)->device, bio);
 	if (unlikely(piece->bi_status))
 		WRITE_ONCE(rg_read_of(bio)->failed, true);
 	bio_put(piece);
@@ -269,6 +275,7 @@ static int read_directly(struct rg_datapath *path, struct bio *bio)
 		return hand_over(path, bio);
 
 	atomic_set(&read->pieces, 1);
+	read->submitted = ktime_get();
 	begin_walk(&walk, bio);
 	for (done = 0; walk.left && !read->failed; done += walk.blocks) {
 		enum source source = next_piece(&walk);
@@ -345,7 +352,7 @@ int rg_end_read(struct bio *bio, blk_status_t status)
 
 	if (!read->device)
 		return DM_ENDIO_DONE;
-	atomic_inc(&read->device->direct.ended);
+	end_direct(read->device, bio);
 	read->device = NULL;
 	read->failed = !!status;
 	if (!read->unverified && likely(!must_redo(read)))

@@ -96,10 +96,12 @@ struct rg_array {
 	struct rg_legs live;
 	/* While the volume is broken: the legs that did not answer last time. */
 	struct rg_legs unresponsive;
+	/* Far slower than their peers. Only the watchdog changes this. */
+	struct rg_legs laggards;
 	bool needs_stale;
 	/* A crash has left regions in doubt, and the resync is not done. */
 	bool resyncing;
-	/* Running, all legs in sync, nothing bad: the layout tells all. */
+	/* Running, all legs in sync, nothing bad or slow: the layout tells all. */
 	bool plain;
 	/* Counts changes of mode and of the set of legs. */
 	u32 view;

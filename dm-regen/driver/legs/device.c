@@ -91,6 +91,7 @@ void rg_device_submit(struct rg_device *device, struct bio *bio)
 
 	request->start = bio->bi_iter.bi_sector / RG_BLOCK_SECTORS;
 	request->end = bio_end_sector(bio) / RG_BLOCK_SECTORS;
+	request->submitted = ktime_get();
 	request->tags = 1 + bio_sectors(bio) / queue_max_sectors(queue);
 	atomic_add(request->tags, &device->own.started);
 	if (in_flight(&device->own) + in_flight(&device->direct) <=
@@ -102,4 +103,17 @@ void rg_device_submit(struct rg_device *device, struct bio *bio)
 	bio_list_add(&device->backlog, bio);
 	spin_unlock(&device->lock);
 	queue_work(submitters, &device->submitter);
+}
+
+void rg_device_time_read(struct rg_device *device, ktime_t submitted)
+{
+	struct rg_latency *latency = &device->latency;
+	u32 samples = READ_ONCE(latency->samples);
+	u32 time = min_t(u64, div_u64(ktime_sub(ktime_get(), submitted), 1000),
+			 U32_MAX);
+
+	if (!samples || time < READ_ONCE(latency->least))
+		WRITE_ONCE(latency->least, time);
+	if (samples < RG_LATENCY_SAMPLES)
+		WRITE_ONCE(latency->samples, samples + 1);
 }

@@ -19,6 +19,7 @@ struct rg_leg_bio {
 	u64 end;
 	/* How many requests the driver will make of it, roughly. */
 	unsigned int tags;
+	ktime_t submitted;
 	struct bio bio;
 };
 
@@ -26,6 +27,15 @@ struct rg_leg_bio {
 struct rg_traffic {
 	atomic_t started;
 	atomic_t ended;
+};
+
+#define RG_LATENCY_SAMPLES 4
+
+/* The quickest read of late, in microseconds. A race only loses a sample. */
+struct rg_latency {
+	u32 least;
+	/* Counts up to RG_LATENCY_SAMPLES. */
+	u32 samples;
 };
 
 struct rg_device {
@@ -37,6 +47,7 @@ struct rg_device {
 	/* Direct reads, which carry the caller's pages. */
 	struct rg_traffic direct;
 	u64 last_direct_block;
+	struct rg_latency latency;
 
 	/* Guards the backlog. */
 	spinlock_t lock;
@@ -59,8 +70,13 @@ static inline struct rg_leg_bio *rg_leg_bio(struct bio *bio)
 /* For a bio from device->bios, whose completion must call rg_device_ended(). */
 void rg_device_submit(struct rg_device *device, struct bio *bio);
 
+/* For a read that has just ended. */
+void rg_device_time_read(struct rg_device *device, ktime_t submitted);
+
 static inline void rg_device_ended(struct rg_device *device, struct bio *bio)
 {
+	if (bio_op(bio) == REQ_OP_READ)
+		rg_device_time_read(device, rg_leg_bio(bio)->submitted);
 	atomic_add(rg_leg_bio(bio)->tags, &device->own.ended);
 }
 

@@ -18,6 +18,7 @@ void rg_update_plain(struct rg_array *array)
 {
 	const struct rg_member *members = array->state.membership.members;
 	bool plain = array->mode == RG_RUNNING && !array->state.bad.count &&
+		     rg_legs_empty(&array->laggards) &&
 		     !rg_member_live(&members[RG_REPLACEMENT]);
 	unsigned int leg;
 

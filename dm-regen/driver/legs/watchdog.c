@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
+#include <linux/hash.h>
+
 #include "driver/legs/health.h"
 
 #define TICK_JIFFIES (HZ / 4)
@@ -73,6 +75,16 @@ static void probe(struct work_struct *work)
 				  READ_ONCE(device->last_direct_block),
 				  io->arena->base, 1, 0);
 	}
+	/* Anywhere, since the disk's own cache would answer in no time. */
+	rg_for_each_leg(leg, &watchdog->timed) {
+		u64 block =
+			hash_64(jiffies, 32) * (array->geo->leg_blocks >> 8) >>
+			24;
+
+		if (rg_device_of(array, leg))
+			rg_io_add(io, REQ_OP_READ, leg, block, io->arena->base,
+				  1, 0);
+	}
 	rg_io_wait(io);
 	rg_io_renew(io);
 	/* Pairs with probe_silent_legs(). */
@@ -93,13 +105,15 @@ static void probe_silent_legs(struct rg_array *array)
 					   &leg->pace.direct) >= PROBE_JIFFIES)
 			rg_bit_set(silent.bits, index);
 	}
-	if (rg_legs_empty(&silent) || !array->timeout || !rg_running(array))
+	if ((rg_legs_empty(&silent) && rg_legs_empty(&array->laggards)) ||
+	    !array->timeout || !rg_running(array))
 		return;
 	/* Pairs with probe(). */
 	if (smp_load_acquire(&watchdog->probing))
 		return;
 	watchdog->probing = true;
 	watchdog->probed = silent;
+	watchdog->timed = array->laggards;
 	queue_work(watchdog->probe_queue, &watchdog->probe);
 }
 
@@ -153,6 +167,9 @@ static void tick(struct work_struct *work)
 
 	look_for_hangs(array);
 	if (!READ_ONCE(array->stopping)) {
+		/* Without a timeout, nothing would end a probe of one. */
+		if (array->timeout)
+			rg_find_laggards(array);
 		probe_silent_legs(array);
 		array->events->tick(array);
 	}

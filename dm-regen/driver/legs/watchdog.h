@@ -9,6 +9,7 @@
 #include <linux/workqueue.h>
 
 #include "driver/legs/io.h"
+#include "driver/legs/laggards.h"
 
 struct rg_array;
 
@@ -22,6 +23,7 @@ struct rg_leg_pace {
 		int ended;
 		unsigned long time;
 	} own, direct;
+	struct rg_lag lag;
 };
 
 struct rg_watchdog {
@@ -32,12 +34,13 @@ struct rg_watchdog {
 	/* A suspend that does not flush is under way, and must not hang. */
 	bool hurried;
 
-	/* Reads a block from legs that hold direct reads and are silent. */
+	/* Reads a block from laggards, and from legs that sit on direct reads. */
 	struct workqueue_struct *probe_queue;
 	struct work_struct probe;
 	struct rg_io probe_io;
 	/* The tick writes these only while no probe is under way. */
 	struct rg_legs probed;
+	struct rg_legs timed;
 	bool probing;
 
 	/* When too many legs were last stalled together. */

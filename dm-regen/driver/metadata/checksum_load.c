@@ -99,7 +99,8 @@ static void choose_replicas(struct rg_checksum_loader *loader,
 		if (array->state.membership.members[leg].state != RG_IN_SYNC)
 			continue;
 		load->wanted |= BIT(replica);
-		if (avoid == RG_NO_LEG || leg == avoid)
+		if (avoid == RG_NO_LEG || leg == avoid ||
+		    rg_bit_test(array->laggards.bits, leg))
 			continue;
 		load->leg = leg;
 		load->wanted = BIT(replica);

@@ -3,6 +3,22 @@
 
 #include "driver/metadata/metadata.h"
 
+static u32 slow_columns(const struct rg_array *array,
+			const struct rg_site *site)
+{
+	u32 columns = 0, column;
+
+	if (likely(rg_legs_empty(&array->laggards)) || site->unsynced ||
+	    site->has_bad_blocks)
+		return 0;
+	for (column = 0; column < array->geo->columns; column++)
+		if (!(site->place.lost & BIT(column)) &&
+		    rg_bit_test(array->laggards.bits,
+				site->place.homes[column].leg))
+			columns |= BIT(column);
+	return columns;
+}
+
 int rg_locate(struct rg_metadata *meta, u64 stripe, struct rg_site *site)
 {
 	struct rg_array *array = meta->array;
@@ -19,6 +35,7 @@ int rg_locate(struct rg_metadata *meta, u64 stripe, struct rg_site *site)
 			rg_bad_in_stripe(&array->state.bad, meta->geo, stripe);
 		rg_place_stripe(meta->geo, &array->state.membership, stripe,
 				bits.stale, &site->place);
+		site->slow = slow_columns(array, site);
 		result = 0;
 	}
 	spin_unlock(&array->lock);

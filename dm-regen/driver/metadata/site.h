@@ -17,6 +17,8 @@ struct rg_site {
 	bool unsynced;
 	/* The same, and the user has not accepted its parity as it is. */
 	bool doubted;
+	/* The columns that are quicker to decode than to read, and as safe. */
+	u32 slow;
 	struct rg_place place;
 };
 

@@ -25,7 +25,22 @@ static bool may_read_ahead(const struct rg_worker *worker,
 			   const struct rg_site *site)
 {
 	return !site->fresh && !site->has_bad_blocks && !site->unsynced &&
-	       site->place.lost & worker->stripes->read_ahead_columns;
+	       (site->place.lost | site->slow) &
+		       worker->stripes->read_ahead_columns;
+}
+
+/* Does without the slow columns if it can. */
+static int plan_quickest(struct rg_worker *worker, struct rg_op *op,
+			 const struct rg_symbols *wanted,
+			 const struct rg_symbols *unavailable)
+{
+	struct rg_symbols avoided = *unavailable;
+
+	rg_symbols_add_columns(&avoided, worker->code, op->site.slow);
+	if (op->site.slow &&
+	    !rg_plan_recover(worker->planner, wanted, &avoided, &op->plan))
+		return 0;
+	return rg_plan_recover(worker->planner, wanted, unavailable, &op->plan);
 }
 
 static int plan_ahead(struct rg_worker *worker, struct rg_op *op,
@@ -38,8 +53,7 @@ static int plan_ahead(struct rg_worker *worker, struct rg_op *op,
 		return RG_NOTHING_TO_DO;
 	for (data = 0; data < worker->code->data_symbols; data++)
 		rg_bit_set(wanted.bits, worker->code->symbol_of_data[data]);
-	return rg_plan_recover(worker->planner, &wanted, unavailable,
-			       &op->plan);
+	return plan_quickest(worker, op, &wanted, unavailable);
 }
 
 static void finish_ahead(struct rg_worker *worker, struct rg_op *op)
@@ -76,8 +90,7 @@ static int plan_read(struct rg_worker *worker, struct rg_op *op,
 	for (; block < part.end; block += chunk)
 		rg_bit_set(wanted.bits,
 			   worker->code->symbol_of_data[block / chunk]);
-	return rg_plan_recover(worker->planner, &wanted, unavailable,
-			       &op->plan);
+	return plan_quickest(worker, op, &wanted, unavailable);
 }
 
 static void finish_read(struct rg_worker *worker, struct rg_op *op)

@@ -130,7 +130,9 @@ static void fetch(struct rg_worker *worker, u32 columns)
 static bool load_quickly(struct rg_worker *worker)
 {
 	const struct rg_code *code = worker->code;
-	u32 columns = rg_shift_xor_choose(code, ~worker->site.place.lost);
+	u32 usable = ~worker->site.place.lost;
+	u32 columns = rg_shift_xor_choose(code, usable & ~worker->site.slow) ?:
+			      rg_shift_xor_choose(code, usable);
 
 	if (worker->site.has_bad_blocks || !columns)
 		return false;
