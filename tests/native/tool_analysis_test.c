@@ -288,8 +288,14 @@ TEST(plan_estimates_rebuild_times)
 	json_object *root = ask(
 		"plan --legs 12 --spares 1 --code lrc1:k=6,r=3,t=3 --disk-size 1200M --disk-speed 1M --json");
 
-	CHECK_NEAR(root, "/asked/rebuild_seconds", (30.0 / 11 + 1) * 1100 / 11);
+	CHECK_NEAR(root, "/asked/rebuild_seconds",
+		   (30.0 / 11 + 1) * 1100 / 11 * (1 + 0.003 / 2));
 	CHECK_NEAR(root, "/raid6/rebuild_seconds", 1200);
+	json_object_put(root);
+
+	root = ask(
+		"plan --legs 9 --spares 1 --code rs:k=6,m=2 --disk-size 900G --disk-speed 1G --json");
+	CHECK_NEAR(root, "/asked/rebuild_seconds", 7 * 800 / 8);
 	json_object_put(root);
 
 	root = ask(

@@ -141,6 +141,7 @@ struct costs analysis_costs(struct analysis *analysis, double seconds)
 	struct costs costs = {
 		.spec = code->spec,
 		.columns = code->columns,
+		.rows = code->rows,
 		.usable = (double)code->data_symbols / code->symbols,
 		.writes = writes_per_update(code),
 	};

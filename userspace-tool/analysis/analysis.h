@@ -35,6 +35,7 @@ u64 analysis_affordable(const struct rg_code *code, unsigned int losses,
 struct costs {
 	struct rg_spec spec;
 	unsigned int columns;
+	unsigned int rows;
 	double usable;
 	/* The losses of which every pattern survives, or a lower bound. */
 	unsigned int tolerance;

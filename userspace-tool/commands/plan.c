@@ -11,6 +11,11 @@
 #define RAID6_MIN_LEGS 4
 #define TERABYTE 1e12
 
+/* Disks up to this speed are taken to rotate. The seek is fitted to the model. */
+#define FASTEST_ROTATING 400e6
+#define SEEK_SECONDS 0.003
+#define MIB 1048576.0
+
 /* The table leaves out a code if one this close to it reads less. */
 #define CLOSE_IN_CAPACITY 0.04
 #define CLOSE_IN_WRITES 0.9
@@ -38,21 +43,35 @@ static double filled(const struct disks *disks)
 	return 1 - (double)disks->spares / disks->legs;
 }
 
+static bool seeks(const struct plan *plan)
+{
+	return plan->disk_speed <= FASTEST_ROTATING;
+}
+
+/* A pool moves a run at a time, and of a code with several rows one row of it. */
+static double survivor_speed(const struct plan *plan, const struct costs *costs)
+{
+	double piece = costs->rows > 1 ? MIB : 2 * MIB;
+
+	return piece / (piece / plan->disk_speed + seeks(plan) * SEEK_SECONDS);
+}
+
 /*
  * A rebuild moves what it reads and what it writes. A pool spreads both over
  * the survivors. Otherwise the replacement writes a whole leg, and no helper
  * can be busier than that, since it reads no more than it holds.
  */
 static struct estimate estimate(const struct plan *plan,
-				const struct disks *disks, double reads)
+				const struct disks *disks,
+				const struct costs *costs)
 {
 	double data = plan->disk_size * filled(disks);
-	double moved = (reads + 1) * data;
+	double moved = (costs->mean_reads + 1) * data;
 	struct estimate time = { data / plan->disk_speed, "replacement" };
 
 	if (disks->pool)
 		time = (struct estimate){ moved / (disks->legs - 1) /
-						  plan->disk_speed,
+						  survivor_speed(plan, costs),
 					  "survivors" };
 	if (plan->link_speed && moved / plan->link_speed > time.seconds)
 		time = (struct estimate){ moved / plan->link_speed, "link" };
@@ -68,12 +87,13 @@ static double usable_bytes(const struct plan *plan, const struct disks *disks,
 /* Whether a code that read less than listed code @index would rebuild sooner. */
 static bool reads_limit_rebuild(const struct plan *plan, unsigned int index)
 {
-	double reads = plan->list.codes[index].mean_reads;
+	struct costs ideal = plan->list.codes[index];
 
 	if (!plan->disk_speed)
 		return plan->disks.pool;
-	return estimate(plan, &plan->disks, reads).seconds >
-	       estimate(plan, &plan->disks, 0).seconds;
+	ideal.mean_reads = 0;
+	return estimate(plan, &plan->disks, &plan->list.codes[index]).seconds >
+	       estimate(plan, &plan->disks, &ideal).seconds;
 }
 
 static struct costs raid6_costs(unsigned int legs)
@@ -106,7 +126,7 @@ static json_object *code_json(const struct plan *plan,
 			object, "usable_bytes",
 			json_real(round(usable_bytes(plan, disks, costs))));
 	if (plan->disk_speed) {
-		struct estimate time = estimate(plan, disks, costs->mean_reads);
+		struct estimate time = estimate(plan, disks, costs);
 
 		json_object_object_add(object, "rebuild_seconds",
 				       json_real(time.seconds));
@@ -182,8 +202,7 @@ static void print_row(const struct plan *plan, const struct disks *disks,
 		printf("%10s  ",
 		       space_text(plan, usable_bytes(plan, disks, costs)).text);
 	if (plan->disk_speed) {
-		double seconds =
-			estimate(plan, disks, costs->mean_reads).seconds;
+		double seconds = estimate(plan, disks, costs).seconds;
 
 		printf("%12s  ", cli_duration(min(seconds + 0.5, 1e18)).text);
 	}
@@ -237,6 +256,8 @@ static void print_hardware(const struct plan *plan)
 		printf("Rebuild: of a full volume, with disks at %s (%s/s).\n",
 		       units_decimal(plan->disk_speed, "B/s").text,
 		       cli_bytes(plan->disk_speed).text);
+	if (plan->disk_speed && plan->disks.pool && seeks(plan))
+		puts("At that speed they are taken to rotate, and to lose time in seeks.");
 	if (plan->link_speed)
 		printf("They share a link of %s (%s).\n",
 		       units_decimal(8.0 * plan->link_speed, "bit/s").text,
