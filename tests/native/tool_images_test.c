@@ -314,3 +314,16 @@ TEST(unfit_helpers_refuse)
 	check_said("not stopped cleanly");
 	legs_destroy(legs);
 }
+
+TEST(legs_that_only_fit_format_1_are_still_taken)
+{
+	const char *arguments =
+		"--code piggyback:k=5,a=2,tau=1,b=1 --chunk 4K l0 l1 l2 l3 l4 l5 l6 l7";
+
+	enter_directory();
+	shell("truncate -s 9984K l0 l1 l2 l3 l4 l5 l6 l7");
+	CHECK(!run(cmd_table, "--layout fixed %s", arguments));
+	check_said("too small for format 2");
+	CHECK(run(cmd_table, "--layout fixed --checksums on %s", arguments));
+	check_said("is too small");
+}

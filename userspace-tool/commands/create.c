@@ -211,16 +211,16 @@ static bool chunk_suits(struct rg_shape shape, const struct rg_code *code,
 	       !rg_extents_choose(&extents, &shape, code, leg_blocks, &error);
 }
 
-static int choose_chunk(struct legs *legs)
+static int choose_chunk(struct legs *legs, struct rg_error *error)
 {
 	struct rg_shape *shape = &legs->request.shape;
 	u64 smallest = U64_MAX;
-	struct rg_error error;
 	struct rg_code *code;
 	unsigned int leg;
+	int result = rg_code_create(&code, &shape->spec, NULL, error);
 
-	if (rg_code_create(&code, &shape->spec, NULL, &error))
-		return cli_fail("%s", error.text);
+	if (result)
+		return result;
 	for (leg = 0; leg < shape->legs; leg++)
 		smallest = min(smallest, legs->devices[leg]->blocks);
 	shape->chunk_blocks = DEFAULT_CHUNK_BLOCKS;
@@ -228,6 +228,32 @@ static int choose_chunk(struct legs *legs)
 		shape->chunk_blocks /= 2;
 	rg_code_destroy(code);
 	return 0;
+}
+
+static int fit(struct legs *legs, u32 chunk_blocks, struct rg_error *error)
+{
+	legs->request.shape.chunk_blocks = chunk_blocks;
+	return (chunk_blocks ? 0 : choose_chunk(legs, error)) ?:
+		       legs_probe(legs, error);
+}
+
+/* Format 1 needs up to 1 MiB less, and scripts may rely on that. */
+static int fit_any_format(struct legs *legs, const struct wishes *wishes,
+			  struct rg_error *error)
+{
+	struct rg_shape *shape = &legs->request.shape;
+	u32 chunk_blocks = shape->chunk_blocks;
+	int result = fit(legs, chunk_blocks, error);
+
+	if (result != -ENOSPC || wishes->format || wishes->checksums)
+		return result;
+	shape->format = 1;
+	shape->checksums = false;
+	result = fit(legs, chunk_blocks, error);
+	if (!result)
+		cli_note(
+			"the legs are too small for format 2; taking format 1, which has no checksums");
+	return result;
 }
 
 /* Probes the legs as they will be once they are blank. */
@@ -242,11 +268,9 @@ static int design(struct legs *legs, const struct wishes *wishes, char **paths,
 
 	if (!status && !wishes->code)
 		note_recommendation(&shape->spec);
-	if (!status && !shape->chunk_blocks)
-		status = choose_chunk(legs);
 	if (status)
 		return status;
-	if (legs_probe(legs, &error))
+	if (fit_any_format(legs, wishes, &error))
 		return cli_fail("%s", error.text);
 	if (shape->consistency != legs->store->geo.shape.consistency)
 		cli_note(
