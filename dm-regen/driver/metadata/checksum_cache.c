@@ -8,6 +8,7 @@
 #define FEWEST_SLOTS 16
 /* So many consecutive blocks make a stream, which gets this much read ahead. */
 #define STREAM_BLOCKS 3
+#define WIDE_STREAM_BLOCKS 16
 #define MOST_AHEAD 256
 
 int rg_checksums_init(struct rg_metadata *meta, u32 blocks)
@@ -140,12 +141,14 @@ static bool may_prefetch(const struct rg_checksums *cache)
 	return cache->nr_loading < cache->nr_slots / 4;
 }
 
-static bool continues_stream(struct rg_checksums *cache, u64 number)
+/* A wide pool rebuilds runs that lie too far apart to pay for reading ahead. */
+static bool continues_stream(struct rg_metadata *meta, u64 number)
 {
-	u32 i;
+	bool wide = meta->geo->shape.legs >= 4 * meta->geo->columns;
+	u32 left = wide ? WIDE_STREAM_BLOCKS : STREAM_BLOCKS;
 
-	for (i = 1; i <= STREAM_BLOCKS; i++)
-		if (!find(cache, number - i))
+	while (left--)
+		if (!find(&meta->checksums, --number))
 			return false;
 	return true;
 }
@@ -185,7 +188,7 @@ static struct rg_checksum_slot *request(struct rg_metadata *meta, u64 number,
 {
 	struct rg_checksums *cache = &meta->checksums;
 	struct rg_checksum_slot *slot = find(cache, number);
-	bool streams = slot ? slot->early : continues_stream(cache, number);
+	bool streams = slot ? slot->early : continues_stream(meta, number);
 
 	if (!slot)
 		slot = add(cache, number, streams ? RG_NO_LEG : leg);

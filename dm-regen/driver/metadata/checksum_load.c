@@ -93,7 +93,8 @@ static void choose_replicas(struct rg_checksum_loader *loader,
 	load->wanted = 0;
 	load->failed = 0;
 	for (turn = 0; rg_running(array) && turn < replicas; turn++) {
-		u32 replica = ((u16)load->slot->number + turn) % replicas;
+		u32 replica = ((u16)load->slot->number / BATCH_BLOCKS + turn) %
+			      replicas;
 		unsigned int leg = cell_of(loader, load, replica).leg;
 
 		if (array->state.membership.members[leg].state != RG_IN_SYNC)
