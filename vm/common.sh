@@ -46,3 +46,25 @@ lock() {
 	say "Waiting for the build that holds $1"
 	flock "$held"
 }
+
+# newest_image SERIES ARCHITECTURE: of the packages named on standard input,
+# prints the newest kernel that has headers too. The metapackage will not do: it
+# names a signed image, and signing can lag so far behind that the headers have
+# left the archive.
+newest_image() {
+	local known release
+
+	known=$(cat)
+	while read -r release; do
+		grep -m1 -xF -e "linux-image-$release" \
+			-e "linux-image-$release-unsigned" <<<"$known" && return
+	done < <(sed -nE "s/^linux-headers-(${1/./\\.}\\.[-+.0-9deb]+-$2)$/\\1/p" \
+		<<<"$known" | sort -rV)
+	die "apt knows no $1 kernel for $2 with its headers; run 'make setup'"
+}
+
+release_of() {
+	local release=${1#linux-image-}
+
+	echo "${release%-unsigned}"
+}

@@ -3,7 +3,7 @@
 # The guest's disks, for vm/run, whose options set these variables.
 
 new_legs=0 sizes=(64M) block_sizes=(512) images=() rate=0 shared_link=0
-rotating=0 slow=1 disk_servers=()
+rotating=0 discard=0 slow=1 disk_servers=()
 # shellcheck disable=SC2034
 image_directory=
 
@@ -91,7 +91,7 @@ add_disks() {
 		device+=,multifunction=on,disable-legacy=on,num-queues=1
 		device+=,drive=leg$index,serial=leg$index
 		device+=,logical_block_size=$block,physical_block_size=$block
-		((!rotating)) || device+=,discard=off,write-zeroes=off
+		((!rotating || discard)) || device+=,discard=off,write-zeroes=off
 		qemu+=(-drive "$drive" -device "virtio-blk-pci,$device")
 	done
 }

@@ -109,6 +109,22 @@ ROTATING_TITLES = {
 } | {"mkfs.ext4": "mkfs.ext4, 1 TB legs", "mkfs.xfs": "mkfs.xfs, 1 TB legs",
      "rebuild": "Rebuild onto a new disk"}
 
+# The wide loads reach far beyond what the checksum cache covers.
+WIDE_BYTES = 256 * GIB
+INTEGRITY = "md-integrity"
+CHECKSUM_LOADS = [
+    Workload("read", "Sequential read", "read", MIB, 16),
+    Workload("overwrite", "Sequential overwrite", "write", MIB, 16),
+    Workload("random-read", "4 KiB random reads", "randread", 4 * KIB, 32,
+             requests=8192),
+    Workload("random-write", "4 KiB random writes", "randwrite", 4 * KIB, 32,
+             requests=8192),
+    Workload("wide-random-read", "4 KiB random reads over 256 GiB",
+             "randread", 4 * KIB, 32, requests=4096),
+    Workload("wide-random-write", "4 KiB random writes over 256 GiB",
+             "randwrite", 4 * KIB, 32, requests=4096),
+]
+
 NVME_LOADS = {"overwrite": "Sequential overwrite",
               "random-write": "4 KiB random writes",
               "degraded-read": "Degraded sequential read"}

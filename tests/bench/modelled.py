@@ -7,8 +7,8 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from typing import Callable, NamedTuple
 
-from catalog import (DEFAULT, DISK_RATE, GIB, LEG_BYTES, MD_CHUNKS,
-                     NVME_LOADS, POOLS, Json)
+from catalog import (CHECKSUM_LOADS, DEFAULT, DISK_RATE, GIB, INTEGRITY,
+                     LEG_BYTES, MD_CHUNKS, NVME_LOADS, POOLS, Json)
 from machines import ROOT, host_processor, in_guest
 from system import BenchError, run, say
 from volumes import MD_LEGS
@@ -34,10 +34,10 @@ class Guest(NamedTuple):
 
 
 GUESTS = [
-    Guest("loads", ["read", "overwrite", "random-overwrite", "aged-read",
-                    "rebuild"], MD_LEGS + 1, LEG_BYTES, 15),
-    Guest("loads", ["first-write", "sync-write", "random-write"],
-          MD_LEGS + 1, LEG_BYTES, 5),
+    Guest("loads", ["read", "overwrite", "aged-read", "rebuild"],
+          MD_LEGS + 1, LEG_BYTES, 30),
+    Guest("loads", ["first-write", "random-overwrite", "sync-write",
+                    "random-write"], MD_LEGS + 1, LEG_BYTES, 5),
     Guest("mkfs", ["mkfs.ext4", "mkfs.xfs"], 2 * MD_LEGS, 10**12, 10),
     Guest("trim", ["fstrim"], MD_LEGS, LEG_BYTES, 1),
 ]
@@ -128,5 +128,40 @@ def run_nvme(options: Options, keep: Keep) -> None:
           in simulate("--model", "nvme", "--cpu-time", *NVME_LOADS)])
 
 
+def run_checksums(options: Options, keep: Keep) -> None:
+    say("simulating the same volume with checksums and without")
+    for model in ("rotating", "nvme"):
+        for system in ("on", "off"):
+            flags = ["--no-checksums"] * (system == "off")
+            keep([result | {"part": "checksums", "system": f"{model} {system}"}
+                  for result in simulate(
+                      "--model", model, *flags,
+                      *(load.name for load in CHECKSUM_LOADS))])
+
+
+def boot_for_integrity(options: Options, guest: Guest, system: str
+                       ) -> list[Json]:
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as images:
+        if system == DEFAULT:
+            simulate("--save", images, "--requests", "1", "wide-random-read")
+        return boot(options, guest, "--images", images, "--discard",
+                    part="integrity", system=system)
+
+
+def run_integrity(options: Options, keep: Keep) -> None:
+    names = [load.name for load in CHECKSUM_LOADS]
+    guests = [Guest("integrity", loads, MD_LEGS, LEG_BYTES, slow)
+              for loads, slow in ((names[:2], 10), (names[2:], 5), (names, 1))]
+    # Untimed disks leave the processors as the limit, so those run alone.
+    for guest in guests:
+        disks = "rotating" if guest.slow > 1 else "untimed"
+        with ThreadPoolExecutor(min(options.guests, guest.slow)) as pool:
+            for future in [pool.submit(boot_for_integrity, options, guest, one)
+                           for one in (DEFAULT, INTEGRITY)]:
+                keep([one | {"system": f"{one['system']} {disks}"}
+                      for one in future.result()])
+
+
 STEPS = {"rotating": run_rotating, "pools": run_pools,
-         "confirm": run_confirmation, "nvme": run_nvme}
+         "confirm": run_confirmation, "nvme": run_nvme,
+         "checksums": run_checksums, "integrity": run_integrity}

@@ -3,15 +3,17 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from catalog import (DEFAULT, DISK_RATE, GIB, KIB, MD_CHUNKS, MIB, NVME_LOADS,
-                     POOLS, ROTATING_TITLES, Json)
+from catalog import (CHECKSUM_LOADS, DEFAULT, DISK_RATE, GIB, INTEGRITY, KIB,
+                     MD_CHUNKS, MIB, NVME_LOADS, POOLS, ROTATING_TITLES, Json)
 from charts import Bar, bar_chart
 from tables import number, table
 
 HEADINGS = {"rotating": "Rotating disks, beside md RAID6",
             "pools": "Rebuilds in the simulator",
             "confirm": "A pool's rebuild in a guest",
-            "nvme": "NVMe legs in the simulator"}
+            "nvme": "NVMe legs in the simulator",
+            "checksums": "What checksums cost, in the simulator",
+            "integrity": "Beside md RAID6 on dm-integrity"}
 
 
 class Pair(NamedTuple):
@@ -163,10 +165,39 @@ def nvme_section(records: list[Json]) -> str:
             f"{records[0]['machine']['host']}.")
 
 
+def checksums_section(records: list[Json]) -> str:
+    found = {(one["workload"], one["system"]): rate(one) for one in records}
+
+    def ratio(name: str, model: str) -> str:
+        with_them, without = (found[name, f"{model} {setting}"]
+                              for setting in ("on", "off"))
+        return f"{with_them / without:.2f}x"
+
+    return (table("Load | Rotating | NVMe",
+                  [[load.title, ratio(load.name, "rotating"),
+                    ratio(load.name, "nvme")] for load in CHECKSUM_LOADS])
+            + f"\n\nSimulated at revision {revisions(records)}.")
+
+
+def integrity_section(records: list[Json]) -> str:
+    found = {(one["workload"], one["system"]): one for one in records}
+    rows = []
+    for disks in ("rotating", "untimed"):
+        for load in CHECKSUM_LOADS:
+            ours, md = (found.get((load.name, f"{system} {disks}"))
+                        for system in (DEFAULT, INTEGRITY))
+            if ours and md:
+                rows.append([load.title, disks, figure(ours), figure(md),
+                             f"{Pair(ours, md).ratio:.2f}x"])
+    return (table("Load | Disks | dm-regen | md on dm-integrity | Ratio", rows)
+            + f"\n\nEach figure is one run, at revision {revisions(records)}.")
+
+
 def write(output: Path, records: list[Json]) -> dict[str, str]:
     """Draws the charts, and returns each measured part's Markdown."""
     writers = {"rotating": rotating_section, "pools": pools_section,
-               "confirm": confirm_section, "nvme": nvme_section}
+               "confirm": confirm_section, "nvme": nvme_section,
+               "checksums": checksums_section, "integrity": integrity_section}
     by_part = {part: [one for one in records if one["part"] == part]
                for part in writers}
     if pairs := find_pairs(by_part["rotating"]):

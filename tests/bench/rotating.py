@@ -10,11 +10,11 @@ from pathlib import Path
 from statistics import linear_regression
 from typing import Iterator
 
-from catalog import (DEFAULT, KIB, MD_CHUNKS, MIB, RANGE_BYTES, ROTATING_LOADS,
-                     Json, System, Workload)
+from catalog import (CHECKSUM_LOADS, DEFAULT, KIB, MD_CHUNKS, MIB, RANGE_BYTES,
+                     ROTATING_LOADS, WIDE_BYTES, Json, System, Workload)
 from fio import Job, run_jobs
-from system import (BenchError, Usage, dm_message, dm_status, emit, run, say,
-                    wait_until)
+from system import (BenchError, Usage, device_bytes, dm_message, dm_status,
+                    emit, run, say, wait_until)
 from volumes import MD_LEGS, Md, Regen, Volume
 
 UNTIMED = "/results/untimed"
@@ -70,6 +70,8 @@ def filling(volume: Volume, offset: int, length: int) -> Job:
 
 def timed(volume: Volume, load: Workload) -> Job:
     span = volume.size if load.name == "first-write" else RANGE_BYTES
+    if load.name.startswith("wide-"):
+        span = WIDE_BYTES
     options = ["zero_buffers", f"size={span}", "norandommap",
                "random_generator=tausworthe64"]
     if load.name == "sync-write":
@@ -95,6 +97,10 @@ def measure_loads(session: Json, volume: Volume) -> None:
         jobs.append(timed(volume, load))
     if "rebuild" in session["workloads"]:
         jobs += fill
+    run_and_record(session, volume, jobs)
+
+
+def run_and_record(session: Json, volume: Volume, jobs: list[Job]) -> None:
     for job, outcome in zip(jobs, run_jobs(jobs)):
         if job.counted:
             small = job.workload.block == 4 * KIB
@@ -197,8 +203,7 @@ def pool_session(session: Json) -> None:
     """The legs hold a pool that the simulator has made and timed."""
     legs = os.environ["LEGS"].split()
     with untimed():
-        run("regenctl", "assemble", *legs)
-    name = run("dmsetup", "ls", "--target", "regen").split()[0]
+        name = Regen(System(DEFAULT, "journal"), legs, None).name
     say("rebuilding into spare space")
 
     def spared() -> bool:
@@ -215,5 +220,41 @@ def pool_session(session: Json) -> None:
            unit="MiB/s", cpu_share=busy_share(usage, seconds))
 
 
+def with_integrity(leg: str) -> str:
+    """A discard makes blocks valid without their being written."""
+    name = f"integrity-{os.path.basename(leg)}"
+    sectors = device_bytes(leg) // MIB * 99 // 100 * MIB // 512
+    run("dmsetup", "create", "--noudevsync", name, "--table",
+        f"0 {sectors} integrity {leg} 0 4 J 3 internal_hash:crc32c "
+        "block_size:4096 allow_discards")
+    run("dmsetup", "mknodes", name)
+    path = f"/dev/mapper/{name}"
+    run("blkdiscard", "--force", "--length", str(WIDE_BYTES // 5 // MIB * MIB),
+        path)
+    run("blkdiscard", "--force", "--offset", str(sectors * 512 - 4 * MIB),
+        path)
+    return os.path.realpath(path)
+
+
+def integrity_session(session: Json) -> None:
+    """Our legs hold a volume that the simulator has filled."""
+    legs = os.environ["LEGS"].split()
+    volume: Volume
+    with untimed():
+        if session["system"] == DEFAULT:
+            volume = Regen(System(DEFAULT, "journal"), legs, None)
+        else:
+            run("modprobe", "dm-integrity")
+            volume = Md(System("md", "bitmap"),
+                        [with_integrity(leg) for leg in legs])
+            volume.set_stripe_cache(MD_STRIPE_CACHE)
+            volume.legs = legs
+    say(f"{session['system']}: {', '.join(session['workloads'])}")
+    run_and_record(session, volume, [timed(volume, load)
+                                     for load in CHECKSUM_LOADS
+                                     if load.name in session["workloads"]])
+
+
 SESSIONS = {"loads": loads_session, "mkfs": mkfs_session,
-            "trim": trim_session, "pool": pool_session}
+            "trim": trim_session, "pool": pool_session,
+            "integrity": integrity_session}

@@ -87,11 +87,13 @@ class Regen(Volume):
     serial = itertools.count()
 
     def __init__(self, system: System, legs: list[str],
-                 options: list[str]) -> None:
+                 options: list[str] | None) -> None:
+        """Without options, the legs hold a volume already."""
         super().__init__(system, legs)
         self.name = f"regen-bench-{os.getpid()}-{next(self.serial)}"
         self.path = f"/dev/mapper/{self.name}"
-        run("regenctl", "create", self.name, *options, *legs)
+        run("regenctl", "assemble" if options is None else "create",
+            self.name, *(options or []), *legs)
 
     def leg_data_bytes(self) -> float:
         expansion: float = code_facts(self.system.family)["expansion"]

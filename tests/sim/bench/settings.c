@@ -37,13 +37,15 @@ static const char usage[] =
 	"  --cpus N --ram SIZE    what the driver is told it has (8, 16G)\n"
 	"  --range SIZE           the written part, where loads work (1536M)\n"
 	"  --fill SIZE            what each leg holds before a rebuild (2G)\n"
+	"  --start PERCENT        how far into the volume both begin (0)\n"
 	"  --requests N --request-size SIZE --depth N\n"
 	"                         replace those of the workload\n"
 	"  --seed N               for random offsets and a pool's layout (1)\n"
 	"  --slow N               slow the legs N times, but not the driver's timers\n"
 	"  --jitter MICROSECONDS  requests reach the legs up to this much later,\n"
 	"                         and so overtake one another (0)\n"
-	"  --save DIRECTORY       keep images of the legs from before a rebuild\n"
+	"  --save DIRECTORY       keep images of the legs from before a rebuild,\n"
+	"                         or a wide load\n"
 	"  --json                 print an object for each workload\n"
 	"  --cpu-time             measure the host's processor time too\n"
 	"  --verbose              show each leg, each lock and the status\n"
@@ -136,6 +138,9 @@ static void take_option(int option)
 	case 'r':
 		settings.range_bytes = whole_blocks(16 * MIB, BIT_ULL(48));
 		break;
+	case 'P':
+		settings.start_percent = number(0, 90);
+		break;
 	case 'F':
 		settings.fill_bytes = number(MIB, BIT_ULL(48));
 		break;
@@ -214,6 +219,7 @@ int settings_parse(int argc, char **argv)
 		{ "legs", required_argument, NULL, 'l' },
 		{ "spares", required_argument, NULL, 's' },
 		{ "chunk", required_argument, NULL, 'k' },
+		{ "start", required_argument, NULL, 'P' },
 		{ "no-checksums", no_argument, NULL, 'N' },
 		{ "format", required_argument, NULL, 'f' },
 		{ "option", required_argument, NULL, 'o' },

@@ -28,6 +28,8 @@ struct settings {
 	/* If not 0, these replace the load's own. */
 	u64 requests, request_bytes, depth;
 	u64 seed;
+	/* The journal and the checksums lie at the start, and seeks grow with this. */
+	u64 start_percent;
 	/* The legs take this many times as long, and times are scaled back. */
 	u64 slow;
 	/* The longest that a request takes to reach a leg, in nanoseconds. */

@@ -125,8 +125,8 @@ static struct rg_store *open_store(void)
 	return store;
 }
 
-/* The first @stripes hold zeros. */
-static void write_checksums(struct rg_store *store, u64 stripes)
+/* Stripes [first, stripes) hold zeros. */
+static void write_checksums(struct rg_store *store, u64 first, u64 stripes)
 {
 	static const u8 zeros[RG_BLOCK_SIZE];
 	const struct rg_geometry *geo = &store->geo;
@@ -137,7 +137,9 @@ static void write_checksums(struct rg_store *store, u64 stripes)
 	for (i = 0; i < RG_BLOCK_CHECKSUMS; i++)
 		*rg_checksum_at(&block, i) = cpu_to_le32(rg_checksum_of(zeros));
 	rg_checksums_advance(&block);
-	for (number = 0; number * RG_BLOCK_CHECKSUMS < end; number++) {
+	for (number =
+		     rg_checksum_block(rg_stripe_entries(geo, first).first, &i);
+	     number * RG_BLOCK_CHECKSUMS < end; number++) {
 		rg_checksums_seal(&block, store->super.uuid, number);
 		for (i = 0; i < geo->checksum_replicas; i++) {
 			struct rg_cell cell =
@@ -148,26 +150,27 @@ static void write_checksums(struct rg_store *store, u64 stripes)
 	}
 }
 
-u64 volume_mark_written(u64 leg_bytes, unsigned int slot)
+u64 volume_mark_written(u64 percent, u64 leg_bytes, unsigned int slot)
 {
 	struct rg_store *store = open_store();
 	const struct rg_geometry *geo = &store->geo;
 	u64 column_bytes = (u64)geo->column_blocks * RG_BLOCK_SIZE;
 	u64 stripes = leg_bytes / column_bytes * geo->shape.legs / geo->columns;
-	u64 stripe, held = 0;
+	u32 first = geo->map_blocks * percent / 100 * RG_REGIONS_PER_BLOCK;
+	u64 start = rg_region_start(geo, first), stripe, held = 0;
 	u32 region, column;
 
-	for (region = 0;
-	     region < geo->regions && rg_region_start(geo, region) < stripes;
+	for (region = first; region < geo->regions &&
+			     rg_region_start(geo, region) < start + stripes;
 	     region++) {
 		rg_bit_set(store->map.written, region);
 		rg_bit_set(store->map.changed, rg_map_block_of(region));
 	}
-	for (stripe = 0; stripe < rg_region_start(geo, region); stripe++)
+	for (stripe = start; stripe < rg_region_start(geo, region); stripe++)
 		for (column = 0; column < geo->columns; column++)
 			if (rg_layout_cell(geo, stripe, column).leg == slot)
 				held += column_bytes;
-	write_checksums(store, stripe);
+	write_checksums(store, start, stripe);
 	if (rg_map_save(store))
 		fail("the region map cannot be saved");
 	rg_store_destroy(store);

@@ -16,11 +16,11 @@ const char *volume_status(void);
 void volume_await(unsigned int slot, char letter);
 
 /*
- * Marks the start of a new, stopped volume as written, so that the legs hold
+ * Marks a new, stopped volume as written from @percent on, so that the legs hold
  * about @leg_bytes each. Zeros are a word of every code, so this is what
  * writing them would leave. Returns the bytes that @slot holds.
  */
-u64 volume_mark_written(u64 leg_bytes, unsigned int slot);
+u64 volume_mark_written(u64 percent, u64 leg_bytes, unsigned int slot);
 
 /* Writes legN.img for each slot, as vm/run --images takes them. */
 void volume_save(const char *directory);

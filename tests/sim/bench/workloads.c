@@ -18,9 +18,15 @@
 
 static const struct load stream = { STREAM, .write = true };
 
+static u64 range_start(void)
+{
+	return settings.sectors * 512 / MIB * settings.start_percent / 100 *
+	       MIB;
+}
+
 static void fill(void)
 {
-	load_run(&stream, 0, settings.range_bytes);
+	load_run(&stream, range_start(), settings.range_bytes);
 }
 
 /* Streams that begin and end anywhere, with scattered writes between them. */
@@ -34,9 +40,10 @@ static void age(void)
 	for (round = 0; round < AGEING_ROUNDS; round++) {
 		u64 length = chance_between(size / 8, size / 2);
 
-		load_run(&stream, chance_below(size - length) * MIB,
+		load_run(&stream,
+			 range_start() + chance_below(size - length) * MIB,
 			 length * MIB);
-		load_run(&scatter, 0, settings.range_bytes);
+		load_run(&scatter, range_start(), settings.range_bytes);
 	}
 }
 
@@ -54,7 +61,9 @@ static void degrade(void)
 static void fill_widely(void)
 {
 	mapper_remove();
-	volume_mark_written(WIDE_BYTES / settings.shape.legs * 2, VICTIM);
+	volume_mark_written(0, WIDE_BYTES / settings.shape.legs * 2, VICTIM);
+	if (settings.save)
+		volume_save(settings.save);
 	volume_start();
 }
 
@@ -142,7 +151,8 @@ static void end(struct result *result)
 static void rebuild(struct result *result)
 {
 	mapper_remove();
-	result->bytes = volume_mark_written(settings.fill_bytes, VICTIM);
+	result->bytes = volume_mark_written(settings.start_percent,
+					    settings.fill_bytes, VICTIM);
 	if (settings.save)
 		volume_save(settings.save);
 	volume_start();
@@ -175,7 +185,7 @@ static void run_load(const struct workload *workload, struct result *result)
 	sim_sleep(REST);
 	begin(result);
 	result->requests =
-		load_run(&load, 0,
+		load_run(&load, workload->span ? 0 : range_start(),
 			 min(workload->span ?: settings.range_bytes, capacity));
 	result->bytes = result->requests * load.request_bytes;
 	end(result);
