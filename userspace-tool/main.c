@@ -37,6 +37,7 @@ static const struct command commands[] = {
   "  --layout L         rotate (default), fixed or declustered\n"
   "  --spares N         legs' worth of spare space; implies declustered\n"
   "  --consistency C    journal (default) or bitmap\n"
+  "  --checksums on|off check every block that is read (default on in format 2)\n"
   "  --format N         on-disk format: 2 (default), or 1, which 0.1.0 can open\n"
   "  --dedicated        keep Class B legs out of the rotation, to allow grow\n"
   TUNING_HELP
@@ -103,11 +104,11 @@ static const struct command commands[] = {
   "Only the regions written while the leg was away are rebuilt.\n\n"
   "  --wait  return when DEV is in sync\n",
   "readd vol /dev/sde --wait\n" },
-{ "scrub", cmd_scrub, "compare all data with its parity",
+{ "scrub", cmd_scrub, "compare all data with its checksums and parity",
   "scrub NAME [--repair] [--wait]\n"
   "scrub --all [--repair] [--wait]\n"
   "scrub NAME --stop\n",
-  "  --repair  also rewrite what is unreadable or traced to one leg\n"
+  "  --repair  also rewrite what is unreadable or wrong\n"
   "  --wait    return at the end, and print what was found\n"
   "  --all     every running volume that can be scrubbed\n"
   "  --stop    give up a running scrub\n",
@@ -132,7 +133,8 @@ static const struct command commands[] = {
   "monitor [--exec PROGRAM]\n",
   "Watches all volumes, those that start later too. PROGRAM runs without a\n"
   "shell as: PROGRAM EVENT NAME [DEVICE]. The events are leg-failed, degraded,\n"
-  "failed, rebuild-finished, scrub-mismatch, bad-ranges, lost-writes, no-space.\n",
+  "failed, rebuild-finished, scrub-mismatch, bad-ranges, lost-writes, no-space,\n"
+  "read-errors, checksum-errors and leg-slow.\n",
   "monitor --exec /usr/local/sbin/page-me\n" },
 { "examine", cmd_examine, "show a leg's superblock",
   "examine DEV [--json | --udev]\n",

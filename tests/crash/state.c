@@ -243,6 +243,11 @@ static int check_volume(struct state *state)
 	for (u64 stripe = 0; !result && stripe < geo->volume_stripes; stripe++)
 		result = check_stripe(rig, reader, &oracle, stripe,
 				      state->named);
+	for (u32 leg = 0; !result && leg < RG_MAX_MEMBERS; leg++)
+		if (reader_checksum_errors(reader, leg))
+			result = rg_refuse(&rig->error, -EIO,
+					   "leg %u contradicts its checksums",
+					   leg);
 	oracle_exit(&oracle);
 	reader_destroy(reader);
 	return result;

@@ -90,7 +90,7 @@ test_guide_for_contents() {
 	make_volume
 	find_data_start
 	leg_corrupt 0 "$data_start" 4096
-	guide 'A scrub found mismatches'
+	guide 'A leg has checksum errors, or a scrub found mismatches'
 	assert_status ' repaired=1 '
 	guide 'Some ranges give EIO'
 	verify 1 0 4M

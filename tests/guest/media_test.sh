@@ -247,3 +247,23 @@ test_a_leg_with_few_tags_that_hangs_is_failed() {
 	dmsetup resume leg0
 	verify 2
 }
+
+test_reads_go_around_a_slow_leg() { # timeout=200
+	make_legs 4 16M
+	create_filled rs:k=2,m=2 4 layout:fixed format:2
+	quiesce
+	leg_slow 1 $((400 * TIME_SCALE))
+	wait_until 100 reads_find_a_slow_leg
+	reset_io
+	verify 1
+	count_io 1
+	assert_true "$bytes_read * 20 < $size"
+	assert_match "$(regenctl status vol)" 'far slower than the others'
+	leg_restore 1
+	await ' slow=0,0,0,0 '
+}
+
+reads_find_a_slow_leg() {
+	verify 1 0 256K
+	status_is 'healthy AAAA .* slow=0,1,0,0 '
+}

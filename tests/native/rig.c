@@ -38,6 +38,7 @@ struct rig *rig_create(const struct rig_shape *shape, u64 seed)
 	asked->spares = shape->spares;
 	asked->layout = shape->layout;
 	asked->format = shape->format;
+	asked->checksums = shape->checksums;
 	asked->consistency = shape->consistency;
 	rg_code_destroy(code);
 	for (unsigned int leg = 0; leg < asked->legs; leg++)
@@ -272,12 +273,20 @@ static void write_stripe(struct rig *rig, u64 stripe, u32 version)
 	rg_for_each_home(home, &place) {
 		const u8 *column = coded + home->column * column_bytes(rig);
 
-		for (u32 i = 0; i < rig->store->geo.column_blocks; i++)
-			if (home->built)
-				put(rig, home->leg,
-				    rg_column_block(&rig->store->geo,
-						    home->block, i),
-				    column + i * RG_BLOCK_SIZE);
+		for (u32 i = 0;
+		     home->built && i < rig->store->geo.column_blocks; i++) {
+			struct rg_log_extent extent = {
+				stripe,
+				rg_column_block(&rig->store->geo, home->block,
+						i),
+				1
+			};
+
+			put(rig, home->leg, extent.block,
+			    column + i * RG_BLOCK_SIZE);
+			rg_checksum_table_redo(rig->store, home->leg, &extent,
+					       column + i * RG_BLOCK_SIZE);
+		}
 	}
 	free(coded);
 }
@@ -288,9 +297,12 @@ void rig_write(struct rig *rig, u32 region, u32 version)
 
 	if (rg_membership_needs_stale(&store->super.state.membership))
 		rg_map_set_stale(&store->map, region);
+	must(rig, rg_checksum_table_open(store));
 	for (u64 stripe = rg_region_start(&store->geo, region);
 	     stripe < rg_region_start(&store->geo, region + 1); stripe++)
 		write_stripe(rig, stripe, version);
+	must(rig, rg_checksum_table_save(store));
+	rg_checksum_table_close(store);
 	rg_bit_set(store->map.written, region);
 	rg_bit_set(store->map.changed, rg_map_block_of(region));
 	must(rig, rg_map_save(store));

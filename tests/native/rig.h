@@ -32,6 +32,7 @@ struct rig_shape {
 	u32 legs;
 	u32 spares;
 	u32 format;
+	bool checksums;
 	/* RIG_LEG_BLOCKS if 0. */
 	u32 leg_blocks;
 };

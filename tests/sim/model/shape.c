@@ -84,6 +84,8 @@ static void choose_layout(void)
 	if (asked->layout == RG_DECLUSTERED) {
 		asked->spares = one_in(6) ? 0 : chance_scale(1, 3);
 		asked->legs += asked->spares + chance_below(4);
+		if (one_in(8) && shape.code->columns <= 4)
+			asked->legs += 3 * shape.code->columns;
 		if (one_in(50))
 			asked->legs = chance_between(asked->legs, RG_MAX_LEGS);
 	}
