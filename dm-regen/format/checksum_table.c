@@ -10,7 +10,6 @@
 
 struct line {
 	u64 number;
-	bool uneven;
 	bool dirty;
 };
 
@@ -88,7 +87,6 @@ static void write_line(struct rg_store *store, u32 index)
 					    cell.block, 1, block, false);
 	}
 	line->dirty = false;
-	line->uneven = false;
 }
 
 static void write_all(struct rg_store *store)
@@ -132,9 +130,8 @@ static bool load(struct rg_store *store, u64 number, u32 count)
 		if (table->lines[index].dirty)
 			break;
 		table->lines[index].number = number + i;
-		table->lines[index].uneven = rg_checksums_merge(
-			&table->blocks[index], store->super.uuid, number + i,
-			found, nr_found);
+		rg_checksums_merge(&table->blocks[index], store->super.uuid,
+				   number + i, found, nr_found);
 		for (replica = 0; count > 1 && replica < nr_found; replica++)
 			found[replica]++;
 	}
@@ -183,14 +180,16 @@ bool rg_checksum_table_allows(struct rg_store *store, u64 stripe, u32 column,
 	       checksum == rg_checksum_of(data);
 }
 
-/* The crash may have left the same value on only some of the replicas. */
+/*
+ * Even a value that all replicas in sync have may be missing on a leg that is
+ * being rebuilt, and the rebuild may have passed the stripe.
+ */
 static void set(struct rg_store *store, u64 entry, u32 checksum)
 {
 	struct line *line;
-	__le32 *stored = find(store, entry, &line);
 
-	line->dirty |= line->uneven || le32_to_cpu(*stored) != checksum;
-	*stored = cpu_to_le32(checksum);
+	*find(store, entry, &line) = cpu_to_le32(checksum);
+	line->dirty = true;
 }
 
 /* In one slice of table->place. */

@@ -238,3 +238,36 @@ TEST(a_crash_raises_no_false_alarm)
 		rig_destroy(rig);
 	}
 }
+
+/* The rebuild has passed the stripe, and does not come back to it. */
+TEST(a_replay_reaches_the_replica_on_a_leg_that_is_being_rebuilt)
+{
+	struct rig *rig = rig_create_filled(&shapes[0], 1);
+	struct rg_membership *membership = &rig->store->super.state.membership;
+	const struct rg_geometry *geo = &rig->store->geo;
+	struct rg_cell last = rg_checksum_replica(geo, 0, 2);
+	const u8 *old = rig->ram.devices[last.leg].table[last.block];
+
+	rg_membership_join(membership, last.leg);
+	membership->members[last.leg].full_rebuild = true;
+	membership->progress.cursor[last.leg] = rg_region_start(geo, 1);
+	rig_set_active(rig, true);
+	for (u64 stripe = 0; stripe < rg_region_start(geo, 1); stripe++)
+		rig_log(rig, stripe, 2, 0);
+	rig_write(rig, 0, 2);
+	/* The power fails when two of the replicas are durable. */
+	memcpy(ram_edit(&rig->ram, last.leg, last.block, 1), old,
+	       RG_BLOCK_SIZE);
+
+	CHECK(!rig_start(rig));
+	membership = &rig->store->super.state.membership;
+	CHECK(membership->progress.cursor[last.leg]);
+	rg_membership_finish(membership);
+	CHECK(!rg_store_commit(rig->store));
+	for (u32 i = 0; i < 2; i++)
+		rig_withdraw(rig,
+			     rg_checksum_replica(&rig->store->geo, 0, i).leg);
+	CHECK(!rig_inspect(rig));
+	CHECK(!check_stripe(rig, 0, 2, false));
+	rig_destroy(rig);
+}
