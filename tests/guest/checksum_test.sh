@@ -5,10 +5,10 @@
 # shellcheck source=tests/guest/volume.sh
 . "$CHECKOUT/tests/guest/volume.sh"
 
-# Leaves it stopped, with 4 MiB of each of its five legs in use.
+# default_volume [MIB]: stopped, with so much of its five legs' data written.
 default_volume() {
 	make_legs 6 24M
-	size=$((12 * MiB))
+	size=$((${1:-12} * MiB))
 	regenctl create vol "${legs[@]:0:5}"
 	fill 1 0 $size
 	regenctl stop vol
@@ -57,7 +57,7 @@ test_a_scrub_mends_two_legs_of_one_stripe() { # full
 }
 
 test_a_file_system_made_on_a_stopped_member() { # full
-	default_volume
+	default_volume 40
 	mkfs.ext4 -qF -E nodiscard,lazy_itable_init=0,lazy_journal_init=0 "${legs[1]}"
 	wipefs -aq "${legs[1]}"
 	assemble
