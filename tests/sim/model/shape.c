@@ -175,6 +175,11 @@ void shape_learn(const struct rg_super *super)
 {
 	struct rg_error error;
 
+	/* A code that has shrunk keeps the terms that were found for more legs. */
+	if (rg_code_create(&shape.code, &super->shape.spec, &super->terms,
+			   &error))
+		fail("the superblock is wrong: %s", error.text);
+	shape.planner = rg_planner_create(shape.code);
 	if (rg_geometry_init(&shape.geo, &super->shape, &super->extents,
 			     shape.code, &error))
 		fail("the superblock is wrong: %s", error.text);
