@@ -169,5 +169,5 @@ def create(system: System, legs: list[str]) -> Volume:
     if system.family == "md":
         return Md(system, legs)
     return Regen(system, legs, [
-        "--force", "--code", CODES[system.family],
+        "--force", "--checksums", "off", "--code", CODES[system.family],
         "--chunk", f"{CHUNK // KIB}K", "--consistency", system.consistency])
