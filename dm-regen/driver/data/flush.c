@@ -96,7 +96,8 @@ static void keep_house(struct rg_worker *worker)
 		WRITE_ONCE(flusher->nr_settled, flusher->nr_begun);
 		wake_up_all(&flusher->settled);
 	}
-	if (rg_sync_log_is_due(path))
+	/* If a full leg has kept the log from ending, it must wait for the thaw. */
+	if (!READ_ONCE(path->array->frozen) && rg_sync_log_is_due(path))
 		flush(worker, RG_SYNC_WRITES);
 	if (READ_ONCE(path->meta->journal.half_full) ||
 	    rg_checksums_filling(path->meta))
