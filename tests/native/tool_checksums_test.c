@@ -271,3 +271,28 @@ TEST(a_replay_reaches_the_replica_on_a_leg_that_is_being_rebuilt)
 	CHECK(!check_stripe(rig, 0, 2, false));
 	rig_destroy(rig);
 }
+
+TEST(the_reader_compares_what_it_decodes)
+{
+	struct rig *rig = rig_create_filled(&shapes[0], 1);
+	const struct rg_geometry *geo = &rig->store->geo;
+	unsigned int away = rg_layout_cell(geo, 0, 4).leg;
+	struct rg_cell parity = rg_layout_cell(geo, 0, 3);
+	u64 entry = rg_column_entries(geo, 0, 3, 0, 1).first;
+
+	for (u32 i = 0; i < RG_CHECKSUM_REPLICAS; i++) {
+		struct rg_cell cell = rg_checksum_replica(geo, 0, i);
+		struct rg_disk_checksums *block =
+			(void *)ram_edit(&rig->ram, cell.leg, cell.block, 1);
+
+		*rg_checksum_at(block, entry) = RG_CHECKSUM_UNKNOWN;
+		rg_checksums_seal(block, rig->store->super.uuid, 0);
+	}
+	ram_edit(&rig->ram, parity.leg, parity.block, 1)[0] ^= 1;
+	parity = rg_layout_cell(geo, 0, 0);
+	ram_edit(&rig->ram, parity.leg, parity.block, 1)[9] ^= 1;
+	rig_withdraw(rig, away);
+	CHECK(!rig_inspect(rig));
+	check_stripe(rig, 0, 1, true);
+	rig_destroy(rig);
+}

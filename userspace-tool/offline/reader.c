@@ -312,6 +312,25 @@ static bool read_slice_quickly(struct reader *reader, u32 block)
 	return whole || (!reader->torn && decode(reader, &missing, block));
 }
 
+/* Its sources may have had no checksums. The log and the bad ranges outdate its own. */
+static bool is_refuted(struct reader *reader, unsigned int symbol, u32 block)
+{
+	struct rg_store *store = reader->store;
+	u32 column = symbol / reader->code->rows;
+	u32 offset = symbol % reader->code->rows * reader->geo->symbol_blocks +
+		     block;
+
+	return rg_bit_test(reader->unavailable[block].bits, symbol) &&
+	       !store->overlay.count &&
+	       rg_bad_find(&store->super.state.bad, column,
+			   reader->place.stripe * reader->geo->column_blocks +
+				   offset,
+			   1) != RG_INVALID &&
+	       !rg_checksum_table_allows(
+		       store, reader->place.stripe, column, offset,
+		       symbol_buffer(reader, symbol) + to_bytes(block));
+}
+
 /* The same block of every data symbol. */
 static void read_slice(struct reader *reader, u32 block)
 {
@@ -325,7 +344,8 @@ static void read_slice(struct reader *reader, u32 block)
 		u32 data_block = data * reader->geo->symbol_blocks + block;
 		unsigned int symbol = code->symbol_of_data[data];
 
-		if (whole || rg_bit_test(known.bits, symbol))
+		if ((whole || rg_bit_test(known.bits, symbol)) &&
+		    !is_refuted(reader, symbol, block))
 			memcpy(reader->data + to_bytes(data_block),
 			       symbol_buffer(reader, symbol) + to_bytes(block),
 			       RG_BLOCK_SIZE);

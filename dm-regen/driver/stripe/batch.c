@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "driver/stripe/worker.h"
+#include "driver/stripe/verify.h"
 
 void rg_batch_empty(struct rg_worker *worker)
 {
@@ -270,11 +270,12 @@ int rg_batch_run(struct rg_worker *worker)
 	for (op = batch->ops; op < end; op++) {
 		op->careful = op->careful ||
 			      (errors && reads_failed(worker, op));
-		if (op->careful)
-			continue;
-		if (op->plan)
+		if (op->plan && !op->careful) {
 			compute(worker, op, temp);
-		batch->steps->finish(worker, op);
+			op->careful = !rg_verify_results(worker, op);
+		}
+		if (!op->careful)
+			batch->steps->finish(worker, op);
 		cond_resched();
 	}
 	if (worker->runs.count)

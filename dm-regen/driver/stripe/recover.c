@@ -126,15 +126,10 @@ static bool is_parity(const struct rg_worker *worker, u32 unit)
 	       worker->code->data_of_symbol[unit] == RG_NOT_DATA;
 }
 
-/*
- * Besides those that format/checksums.h names, a column that was added later may
- * find old entries, and a read-only start cannot make any unknown.
- */
 static bool may_have_old_checksum(const struct rg_worker *worker, u32 unit)
 {
 	return rg_bit_test(worker->recovery.invalid.bits, unit) ||
-	       (is_lost(worker, unit) && (is_parity(worker, unit) ||
-					  worker->meta->store->overlay.count));
+	       (is_lost(worker, unit) && is_parity(worker, unit));
 }
 
 /* Keeps what was decoded from the units in @read only if its checksums agree. */

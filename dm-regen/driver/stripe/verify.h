@@ -11,7 +11,13 @@
 /* After the reads in worker->runs: fills in worker->mismatches. True if none. */
 bool rg_verify_reads(struct rg_worker *worker);
 
-/* Whether @run, which was computed and not read, can be right. */
+/*
+ * Whether @run, which was computed and not read, can be right. Do not ask about an
+ * invalid block, or about lost parity: a leg that was added may find old entries.
+ */
 bool rg_verify_decoded(struct rg_worker *worker, const struct rg_run *run);
+
+/* The same for the data that @op has decoded, if a source had no checksum. */
+bool rg_verify_results(struct rg_worker *worker, const struct rg_op *op);
 
 #endif
