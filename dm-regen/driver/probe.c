@@ -57,6 +57,25 @@ static bool probe_as_replaced(struct rg_volume *volume)
 	return false;
 }
 
+/* Or it had, and the volume failed before the superblocks could say so. */
+static bool probe_as_unreplaced(struct rg_volume *volume)
+{
+	struct rg_store *store = volume->meta.store;
+	const struct rg_member *members = store->super.state.membership.members;
+	struct rg_error ignored;
+
+	swap_replacement(volume);
+	offer_leg(volume, volume->request.replacement_slot);
+	offer_leg(volume, RG_REPLACEMENT);
+	if (!rg_store_probe(store, &volume->request, &ignored) &&
+	    store->labels[RG_REPLACEMENT].kind == RG_LABEL_MEMBER &&
+	    members[RG_REPLACEMENT].state != RG_UNUSED)
+		return true;
+	swap_replacement(volume);
+	volume->array.legs[RG_REPLACEMENT]->retired = true;
+	return false;
+}
+
 static int probe_again(struct rg_volume *volume, struct rg_error *error)
 {
 	unsigned int leg;
@@ -65,7 +84,11 @@ static int probe_again(struct rg_volume *volume, struct rg_error *error)
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		offer_leg(volume, leg);
 	result = rg_store_probe(volume->meta.store, &volume->request, error);
-	return result && !probe_as_replaced(volume) ? result : 0;
+	if (!result)
+		return 0;
+	if (volume->array.legs[RG_REPLACEMENT]->retired)
+		return probe_as_unreplaced(volume) ? 0 : result;
+	return probe_as_replaced(volume) ? 0 : result;
 }
 
 int rg_probe(struct rg_volume *volume, struct rg_error *error)
