@@ -170,6 +170,7 @@ static u32 columns_to_rebuild(const struct slice *slice)
 static void review(struct slice *slice)
 {
 	struct rg_symbols lost;
+	bool decodes;
 
 	if (slice->rot && (slice->hurt || any_leg_is_impaired()))
 		slice->poisoned = true;
@@ -180,14 +181,13 @@ static void review(struct slice *slice)
 		doom(slice);
 	if (slice->hurt && !slice->doomed) {
 		lost = unavailable(slice);
+		decodes = determined(&lost, RG_NOT_DATA);
 		if (resync_due &&
 		    (slice->torn || is_unflushed(slice) || !confirmed(&lost)))
 			doom(slice);
-		else if (determined(&lost, RG_NOT_DATA))
-			return;
-		else if (is_unflushed(slice))
+		else if (!decodes && is_unflushed(slice))
 			doom(slice);
-		else
+		else if (!decodes)
 			rg_symbols_add_columns(&slice->scarred, shape.code,
 					       columns_to_rebuild(slice));
 	}
