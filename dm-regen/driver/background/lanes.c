@@ -393,8 +393,9 @@ static u32 arena_blocks(struct rg_background *background)
 
 	if (geo->shape.layout != RG_DECLUSTERED)
 		return PLAIN_ARENA;
-	if (job->stripe_cost && geo->extents.run_shift)
-		stripe = job->stripe_cost(background) ?: stripe;
+	if (job->stripe_cost && geo->extents.run_shift &&
+	    job->stripe_cost(background))
+		stripe = job->stripe_cost(background);
 	return max_t(u32, SMALLEST_POOL_ARENA,
 		     stripe * min_t(u32, BIT(geo->extents.run_shift),
 				    RG_BATCH_OPS) +

@@ -220,6 +220,7 @@ static bool has_idle_slot(struct rg_checksums *cache)
  */
 static struct rg_checksum_slot *obtain(struct rg_metadata *meta, u64 number,
 				       unsigned int leg)
+	__must_hold(&meta->checksums.lock)
 {
 	struct rg_checksums *cache = &meta->checksums;
 
@@ -314,6 +315,7 @@ bool rg_checksums_filling(struct rg_metadata *meta)
 /* As obtain(), for a change. A quarter of the slots is kept for readers. */
 static struct rg_checksum_slot *obtain_to_change(struct rg_metadata *meta,
 						 u64 number)
+	__must_hold(&meta->checksums.lock)
 {
 	struct rg_checksums *cache = &meta->checksums;
 	struct rg_checksum_slot *slot;
@@ -340,7 +342,6 @@ static void make_dirty(struct rg_checksums *cache,
 
 static int end_change(struct rg_metadata *meta, int result)
 {
-	spin_unlock(&meta->checksums.lock);
 	if (rg_checksums_filling(meta))
 		meta->log_filling(meta);
 	return result;
@@ -359,7 +360,7 @@ int rg_checksums_set(struct rg_metadata *meta, struct rg_entries entries,
 			meta, rg_checksum_block(entries.first, &index));
 
 		if (!slot)
-			return end_change(meta, -EIO);
+			break;
 		for (; entries.count && index < RG_BLOCK_CHECKSUMS;
 		     step(&entries, &index)) {
 			__le32 *stored = rg_checksum_at(slot->block, index);
@@ -374,7 +375,8 @@ int rg_checksums_set(struct rg_metadata *meta, struct rg_entries entries,
 			*stored = cpu_to_le32(new);
 		}
 	}
-	return end_change(meta, replaced);
+	spin_unlock(&cache->lock);
+	return end_change(meta, entries.count ? -EIO : replaced);
 }
 
 int rg_checksums_rewrite(struct rg_metadata *meta, u64 stripe, bool all)
@@ -391,9 +393,10 @@ int rg_checksums_rewrite(struct rg_metadata *meta, u64 stripe, bool all)
 		struct rg_checksum_slot *slot = obtain_to_change(meta, number);
 
 		if (!slot)
-			return end_change(meta, -EIO);
+			break;
 		if (all || slot->uneven)
 			make_dirty(&meta->checksums, slot);
 	}
-	return end_change(meta, 0);
+	spin_unlock(&meta->checksums.lock);
+	return end_change(meta, number <= last ? -EIO : 0);
 }

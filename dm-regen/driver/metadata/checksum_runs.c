@@ -70,7 +70,8 @@ static int set_run(struct rg_metadata *meta, const struct rg_run *run,
 							   rg_bytes(done + i)) :
 					    meta->zeros_checksum;
 		outcome = rg_checksums_set(meta, entries, checksums, written);
-		result = outcome ?: result;
+		if (outcome)
+			result = outcome;
 		cond_resched();
 	}
 	return result;

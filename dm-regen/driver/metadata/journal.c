@@ -314,8 +314,8 @@ static int write_in_place(struct rg_metadata *meta, struct rg_ticket *ticket)
 	result = await_writes(ticket);
 	if (result == -ENOSPC)
 		result = finish_guarded(meta, ticket);
-	result = rg_checksums_note_writes(meta, ticket->runs, !result) ?:
-									 result;
+	if (rg_checksums_note_writes(meta, ticket->runs, !result))
+		result = -EIO;
 	rg_regions_note_writes(meta, ticket->runs);
 	return result;
 }
