@@ -74,7 +74,6 @@ struct lock_class_key {
 };
 struct lockdep_map {
 };
-#define __must_hold(lock)
 #define lockdep_init_map(map, name, key, subclass) ((void)(key))
 #define lock_map_acquire(map) ((void)(map))
 #define lock_map_release(map) ((void)(map))
