@@ -81,6 +81,10 @@ static const struct command commands[] = {
   "  --prometheus  metrics for the node exporter's textfile collector\n",
   "status\n"
   "status vol --json\n" },
+{ "list", cmd_list, "show every volume on the disks, running or not",
+  "list [--json]\n",
+  "  --json  an array of all volumes, with the device of each leg\n",
+  "list\n" },
 { "check", cmd_check, "succeed only if all is healthy",
   "check [NAME]\n",
   "Prints one line for each running volume, with the worst that is wrong.\n",
@@ -118,6 +122,15 @@ static const struct command commands[] = {
   "wait NAME\n",
   "Fails if the volume fails meanwhile.\n",
   "wait vol\n" },
+{ "pause", cmd_pause, "hold a rebuild, a resync or a scrub",
+  "pause NAME\n",
+  "It also holds work that becomes due later, until 'regenctl continue' or until\n"
+  "the volume stops.\n",
+  "pause vol\n" },
+{ "continue", cmd_continue, "let background work go on",
+  "continue NAME\n",
+  "Also for a rebuild that has paused by itself.\n",
+  "continue vol\n" },
 { "grow", cmd_grow, "add the next Class B leg to a piggyback volume",
   "grow NAME DEV [--force] [--wait]\n",
   "Rebuilds then read less. The capacity stays the same. The volume needs\n"

@@ -58,7 +58,7 @@ _regenctl() {
 	elif [[ ${COMP_WORDS[COMP_CWORD - 1]} =~ $valued ]]; then
 		return
 	elif ((operands == 0)) &&
-		[[ $command =~ ^(stop|status|check|fail|replace|readd|scrub|wait|grow|shrink)$ ]]; then
+		[[ $command =~ ^(stop|status|check|fail|replace|readd|scrub|wait|pause|continue|grow|shrink)$ ]]; then
 		_regenctl_offer < <(_regenctl_volumes)
 	else
 		compopt -o default

@@ -569,3 +569,25 @@ test_the_module_is_missing() {
 		regenctl create vol --force --code rs:k=2,m=1 "${legs[@]}"
 	assert_nothing_written
 }
+
+test_list_pause_and_continue() {
+	make_legs 6 16M
+	assert_eq "$(regenctl list --json | jq length)" 0
+	filled_volume 3 --code rs:k=2,m=1
+	regenctl create other "${legs[@]:3:2}"
+	regenctl stop other
+	regenctl wipe --yes "${legs[4]}"
+	regenctl fail vol 0
+	regenctl pause vol
+	regenctl replace vol 0 "${legs[5]}"
+	assert_status '.paused and .action == "rebuild" and
+		.next == "regenctl continue vol"'
+	assert_match "$(regenctl list)" \
+		'^vol: degraded, 3 of 3 legs here, rs:k=2,m=1, UUID [^ ]+.other: stopped, 1 of 2 legs here, [^ ]+ UUID [^ ]+$'
+	regenctl list --json | jq -e '.[1].legs | map(.device) ==
+		["/dev/mapper/leg3", null]' >/dev/null
+	regenctl continue vol
+	regenctl wait vol
+	assert_health AAA
+	assert_fails 'no volume' regenctl pause other
+}

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* scrub and wait. */
+/* The commands for background work: scrub, wait, pause and continue. */
 #include "commands/commands.h"
 #include "volume/reload.h"
 
@@ -17,6 +17,11 @@ static void report(const struct volume *volume)
 			cli_say("  leg %u (%s): %llu", leg,
 				device_path_of(volume->table.legs[leg]).text,
 				status->leg_mismatches[leg]);
+	for (leg = 0; leg < volume->table.shape.legs; leg++)
+		if (status->read_errors[leg])
+			cli_say("Read errors on leg %u (%s) so far: %llu", leg,
+				device_path_of(volume->table.legs[leg]).text,
+				status->read_errors[leg]);
 	if (status->mismatches > status->repaired + status->unlocated)
 		cli_say("Next: regenctl scrub %s --repair", volume->name);
 }
@@ -105,4 +110,27 @@ int cmd_wait(int argc, char **argv)
 
 	return volume_open(&volume, operands.words[0]) ?:
 		       reload_after_wait(&volume);
+}
+
+/* Each command is named after its message. */
+static int steer(int argc, char **argv, const char *outcome)
+{
+	struct cli_operands operands = cli_parse(argc, argv, NULL, 1, 1);
+	struct volume volume;
+
+	if (volume_open(&volume, operands.words[0]) ||
+	    mapper_message(volume.name, cli_command, NULL))
+		return EXIT_FAILURE;
+	cli_say("Background work on %s %s", volume.name, outcome);
+	return 0;
+}
+
+int cmd_pause(int argc, char **argv)
+{
+	return steer(argc, argv, "is paused");
+}
+
+int cmd_continue(int argc, char **argv)
+{
+	return steer(argc, argv, "may go on");
 }

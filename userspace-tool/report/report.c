@@ -146,7 +146,7 @@ static void choose_next(struct report *report)
 		       "regenctl replace %s %u NEW-DISK", name, away);
 	else if (status->paused)
 		advise(report, "background work is paused",
-		       "dmsetup message %s 0 continue", name);
+		       "regenctl continue %s", name);
 	else if (spared != RG_NO_LEG)
 		advise(report, "this frees its spare space",
 		       "regenctl replace %s %u NEW-DISK", name, spared);
