@@ -275,7 +275,7 @@ static int read_directly(struct rg_datapath *path, struct bio *bio)
 		return hand_over(path, bio);
 
 	atomic_set(&read->pieces, 1);
-	read->submitted = ktime_get();
+	read->submitted = jiffies;
 	begin_walk(&walk, bio);
 	for (done = 0; walk.left && !read->failed; done += walk.blocks) {
 		enum source source = next_piece(&walk);

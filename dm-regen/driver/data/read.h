@@ -23,7 +23,7 @@ struct rg_read {
 	struct bvec_iter iter;
 	/* Of its first stripe, while a reader has it. */
 	struct rg_route route;
-	ktime_t submitted;
+	unsigned long submitted;
 	u32 view;
 	u32 nr_frees;
 	atomic_t pieces;

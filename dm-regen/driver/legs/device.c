@@ -91,7 +91,7 @@ void rg_device_submit(struct rg_device *device, struct bio *bio)
 
 	request->start = bio->bi_iter.bi_sector / RG_BLOCK_SECTORS;
 	request->end = bio_end_sector(bio) / RG_BLOCK_SECTORS;
-	request->submitted = ktime_get();
+	request->submitted = jiffies;
 	request->tags = 1 + bio_sectors(bio) / queue_max_sectors(queue);
 	atomic_add(request->tags, &device->own.started);
 	if (in_flight(&device->own) + in_flight(&device->direct) <=
@@ -105,12 +105,11 @@ void rg_device_submit(struct rg_device *device, struct bio *bio)
 	queue_work(submitters, &device->submitter);
 }
 
-void rg_device_time_read(struct rg_device *device, ktime_t submitted)
+void rg_device_time_read(struct rg_device *device, unsigned long submitted)
 {
 	struct rg_latency *latency = &device->latency;
 	u32 samples = READ_ONCE(latency->samples);
-	u32 time = min_t(u64, div_u64(ktime_sub(ktime_get(), submitted), 1000),
-			 U32_MAX);
+	u32 time = jiffies_to_msecs(jiffies - submitted);
 
 	if (!samples || time < READ_ONCE(latency->least))
 		WRITE_ONCE(latency->least, time);

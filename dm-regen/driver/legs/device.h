@@ -19,7 +19,7 @@ struct rg_leg_bio {
 	u64 end;
 	/* How many requests the driver will make of it, roughly. */
 	unsigned int tags;
-	ktime_t submitted;
+	unsigned long submitted;
 	struct bio bio;
 };
 
@@ -31,7 +31,7 @@ struct rg_traffic {
 
 #define RG_LATENCY_SAMPLES 4
 
-/* The quickest read of late, in microseconds. A race only loses a sample. */
+/* The quickest read of late, in milliseconds. A race only loses a sample. */
 struct rg_latency {
 	u32 least;
 	/* Counts up to RG_LATENCY_SAMPLES. */
@@ -70,8 +70,8 @@ static inline struct rg_leg_bio *rg_leg_bio(struct bio *bio)
 /* For a bio from device->bios, whose completion must call rg_device_ended(). */
 void rg_device_submit(struct rg_device *device, struct bio *bio);
 
-/* For a read that has just ended. */
-void rg_device_time_read(struct rg_device *device, ktime_t submitted);
+/* For a read that has just ended. Jiffies are fine enough, and cost nothing. */
+void rg_device_time_read(struct rg_device *device, unsigned long submitted);
 
 static inline void rg_device_ended(struct rg_device *device, struct bio *bio)
 {

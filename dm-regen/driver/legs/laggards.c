@@ -3,7 +3,7 @@
 
 #define WINDOW_JIFFIES (HZ / 2)
 /* More than any seek, and this many times what the others take. */
-#define LEAST_LAG_US 50000
+#define LEAST_LAG_MS 50
 #define LAG_FACTOR 8
 #define WINDOWS_TO_LAG 2
 #define WINDOWS_TO_RECOVER 3
@@ -36,7 +36,7 @@ static bool lags(struct rg_array *array, const struct rg_legs *live,
 		peers += leg != index && latency;
 		quicker += latency && latency <= own / factor;
 	}
-	return own >= LEAST_LAG_US / LAG_FACTOR * factor && 2 * quicker > peers;
+	return own >= LEAST_LAG_MS * factor / LAG_FACTOR && 2 * quicker > peers;
 }
 
 static void announce(struct rg_array *array, unsigned int index, bool lagging)
@@ -46,7 +46,7 @@ static void announce(struct rg_array *array, unsigned int index, bool lagging)
 	if (lagging)
 		rg_log(DMWARN_LIMIT, array,
 		       "leg %u (%s) is slow: it takes %u ms to answer, so reads go around it",
-		       index, leg->name, leg->pace.lag.latency / 1000);
+		       index, leg->name, leg->pace.lag.latency);
 	else
 		rg_log(DMINFO_LIMIT, array, "leg %u (%s) is no longer slow",
 		       index, leg->name);

@@ -12,7 +12,7 @@ struct rg_array;
 
 /* The watchdog's own, for each leg. */
 struct rg_lag {
-	/* In microseconds, of the last window that had enough reads; 0 if none. */
+	/* In milliseconds, of the last window that had enough reads; 0 if none. */
 	u32 latency;
 	/* How many windows in a row have contradicted the leg's standing. */
 	u32 doubts;
