@@ -127,7 +127,8 @@ test_integrity_below() {
 		--consistency bitmap "${guarded[@]}"
 	yes 'a needle' | head -c 4096 >block || true
 	pattern write $vol 1 0 $size
-	dd if=block of=$vol bs=4096 oflag=direct conv=fsync status=none
+	# With no flush, or the sync log would have a copy that is found first.
+	dd if=block of=$vol bs=4096 oflag=direct status=none
 	regenctl stop vol
 	regenctl assemble vol "${guarded[@]}"
 

@@ -269,8 +269,8 @@ test_forced_and_read_only_assembly() {
 
 	make_legs 3 24M
 	filled_volume 3 --code rs:k=2,m=1 --consistency bitmap
-	# Images taken just after a write are those of a crash.
-	pattern write $vol 1 0 4096
+	# Images taken just after a write too long for the sync log are those of a crash.
+	pattern write $vol 1 0 1M
 	cp --sparse=always "${leg_file[0]}" "${leg_file[1]}" /dev/shm
 	on_exit rm /dev/shm/leg0.img /dev/shm/leg1.img
 	regenctl stop vol
