@@ -193,9 +193,13 @@ static void regen_io_hints(struct dm_target *ti, struct queue_limits *limits)
 	limits->io_opt =
 		rg_bytes(geo->stripe_blocks
 			 << (geo->symbol_gap ? geo->extents.run_shift : 0));
-	/* Never the region, which the block layer would often cut in two. */
-	limits->discard_granularity =
-		rg_bytes(geo->extents.fine_map ? geo->stripe_blocks : 1);
+	/*
+	 * The block layer cuts a discard at the next multiple of this, which
+	 * it finds with a mask. Only a power of two that divides the stripe
+	 * keeps that cut out of the stripes that the discard covers.
+	 */
+	limits->discard_granularity = rg_bytes(
+		geo->extents.fine_map ? 1U << __ffs(geo->stripe_blocks) : 1);
 	limits->discard_alignment = 0;
 	limits->max_discard_sectors = longest;
 	limits->max_hw_discard_sectors = longest;
