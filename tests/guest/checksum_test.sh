@@ -133,3 +133,13 @@ test_a_table_may_leave_the_option_out_but_not_contradict_it() {
 	start
 	assert_match "$(dmsetup table vol)" ' format:2 checksums:on'
 }
+
+test_the_monitor_names_a_leg_that_lies() { # full
+	default_volume
+	leg_corrupt 0 "$data_start" 4096
+	assemble
+	regenctl monitor >events &
+	wait_until 20 grep -q watching events
+	verify 1 0 $size
+	wait_until 20 grep -q 'checksum-errors: leg 0 has returned 1 wrong block,' events
+}

@@ -85,22 +85,33 @@ static void compare_leg(const struct watch *watch, unsigned int leg)
 			 "leg %u is rebuilt into spare space", slot);
 }
 
-/* Errors give one event for each leg and kind, until a reload resets the counts. */
+/* What a scrub finds is announced at its end. */
+static bool scrub_has_run(const struct watch *watch)
+{
+	const struct volume *before = watch->before, *now = watch->now;
+
+	return volume_is_scrubbing(now) ||
+	       (before &&
+		(volume_is_scrubbing(before) ||
+		 now->status.mismatches != before->status.mismatches));
+}
+
 static void compare_symptoms(const struct watch *watch, unsigned int leg)
 {
 	const struct volume *before = watch->before, *now = watch->now;
 	const struct volume_status *status = &now->status;
+	u64 unread = status->read_errors[leg];
+	u64 wrong = status->checksum_errors[leg];
 
-	if (status->read_errors[leg] &&
-	    !(before && before->status.read_errors[leg]))
+	if (unread > (before ? before->status.read_errors[leg] : 0))
 		announce(watch, "read-errors", now->table.legs[leg],
-			 "leg %u has failed to read %llu blocks", leg,
-			 status->read_errors[leg]);
-	if (status->checksum_errors[leg] &&
-	    !(before && before->status.checksum_errors[leg]))
+			 "leg %u has failed to read %llu block%s", leg, unread,
+			 cli_plural(unread));
+	if (wrong > (before ? before->status.checksum_errors[leg] : 0) &&
+	    !scrub_has_run(watch))
 		announce(watch, "checksum-errors", now->table.legs[leg],
-			 "leg %u has returned %llu wrong blocks", leg,
-			 status->checksum_errors[leg]);
+			 "leg %u has returned %llu wrong block%s", leg, wrong,
+			 cli_plural(wrong));
 	if (status->slow[leg] && !(before && before->status.slow[leg]))
 		announce(watch, "leg-slow", now->table.legs[leg],
 			 "leg %u is far slower than the others", leg);

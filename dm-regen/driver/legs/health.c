@@ -242,6 +242,12 @@ void rg_examine_legs(struct rg_io *io, u8 *scratch)
 			 "a leg that it cannot do without is gone");
 }
 
+/* 1, 16, 256 and so on: often enough to see a count grow, with no flood of mail. */
+static bool is_milestone(u64 count)
+{
+	return hweight64(count) == 1 && !(__ffs64(count) % 4);
+}
+
 static void judge(struct rg_array *array, unsigned int leg)
 {
 	const struct rg_leg_errors *errors = &array->legs[leg]->errors;
@@ -262,9 +268,9 @@ void rg_count_errors(struct rg_array *array, unsigned int leg, u32 unreadable,
 	struct rg_leg_errors *errors = &array->legs[leg]->errors;
 
 	spin_lock(&array->lock);
-	if (unreadable && !errors->reads)
-		rg_raise_event(array);
 	errors->reads += unreadable;
+	if (unreadable && is_milestone(errors->reads))
+		rg_raise_event(array);
 	errors->recent += unreadable;
 	errors->unmended += unmended;
 	spin_unlock(&array->lock);
@@ -279,7 +285,7 @@ void rg_count_checksum_error(struct rg_array *array, unsigned int leg)
 	struct rg_leg_errors *errors = &array->legs[leg]->errors;
 
 	spin_lock(&array->lock);
-	if (!errors->checksums++)
+	if (is_milestone(++errors->checksums))
 		rg_raise_event(array);
 	errors->recent++;
 	spin_unlock(&array->lock);
