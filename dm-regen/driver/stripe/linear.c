@@ -4,6 +4,7 @@
 
 #include "driver/stripe/build.h"
 #include "driver/stripe/unit.h"
+#include "driver/stripe/verify.h"
 
 static int init_read_ahead(struct rg_stripes *stripes)
 {
@@ -113,17 +114,10 @@ static int plan_nothing(struct rg_worker *worker, struct rg_op *op,
 /* Parity vouches for blocks that have lost their checksums. */
 static void adopt_checksums(struct rg_worker *worker, const struct rg_op *op)
 {
-	u32 rows = worker->code->rows, symbol;
+	u32 symbol;
 
 	for (symbol = 0; symbol < worker->code->symbols; symbol++) {
-		struct rg_run run = {
-			.stripe = op->site.place.stripe,
-			.column = symbol / rows,
-			.offset = symbol % rows * worker->geo->symbol_blocks +
-				  op->first,
-			.count = op->slices,
-			.data = rg_op_buffer(op, symbol),
-		};
+		struct rg_run run = rg_op_run(worker, op, symbol, symbol);
 
 		rg_checksums_adopt(worker->meta, &run);
 	}

@@ -85,19 +85,13 @@ bool rg_verify_decoded(struct rg_worker *worker, const struct rg_run *run)
 bool rg_verify_results(struct rg_worker *worker, const struct rg_op *op)
 {
 	const struct rg_plan *plan = op->plan;
-	u32 rows = worker->code->rows, i;
+	u32 i;
 
 	for (i = 0; worker->met_unknown && !plan->nr_given && i < plan->nr_out;
 	     i++) {
 		u32 symbol = plan->out[i];
-		struct rg_run run = {
-			.stripe = op->site.place.stripe,
-			.column = symbol / rows,
-			.offset = symbol % rows * worker->geo->symbol_blocks +
-				  op->first,
-			.count = op->slices,
-			.data = rg_op_buffer(op, plan->nr_read + i),
-		};
+		struct rg_run run =
+			rg_op_run(worker, op, symbol, plan->nr_read + i);
 
 		if (worker->code->data_of_symbol[symbol] != RG_NOT_DATA &&
 		    !rg_verify_decoded(worker, &run))

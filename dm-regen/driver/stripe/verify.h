@@ -8,6 +8,23 @@
 
 #include "driver/stripe/worker.h"
 
+/* What @op holds of @symbol, which is in its buffer number @index. */
+static inline struct rg_run rg_op_run(const struct rg_worker *worker,
+				      const struct rg_op *op, u32 symbol,
+				      u32 index)
+{
+	u32 rows = worker->code->rows;
+
+	return (struct rg_run){
+		.stripe = op->site.place.stripe,
+		.column = symbol / rows,
+		.offset =
+			symbol % rows * worker->geo->symbol_blocks + op->first,
+		.count = op->slices,
+		.data = rg_op_buffer(op, index),
+	};
+}
+
 /* After the reads in worker->runs: fills in worker->mismatches. True if none. */
 bool rg_verify_reads(struct rg_worker *worker);
 
