@@ -93,6 +93,14 @@ static void work_without_memory(void)
 	machine_starve(0);
 }
 
+/* A promise is weakest just after it is made. */
+static void crash_under_load(void)
+{
+	workload_start();
+	workload_await_answers();
+	sim_halt();
+}
+
 static void reboot(void)
 {
 	note("reboot");
@@ -154,6 +162,7 @@ static struct step {
 	{ fault_memory, 2, 4 },
 	{ work_without_memory, 1, 4 },
 	{ fault_power, 6, 2 },
+	{ crash_under_load, 4, 3 },
 	{ reboot, 1, 4 },
 	{ hibernate, 1, 4 },
 	{ operator_fail_leg, 3, 2 },

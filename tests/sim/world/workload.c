@@ -28,11 +28,14 @@ struct mix {
 	/* Whether reads mostly follow one another, and where the last ended. */
 	bool streams;
 	u32 next_read;
+	/* Whether half of the requests go back to where the last change began. */
+	bool revisits;
+	u32 last_changed;
 };
 
 static struct mix mix;
 static unsigned int nr_users;
-static struct sim_waiters user_left, stopping;
+static struct sim_waiters user_left, stopping, answered;
 static u32 last_value;
 /* Writes mend and excuse much, so some runs have few. */
 static bool seldom_writes;
@@ -57,7 +60,7 @@ void workload_reset(void)
 {
 	memset(&lurker, 0, sizeof(lurker));
 	nr_users = 0;
-	user_left = stopping = (struct sim_waiters){};
+	user_left = stopping = answered = (struct sim_waiters){};
 	memset(buffer_taken, 0, sizeof(buffer_taken));
 }
 
@@ -218,6 +221,8 @@ static void request_something(u8 *data, bool aims)
 
 	if (kind == REQUEST_READ && one_in(2))
 		spot = chance_below(shape.nr_spots);
+	if (mix.revisits && one_in(2))
+		spot = mix.last_changed;
 	if (aims && focus_attracts())
 		spot = spot_in_focus();
 	if (one_in(8)) {
@@ -230,6 +235,8 @@ static void request_something(u8 *data, bool aims)
 	count = min(count, room_at(spot));
 	if (kind == REQUEST_READ)
 		mix.next_read = spot + count;
+	else if (kind != REQUEST_FLUSH)
+		mix.last_changed = spot;
 	if (kind == REQUEST_READ)
 		read_spots(spot, count, data);
 	else if (kind == REQUEST_FLUSH)
@@ -246,6 +253,7 @@ static void use_volume(void *taken)
 		mix.requests_left--;
 		request_something(buffers[(bool *)taken - buffer_taken],
 				  mix.aims);
+		sim_wake(&answered);
 		if (mix.requests_left)
 			sim_wait(&stopping,
 				 chance_scale(MICROSECOND, mix.longest_pause));
@@ -295,8 +303,11 @@ void workload_start(void)
 	mix.weights[REQUEST_READ] = chance_scale(1, 64);
 	mix.weights[REQUEST_WRITE] = writes ? chance_scale(8, 64) : 0;
 	mix.weights[REQUEST_FLUSH] = one_in(3) ? 0 : chance_scale(1, 16);
-	mix.weights[REQUEST_DISCARD] = writes && one_in(4) ? 2 : 0;
-	mix.weights[REQUEST_ZERO] = writes && one_in(4) ? 2 : 0;
+	mix.weights[REQUEST_DISCARD] =
+		writes && one_in(4) ? chance_scale(1, 16) : 0;
+	mix.weights[REQUEST_ZERO] = writes && one_in(3) ? chance_scale(1, 16) :
+							  0;
+	mix.revisits = one_in(2);
 	mix.streams = one_in(4);
 	mix.aims = run_has_focus() && one_in(3);
 	mix.fua_odds = chance_scale(2, 256);
@@ -332,6 +343,14 @@ void workload_start(void)
 		lurker.present = true;
 		sim_spawn("lurker", lurk, NULL);
 	}
+}
+
+void workload_await_answers(void)
+{
+	unsigned int left = chance_below(mix.requests_left + 1);
+
+	while (mix.requests_left > left)
+		sim_wait(&answered, FOREVER);
 }
 
 void workload_stop(void)
@@ -392,7 +411,8 @@ static void read_or_split(u32 spot, u32 count)
 
 static void read_range(u32 spot, u32 end)
 {
-	u32 longest = chance_scale(32, LONGEST), count;
+	u32 shortest = shape.crowded || one_in(2) ? 32 : 1;
+	u32 longest = chance_scale(shortest, 10 * shortest), count;
 
 	for (; spot < end; spot += count) {
 		count = min(min(longest, room_at(spot)), end - spot);

@@ -11,6 +11,8 @@ void workload_reset(void);
 
 /* Sets some users to a new mix of requests, for a while. */
 void workload_start(void);
+/* Returns just after one of those has been answered. */
+void workload_await_answers(void);
 /* Waits for their requests. */
 void workload_stop(void);
 
