@@ -4,19 +4,19 @@
 #include "driver/lifecycle.h"
 
 #define TIDY_SECONDS 5
-#define SCRUB_SAVE_SECONDS 30
+#define TALLY_SECONDS 30
 #define FORGIVE_SECONDS 3600
 
-/* A check writes nothing else, so its place is saved only now and then. */
-static void save_scrub_in_time(struct rg_volume *volume)
+/* Reads write nothing else, so a check's place and errors are saved seldom. */
+static void save_tallies_in_time(struct rg_volume *volume)
 {
 	struct rg_clock *clock = &volume->clock;
 
 	spin_lock(&volume->array.lock);
-	clock->scrub_seconds =
-		volume->array.scrub_unsaved ? clock->scrub_seconds + 1 : 0;
-	if (clock->scrub_seconds >= SCRUB_SAVE_SECONDS)
-		rg_save_scrub(&volume->array);
+	clock->unsaved_seconds =
+		volume->array.tallies_unsaved ? clock->unsaved_seconds + 1 : 0;
+	if (clock->unsaved_seconds >= TALLY_SECONDS)
+		rg_save_tallies(&volume->array);
 	spin_unlock(&volume->array.lock);
 }
 
@@ -24,7 +24,7 @@ static void each_second(struct rg_volume *volume)
 {
 	struct rg_clock *clock = &volume->clock;
 
-	save_scrub_in_time(volume);
+	save_tallies_in_time(volume);
 	rg_background_measure(&volume->background,
 			      jiffies - clock->last_second);
 	clock->last_second = jiffies;

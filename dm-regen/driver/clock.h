@@ -14,7 +14,7 @@ struct rg_clock {
 	/* The tick's own. */
 	unsigned long last_second;
 	unsigned int seconds;
-	unsigned int scrub_seconds;
+	unsigned int unsaved_seconds;
 };
 
 void rg_clock_init(struct rg_clock *clock);

@@ -6,6 +6,7 @@
 
 #include "driver/losses.h"
 #include "driver/probe.h"
+#include "driver/settings.h"
 
 #define REVIVAL_BACKOFF (15 * HZ)
 
@@ -15,6 +16,7 @@ int rg_volume_load(struct rg_volume *volume, struct rg_error *error)
 
 	if (result)
 		return result;
+	rg_adopt_settings(volume);
 	if (rg_volume_take_memory(volume))
 		return rg_refuse(error, -ENOMEM, "out of memory");
 	rg_volume_publish(volume);
@@ -38,7 +40,8 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 	int result;
 
 	for (;;) {
-		result = rg_check_probed(volume, error);
+		result = rg_check_probed(volume, error) ?:
+				 rg_ownership_check(volume, error);
 		if (result)
 			break;
 		result = volume->array.readonly ?
@@ -61,6 +64,7 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 		       volume->array.legs[leg]->name);
 	if (rg_datapath_recovering(&volume->path))
 		return rg_refuse(error, -ENOMEM, "out of memory");
+	rg_ownership_claim(volume);
 	rg_metadata_run(&volume->meta);
 	volume->request.force = false;
 	volume->request.reshape = false;
@@ -81,6 +85,7 @@ static void inherit(struct rg_volume *volume)
 	if (old &&
 	    !memcmp(old->array.uuid, volume->array.uuid, RG_UUID_BYTES)) {
 		rg_datapath_inherit(&volume->path, &old->path);
+		rg_ownership_inherit(volume, old);
 		volume->array.generation = old->array.generation;
 	}
 	if (rg_recall_loss(volume))
@@ -88,9 +93,9 @@ static void inherit(struct rg_volume *volume)
 	if (old) {
 		background->paused = old->background.paused;
 		background->list_was_full = old->background.list_was_full;
-		if (!volume->options.min_rate_given)
+		if (!(volume->settings_given & BIT(RG_SET_MIN_RATE)))
 			background->min_rate = old->background.min_rate;
-		if (!volume->options.max_rate_given)
+		if (!(volume->settings_given & BIT(RG_SET_MAX_RATE)))
 			background->max_rate = old->background.max_rate;
 	}
 	WRITE_ONCE(volume->was_live, true);
@@ -141,7 +146,7 @@ static void stop(struct rg_volume *volume)
 	cancel_work_sync(&volume->clock.revival);
 	rg_background_stop(&volume->background);
 	spin_lock(&volume->array.lock);
-	rg_save_scrub(&volume->array);
+	rg_save_tallies(&volume->array);
 	spin_unlock(&volume->array.lock);
 	rg_datapath_stop(&volume->path);
 	if (rg_has_checksums(volume->meta.geo))
@@ -163,6 +168,11 @@ void rg_volume_suspend(struct rg_volume *volume)
 void rg_volume_unload(struct rg_volume *volume)
 {
 	rg_volume_suspend(volume);
+	if (READ_ONCE(volume->ownership.claimed)) {
+		rg_watchdog_start(&volume->array);
+		rg_ownership_release(volume);
+		rg_watchdog_stop(&volume->array);
+	}
 	mutex_lock(&rg_volumes_lock);
 	if (volume->was_live && rg_datapath_at_a_loss(&volume->path))
 		rg_remember_loss(volume);

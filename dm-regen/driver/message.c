@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "driver/metadata/commit.h"
+#include "driver/settings.h"
 #include "driver/table.h"
 
 /* The flush before a leg is failed must not wait long for that very leg. */
@@ -7,6 +8,7 @@
 
 struct message {
 	struct rg_volume *volume;
+	unsigned int argc;
 	char **argv;
 	char *result;
 	unsigned int maxlen;
@@ -36,6 +38,13 @@ static int find_leg(struct rg_volume *volume, const char *text)
 	return -ENOENT;
 }
 
+static int refuse_leg(const struct message *message)
+{
+	return rg_refuse(message->error, -EINVAL,
+			 "'%.80s' is not a leg of this volume",
+			 message->argv[1]);
+}
+
 static int take_leg_out(const struct message *message, bool dismiss)
 {
 	struct rg_volume *volume = message->volume;
@@ -47,9 +56,7 @@ static int take_leg_out(const struct message *message, bool dismiss)
 	if (leg < 0 ||
 	    (leg == RG_REPLACEMENT && (!volume->array.legs[leg]->dev ||
 				       volume->array.legs[leg]->retired)))
-		return rg_refuse(message->error, -EINVAL,
-				 "'%.80s' is not a leg of this volume",
-				 message->argv[1]);
+		return refuse_leg(message);
 	result = rg_fail_leg(&volume->array, leg, "a message asked for it");
 	if (result == -EBUSY)
 		return rg_refuse(
@@ -102,19 +109,56 @@ static int scrub(const struct message *message)
 	return 0;
 }
 
+/* Lets the windows in flight end, unless a leg holds them up. */
+static void await_pause(struct rg_background *background)
+{
+	wake_up_all(&background->wait);
+	if (READ_ONCE(background->paused))
+		wait_event_timeout(background->wait,
+				   !READ_ONCE(background->busy),
+				   SETTLE_JIFFIES);
+}
+
 static int pause_or_continue(const struct message *message)
 {
 	struct rg_volume *volume = message->volume;
-	bool pause = !strcasecmp(message->argv[0], "pause");
+	bool pause = !strcasecmp(message->argv[0], "pause"), stored;
+	char *forget = "paused=default";
 
 	WRITE_ONCE(volume->background.paused, pause);
-	/* Let the windows in flight end, unless a leg holds them up. */
-	wake_up_all(&volume->background.wait);
-	if (pause)
-		wait_event_timeout(volume->background.wait,
-				   !READ_ONCE(volume->background.busy),
-				   SETTLE_JIFFIES);
-	return 0;
+	await_pause(&volume->background);
+	spin_lock(&volume->array.lock);
+	stored = rg_setting(&volume->array.state.settings, RG_SET_PAUSED);
+	spin_unlock(&volume->array.lock);
+	if (pause || !stored || volume->array.readonly ||
+	    volume->array.stopping || !rg_running(&volume->array))
+		return 0;
+	return rg_store_settings(volume, &forget, 1, message->error);
+}
+
+static int set(const struct message *message)
+{
+	int result = rg_store_settings(message->volume, message->argv + 1,
+				       message->argc - 1, message->error);
+
+	await_pause(&message->volume->background);
+	return result;
+}
+
+static int set_name(const struct message *message)
+{
+	return rg_store_name(message->volume, message->argv[1], message->error);
+}
+
+static int clear_errors(const struct message *message)
+{
+	int leg = message->argc > 1 ?
+			  find_leg(message->volume, message->argv[1]) :
+			  RG_NO_LEG;
+
+	if (leg < 0)
+		return refuse_leg(message);
+	return rg_clear_errors(message->volume, leg, message->error);
 }
 
 static int rate(const struct message *message)
@@ -183,18 +227,22 @@ static int list_bad_ranges(const struct message *message)
 
 static const struct command {
 	const char *name;
-	unsigned int arguments;
+	unsigned int least_arguments;
+	unsigned int most_arguments;
 	bool writes;
 	int (*run)(const struct message *message);
 } commands[] = {
-	{ "fail", 1, true, fail },
-	{ "detach", 1, true, detach },
-	{ "scrub", 1, true, scrub },
-	{ "pause", 0, false, pause_or_continue },
-	{ "continue", 0, false, pause_or_continue },
-	{ "rate", 2, false, rate },
-	{ "suspects", 1, false, suspects },
-	{ "bad_ranges", 0, false, list_bad_ranges },
+	{ "fail", 1, 1, true, fail },
+	{ "detach", 1, 1, true, detach },
+	{ "scrub", 1, 1, true, scrub },
+	{ "pause", 0, 0, false, pause_or_continue },
+	{ "continue", 0, 0, false, pause_or_continue },
+	{ "rate", 2, 2, false, rate },
+	{ "suspects", 1, 1, false, suspects },
+	{ "set", 1, RG_NR_SETTINGS, true, set },
+	{ "rename", 1, 1, true, set_name },
+	{ "clear_errors", 0, 1, true, clear_errors },
+	{ "bad_ranges", 0, 0, false, list_bad_ranges },
 };
 
 static int run(const struct command *command, const struct message *message)
@@ -222,19 +270,21 @@ static int run(const struct command *command, const struct message *message)
 int rg_message(struct rg_volume *volume, unsigned int argc, char **argv,
 	       char *result, unsigned int maxlen, struct rg_error *error)
 {
-	const struct message message = { volume, argv, result, maxlen, error };
+	const struct message message = { volume, argc,	 argv,
+					 result, maxlen, error };
 	const struct command *command;
 	int outcome;
 
 	for (command = commands; command < commands + ARRAY_SIZE(commands);
 	     command++)
-		if (argc == command->arguments + 1 &&
+		if (argc > command->least_arguments &&
+		    argc <= command->most_arguments + 1 &&
 		    !strcasecmp(argv[0], command->name))
 			break;
 	if (command == commands + ARRAY_SIZE(commands))
 		return rg_refuse(
 			error, -EINVAL,
-			"the messages are: fail LEG, detach LEG, scrub check|repair|stop, pause, continue, rate MIN MAX, suspects decode|refuse, bad_ranges");
+			"the messages are: fail LEG, detach LEG, scrub check|repair|stop, pause, continue, rate MIN MAX, suspects decode|refuse, set KEY=VALUE..., rename NAME, clear_errors [LEG], bad_ranges");
 	mutex_lock(&volume->control);
 	outcome = run(command, &message);
 	mutex_unlock(&volume->control);

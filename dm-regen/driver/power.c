@@ -26,6 +26,14 @@ static void freeze(struct rg_volume *volume)
 		       "the legs do not answer; writes that were not flushed may be lost");
 }
 
+/* A root volume is never removed, and its disks may go to another machine. */
+static void shut_down(struct rg_volume *volume)
+{
+	freeze(volume);
+	if (may_write(volume))
+		rg_ownership_release(volume);
+}
+
 static void thaw(struct rg_volume *volume)
 {
 	bool overtaken = may_write(volume) && rg_check_overtaken(&volume->meta);
@@ -41,7 +49,7 @@ static void thaw(struct rg_volume *volume)
 static int before_reboot(struct notifier_block *notifier, unsigned long event,
 			 void *unused)
 {
-	rg_for_each_volume(freeze);
+	rg_for_each_volume(shut_down);
 	return NOTIFY_DONE;
 }
 

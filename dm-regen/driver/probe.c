@@ -169,7 +169,7 @@ static bool holds(const struct rg_volume *volume,
 		if (volume->array.leg_pool[leg].dev &&
 		    volume->array.leg_pool[leg].dev->bdev == bdev)
 			return true;
-	return false;
+	return volume && rg_hot_spares_hold(&volume->hot_spares, bdev);
 }
 
 /*
@@ -177,20 +177,32 @@ static bool holds(const struct rg_volume *volume,
  * out everyone but other mapped devices. Those show in the count of claims,
  * which a whole disk gets twice.
  */
+static bool is_shared(const struct dm_dev *dev,
+		      const struct rg_volume *predecessor)
+{
+	return dev && !holds(predecessor, dev->bdev) &&
+	       READ_ONCE(dev->bdev->bd_holders) >
+		       (bdev_is_partition(dev->bdev) ? 1 : 2);
+}
+
 static int check_unshared(struct rg_volume *volume,
 			  struct rg_volume *predecessor, struct rg_error *error)
 {
-	const struct rg_leg *leg;
+	const struct rg_hot_spares *spares = &volume->hot_spares;
+	const struct rg_leg *legs = volume->array.leg_pool;
+	const char *shared = NULL;
+	unsigned int i;
 
-	for (leg = volume->array.leg_pool;
-	     leg < volume->array.leg_pool + RG_MAX_MEMBERS; leg++)
-		if (leg->dev && !holds(predecessor, leg->dev->bdev) &&
-		    READ_ONCE(leg->dev->bdev->bd_holders) >
-			    (bdev_is_partition(leg->dev->bdev) ? 1 : 2))
-			return rg_refuse(
-				error, -EBUSY,
-				"%s is in use by another mapped device",
-				leg->name);
+	for (i = 0; !shared && i < RG_MAX_MEMBERS; i++)
+		if (is_shared(legs[i].dev, predecessor))
+			shared = legs[i].name;
+	for (i = 0; !shared && i < spares->count; i++)
+		if (is_shared(spares->devs[i], predecessor))
+			shared = spares->devs[i]->name;
+	if (shared)
+		return rg_refuse(error, -EBUSY,
+				 "%s is in use by another mapped device",
+				 shared);
 	return 0;
 }
 
@@ -244,6 +256,7 @@ int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error)
 	} while (result && --attempts &&
 		 activity != consult_predecessor(volume, &history));
 	volume->request.running = false;
+	result = result ?: rg_ownership_check(volume, error);
 	memalloc_noio_restore(flags);
 	return result;
 }

@@ -77,6 +77,7 @@ void rg_status_print(struct rg_volume *volume, char *result,
 	static const u8 no_uuid[RG_UUID_BYTES];
 	const struct rg_background *background = &volume->background;
 	const struct rg_state *state = &volume->array.state;
+	const struct rg_last_scrub *last = &state->tallies.last_scrub;
 	u64 capacity = rg_capacity_sectors(volume->meta.geo), stripe,
 	    remaining = 0;
 	unsigned int legs = volume->meta.geo->shape.legs, sz = 0, leg;
@@ -120,15 +121,19 @@ void rg_status_print(struct rg_volume *volume, char *result,
 	       READ_ONCE(volume->path.sync_log.head) * (RG_BLOCK_SIZE / 1024));
 	DMEMIT(" cache=%u",
 	       volume->path.budget.blocks * (RG_BLOCK_SIZE / 1024));
+	DMEMIT(" timeout=%u reads=%s", volume->array.timeout,
+	       rg_setting_rules[RG_SET_READS].words[volume->path.copy_reads]);
+	DMEMIT(" last_scrub=%llu,%llu,%llu,%llu", last->ended, last->mismatches,
+	       last->repaired, last->unlocated);
 	for (leg = 0; leg < legs; leg++)
 		DMEMIT("%s%u", leg ? "," : " slow=",
 		       !!rg_bit_test(volume->array.laggards.bits, leg));
 	for (leg = 0; leg < legs; leg++)
-		DMEMIT("%s%llu", leg ? "," : " checksum_errors=",
-		       volume->array.legs[leg]->errors.checksums);
+		DMEMIT("%s%u", leg ? "," : " checksum_errors=",
+		       state->tallies.errors[leg].checksums);
 	for (leg = 0; leg < legs; leg++)
-		DMEMIT("%s%llu", leg ? "," : " read_errors=",
-		       volume->array.legs[leg]->errors.reads);
+		DMEMIT("%s%u", leg ? "," : " read_errors=",
+		       state->tallies.errors[leg].reads);
 	for (leg = 0; leg < legs; leg++)
 		DMEMIT("%s%u", leg ? "," : " leg_mismatches=",
 		       state->scrub.leg_mismatches[leg]);

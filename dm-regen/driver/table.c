@@ -3,14 +3,11 @@
 
 #include <linux/uuid.h>
 
-#define DEFAULT_TIMEOUT 30
-#define MAX_TIMEOUT 86400
 #define MAX_OPTIONS 32
 
 static const char *const switch_names[] = { "off", "on" };
 static const char *const format_names[RG_FORMAT_VERSION] = { "1", "2" };
 static const char *const streams_names[] = { "move", "log" };
-static const char *const reads_names[] = { "direct", "copy" };
 
 struct parser {
 	struct rg_volume *volume;
@@ -116,15 +113,30 @@ static int parse_replace(struct parser *parser, char *value)
 		       open_leg(parser, RG_REPLACEMENT, value);
 }
 
-static int parse_uuid(struct parser *parser, const char *value)
+static int parse_uuid(struct parser *parser, const char *value, u8 *bytes)
 {
 	uuid_t uuid;
 
 	if (strlen(value) != UUID_STRING_LEN || uuid_parse(value, &uuid))
 		return rg_refuse(parser->error, -EINVAL,
 				 "'%.40s' is not a UUID", value);
-	export_uuid(parser->volume->request.uuid, &uuid);
+	export_uuid(bytes, &uuid);
 	return 0;
+}
+
+static int parse_host(struct parser *parser, char *name)
+{
+	struct rg_ownership *ownership = &parser->volume->ownership;
+	const char *id = strsep(&name, ":");
+
+	if (name && !rg_host_name_is_valid(name))
+		return rg_refuse(
+			parser->error, -EINVAL,
+			"a host's name has at most %u letters, digits, dots, hyphens and underscores",
+			RG_HOST_NAME_BYTES - 1);
+	strscpy(ownership->host.name, name ?: "", RG_HOST_NAME_BYTES);
+	ownership->host_given = true;
+	return parse_uuid(parser, id, ownership->host.id);
 }
 
 /* Returns the index of @value among @names. */
@@ -142,8 +154,12 @@ static int choose(struct parser *parser, const char *key, const char *value,
 	return index;
 }
 
-static bool *find_switch(struct rg_request *request, const char *key)
+static bool *find_switch(struct rg_volume *volume, const char *key)
 {
+	struct rg_request *request = &volume->request;
+
+	if (!strcmp(key, "take_over"))
+		return &volume->ownership.take_over;
 	if (!strcmp(key, "dedicated"))
 		return &request->shape.dedicated;
 	if (!strcmp(key, "checksums")) {
@@ -159,7 +175,7 @@ static int parse_choice(struct parser *parser, const char *key,
 			const char *value)
 {
 	struct rg_request *request = &parser->volume->request;
-	bool *flag = find_switch(request, key);
+	bool *flag = find_switch(parser->volume, key);
 	int index;
 
 	if (flag) {
@@ -179,7 +195,8 @@ static int parse_choice(struct parser *parser, const char *key,
 		index = choose(parser, key, value, streams_names, 2);
 		parser->volume->path.mover.disabled = index;
 	} else if (!strcmp(key, "reads")) {
-		index = choose(parser, key, value, reads_names, 2);
+		index = choose(parser, key, value,
+			       rg_setting_rules[RG_SET_READS].words, 2);
 		parser->volume->path.copy_reads = index;
 	} else {
 		return rg_refuse(parser->error, -EINVAL,
@@ -197,27 +214,29 @@ static int parse_option(struct parser *parser, char *value)
 		return rg_refuse(parser->error, -EINVAL,
 				 "option '%.40s' is not of the form key:value",
 				 key);
+	volume->settings_given |= rg_setting_bit(key);
 	if (!strcmp(key, "spares"))
 		return parse_number(parser, key, value, RG_MAX_SPARES,
 				    &volume->request.shape.spares);
 	if (!strcmp(key, "timeout"))
-		return parse_number(parser, key, value, MAX_TIMEOUT,
+		return parse_number(parser, key, value, RG_MAX_TIMEOUT,
 				    &volume->array.timeout);
 	if (!strcmp(key, "cache"))
 		return parse_number(parser, key, value, RG_MAX_BUDGET_MIB,
 				    &volume->path.budget.asked_mib);
-	if (!strcmp(key, "min_rate")) {
-		volume->options.min_rate_given = true;
+	if (!strcmp(key, "min_rate"))
 		return parse_number(parser, key, value, U32_MAX,
 				    &volume->background.min_rate);
-	}
-	if (!strcmp(key, "max_rate")) {
-		volume->options.max_rate_given = true;
+	if (!strcmp(key, "max_rate"))
 		return parse_number(parser, key, value, U32_MAX,
 				    &volume->background.max_rate);
-	}
 	if (!strcmp(key, "uuid"))
-		return parse_uuid(parser, value);
+		return parse_uuid(parser, value, volume->request.uuid);
+	if (!strcmp(key, "host"))
+		return parse_host(parser, value);
+	if (!strcmp(key, "hot_spare"))
+		return rg_hot_spares_add(&volume->hot_spares, volume->ti, value,
+					 parser->error);
 	if (!strcmp(key, "replace"))
 		return parse_replace(parser, value);
 	return parse_choice(parser, key, value);
@@ -246,6 +265,19 @@ static int parse_options(struct parser *parser)
 	return result;
 }
 
+static int check_spares_apart(struct parser *parser)
+{
+	const struct rg_volume *volume = parser->volume;
+	const struct rg_leg *leg, *legs = volume->array.leg_pool;
+
+	for (leg = legs; leg < legs + RG_MAX_MEMBERS; leg++)
+		if (leg->dev &&
+		    rg_hot_spares_hold(&volume->hot_spares, leg->dev->bdev))
+			return rg_refuse(parser->error, -EINVAL,
+					 "%s is in the table twice", leg->name);
+	return 0;
+}
+
 int rg_table_parse(struct rg_volume *volume, unsigned int argc, char **argv,
 		   struct rg_error *error)
 {
@@ -257,8 +289,7 @@ int rg_table_parse(struct rg_volume *volume, unsigned int argc, char **argv,
 
 	volume->array.readonly =
 		!(dm_table_get_mode(volume->ti->table) & BLK_OPEN_WRITE);
-	volume->array.timeout = DEFAULT_TIMEOUT;
-	volume->background.min_rate = RG_DEFAULT_MIN_RATE;
+	volume->array.timeout = RG_DEFAULT_TIMEOUT;
 	request->readonly = volume->array.readonly;
 	request->sectors = volume->ti->len;
 	request->shape.layout = RG_ROTATE;
@@ -284,7 +315,9 @@ int rg_table_parse(struct rg_volume *volume, unsigned int argc, char **argv,
 			"the chunk must be a power of two from 8 to 2048 sectors, not %u",
 			sectors);
 	request->shape.chunk_blocks = sectors / RG_BLOCK_SECTORS;
-	return parse_legs(&parser) ?: parse_options(&parser);
+	return parse_legs(&parser)	      ?:
+		       parse_options(&parser) ?:
+						check_spares_apart(&parser);
 }
 
 static const char *device_name(const struct rg_leg *leg)
@@ -292,19 +325,33 @@ static const char *device_name(const struct rg_leg *leg)
 	return leg->dev ? leg->dev->name : "-";
 }
 
+/* With the array's lock held. A default is printed only where it overrides. */
+static bool prints(const struct rg_volume *volume, enum rg_setting which,
+		   u32 value)
+{
+	return volume->settings_given & BIT(which) &&
+	       (value != rg_setting_rules[which].fallback ||
+		volume->array.state.settings.stored & BIT(which));
+}
+
 void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 {
-	const struct rg_options *options = &volume->options;
+	const struct rg_ownership *ownership = &volume->ownership;
 	const struct rg_shape *shape = &volume->meta.geo->shape;
 	bool pool = shape->layout == RG_DECLUSTERED, replacing, named;
-	bool timeout = volume->array.timeout != DEFAULT_TIMEOUT;
+	bool timeout, reads, cache, min_rate, max_rate;
 	const struct rg_leg *replacement;
 	char spec[RG_SPEC_BYTES];
-	unsigned int sz = 0, leg;
+	unsigned int sz = 0, leg, i;
 
 	rg_spec_format(&shape->spec, spec);
 	named = memchr_inv(volume->request.uuid, 0, RG_UUID_BYTES);
 	spin_lock(&volume->array.lock);
+	timeout = prints(volume, RG_SET_TIMEOUT, volume->array.timeout);
+	reads = prints(volume, RG_SET_READS, volume->path.copy_reads);
+	cache = prints(volume, RG_SET_CACHE, volume->path.budget.asked_mib);
+	min_rate = volume->settings_given & BIT(RG_SET_MIN_RATE);
+	max_rate = volume->settings_given & BIT(RG_SET_MAX_RATE);
 	replacement = volume->array.legs[RG_REPLACEMENT];
 	/* A start without the replacement has ended it for good. */
 	replacing =
@@ -317,10 +364,9 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 		DMEMIT(" %s", device_name(volume->array.legs[leg]));
 	DMEMIT(" %u layout:%s consistency:%s",
 	       2 + (shape->format > 1) + pool + shape->dedicated +
-		       shape->checksums + named + replacing + timeout +
-		       volume->path.copy_reads + volume->path.mover.disabled +
-		       options->min_rate_given + options->max_rate_given +
-		       !!volume->path.budget.asked_mib,
+		       shape->checksums + named + replacing + timeout + reads +
+		       volume->path.mover.disabled + min_rate + max_rate +
+		       cache + ownership->host_given + volume->hot_spares.count,
 	       rg_layout_names[shape->layout],
 	       rg_consistency_names[shape->consistency]);
 	if (shape->format > 1)
@@ -338,15 +384,21 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 		       device_name(replacement));
 	if (timeout)
 		DMEMIT(" timeout:%u", volume->array.timeout);
-	if (volume->path.copy_reads)
-		DMEMIT(" reads:copy");
-	if (volume->path.budget.asked_mib)
+	if (reads)
+		DMEMIT(" reads:%s", rg_setting_rules[RG_SET_READS]
+					    .words[volume->path.copy_reads]);
+	if (cache)
 		DMEMIT(" cache:%u", volume->path.budget.asked_mib);
 	if (volume->path.mover.disabled)
 		DMEMIT(" streams:log");
-	if (options->min_rate_given)
+	if (min_rate)
 		DMEMIT(" min_rate:%u", volume->background.min_rate);
-	if (options->max_rate_given)
+	if (max_rate)
 		DMEMIT(" max_rate:%u", volume->background.max_rate);
+	if (ownership->host_given)
+		DMEMIT(" host:%pUb%s%s", ownership->host.id,
+		       *ownership->host.name ? ":" : "", ownership->host.name);
+	for (i = 0; i < volume->hot_spares.count; i++)
+		DMEMIT(" hot_spare:%s", volume->hot_spares.devs[i]->name);
 	spin_unlock(&volume->array.lock);
 }

@@ -208,7 +208,7 @@ static void regen_io_hints(struct dm_target *ti, struct queue_limits *limits)
 
 static struct target_type regen_target = {
 	.name = "regen",
-	.version = { 1, 0, 0 },
+	.version = { 1, 1, 0 },
 	.features = DM_TARGET_SINGLETON,
 	.module = THIS_MODULE,
 	.ctr = regen_ctr,

@@ -158,5 +158,6 @@ void rg_volume_destroy(struct rg_volume *volume)
 		if (leg->dev)
 			dm_put_device(volume->ti, leg->dev);
 	}
+	rg_hot_spares_put(&volume->hot_spares, volume->ti);
 	kvfree(volume);
 }

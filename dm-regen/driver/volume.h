@@ -25,11 +25,8 @@
 
 #include "driver/background/scheduler.h"
 #include "driver/clock.h"
-
-struct rg_options {
-	bool min_rate_given;
-	bool max_rate_given;
-};
+#include "driver/hot_spares.h"
+#include "driver/ownership.h"
 
 struct rg_volume {
 	struct rg_array array;
@@ -43,7 +40,10 @@ struct rg_volume {
 	u64 diskseq;
 	/* In the list of all volumes. */
 	struct list_head link;
-	struct rg_options options;
+	/* A bit for each setting that the table overrides. Under array.lock. */
+	u32 settings_given;
+	struct rg_hot_spares hot_spares;
+	struct rg_ownership ownership;
 	struct rg_request request;
 	struct rg_clock clock;
 	struct work_struct event;

@@ -18,8 +18,12 @@
 #define RG_BLOCK_SIZE 4096U
 #define RG_BLOCK_SECTORS 8U
 
+#define RG_MAX_HOT_SPARES 8
+
 /* In blocks. */
 #define RG_SUPER_A 0
+#define RG_SPARE_LABEL 1024
+#define RG_CLAIM_BLOCK 1025
 #define RG_SUPER_B 1032
 #define RG_SUPER_BLOCKS 4
 #define RG_LOG_TAILS 1036

@@ -11,6 +11,7 @@
 #define RG_FORMAT_VERSION 2
 #define RG_UUID_BYTES 16
 #define RG_NAME_BYTES 128
+#define RG_HOST_NAME_BYTES 64
 
 #define RG_SUPER_MAGIC "DMREGEN\x01"
 #define RG_MAP_MAGIC "DMREGEN\x02"
@@ -18,6 +19,8 @@
 #define RG_TAIL_MAGIC "DMREGEN\x04"
 #define RG_ZONES_MAGIC "DMREGEN\x05"
 #define RG_SYNC_MAGIC "DMREGEN\x06"
+#define RG_CLAIM_MAGIC "DMREGEN\x10"
+#define RG_SPARE_MAGIC "DMREGEN\x11"
 
 /* Starts every structure. The checksum covers all that follows it. */
 struct rg_disk_seal {
@@ -101,6 +104,10 @@ struct rg_disk_bad_range {
 #define RG_DISK_DEDICATED BIT(3)
 #define RG_DISK_REPAIRED BIT(4)
 
+#define RG_DISK_SETTINGS 11
+/* The legs whose error counts a superblock has room for. */
+#define RG_DISK_ERRING 52
+
 struct rg_disk_super {
 	struct rg_disk_seal seal;
 	__le32 version;
@@ -143,13 +150,24 @@ struct rg_disk_super {
 	u8 fine_map;
 	u8 spare_zones;
 	__le16 checksum_piece;
-	u8 reserved[112];
+	/* These six are in format 1 too. Release 0.1.0 writes them as zeros. */
+	__le32 settings_stored;
+	__le64 last_scrub_ended;
+	__le64 last_scrub_mismatches;
+	__le64 last_scrub_repaired;
+	__le64 last_scrub_unlocated;
+	__le32 settings[RG_DISK_SETTINGS];
+	u8 reserved[32];
 	__le32 sync_blocks;
 	__le64 sync_epoch;
 	__le64 sync_legs[RG_BIT_WORDS(RG_MAX_LEGS)];
 
 	struct rg_disk_member members[RG_MAX_MEMBERS];
-	u8 reserved_members[472];
+	__le32 read_errors[RG_DISK_ERRING];
+	__le32 checksum_errors[RG_DISK_ERRING];
+	/* For each entry of those two, 1 more than its member, or 0. */
+	u8 erring[RG_DISK_ERRING];
+	u8 reserved_members[4];
 	u8 terms[RG_TERMS_BYTES];
 	struct rg_disk_bad_range bad[RG_MAX_BAD_RANGES];
 };
@@ -252,6 +270,25 @@ struct rg_disk_sync_record {
 	struct rg_disk_sync_entry entries[RG_SYNC_ENTRIES];
 };
 
+struct rg_disk_claim {
+	struct rg_disk_seal seal;
+	u8 reserved[4];
+	u8 uuid[RG_UUID_BYTES];
+	u8 host_id[RG_UUID_BYTES];
+	char host_name[RG_HOST_NAME_BYTES];
+	u8 padding[3984];
+};
+
+/* On a disk that is otherwise blank. Only regenctl reads it. */
+struct rg_disk_spare {
+	struct rg_disk_seal seal;
+	u8 reserved[4];
+	u8 uuid[RG_UUID_BYTES];
+	u8 padding[4064];
+};
+
+static_assert(sizeof(struct rg_disk_claim) == RG_BLOCK_SIZE, "layout");
+static_assert(sizeof(struct rg_disk_spare) == RG_BLOCK_SIZE, "layout");
 static_assert(sizeof(struct rg_disk_checksums) == RG_BLOCK_SIZE, "layout");
 static_assert(sizeof(struct rg_disk_sync_record) == RG_BLOCK_SIZE, "layout");
 static_assert(offsetof(struct rg_disk_super, members) == 512, "layout");

@@ -13,6 +13,7 @@ static void new_identity(struct rg_store *store, unsigned int leg)
 
 	store->disks->random(store->disks, &member->id, sizeof(member->id));
 	store->super.state.scrub.leg_mismatches[leg] = 0;
+	store->super.state.tallies.errors[leg] = (struct rg_error_counts){};
 	store->super.since[leg] = store->newest_generation + 1;
 	rg_bit_clear(store->committed_live.bits, leg);
 }

@@ -77,6 +77,8 @@ static void encode_state(const struct rg_state *state,
 	disk->scrub_mismatches = cpu_to_le64(state->scrub.mismatches);
 	disk->scrub_repaired = cpu_to_le64(state->scrub.repaired);
 	disk->scrub_unlocated = cpu_to_le64(state->scrub.unlocated);
+	rg_settings_encode(&state->settings, disk);
+	rg_tallies_encode(&state->tallies, disk);
 	disk->bad_ranges = cpu_to_le16(state->bad.count);
 	for (i = 0; i < state->bad.count; i++) {
 		const struct rg_bad_range *range = &state->bad.ranges[i];
@@ -289,6 +291,8 @@ static bool decode_state(struct rg_super *super,
 	    (progress->urgent_level < 2 && progress->urgent_cursor))
 		return false;
 	state->scrub.mode = mode;
+	rg_settings_decode(&state->settings, disk);
+	rg_tallies_decode(&state->tallies, disk);
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		if (!decode_member(super, leg, &disk->members[leg],
 				   &spares_taken))

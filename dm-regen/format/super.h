@@ -3,7 +3,8 @@
 #ifndef RG_FORMAT_SUPER_H
 #define RG_FORMAT_SUPER_H
 
-#include "format/ondisk.h"
+#include "format/settings.h"
+#include "format/tallies.h"
 
 enum rg_scrub_mode {
 	RG_SCRUB_NONE,
@@ -26,6 +27,8 @@ struct rg_state {
 	struct rg_membership membership;
 	struct rg_scrub scrub;
 	struct rg_bad_list bad;
+	struct rg_settings settings;
+	struct rg_tallies tallies;
 	/* Log records of any other epoch are void. */
 	u64 log_epoch;
 	/* Unless 0, the sync log on @sync_legs counts, active or not. */

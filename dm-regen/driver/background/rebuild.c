@@ -146,6 +146,7 @@ static void promote_replacement(struct rg_background *background)
 {
 	struct rg_array *array = background->array;
 	u32 slot = array->state.membership.replacement_slot;
+	struct rg_error_counts *errors = array->state.tallies.errors;
 	struct rg_leg *old = array->legs[slot];
 
 	WRITE_ONCE(array->legs[slot], array->legs[RG_REPLACEMENT]);
@@ -153,6 +154,8 @@ static void promote_replacement(struct rg_background *background)
 	old->retired = true;
 	rg_bad_replace_leg(&array->state.bad, slot, RG_REPLACEMENT);
 	array->state.scrub.leg_mismatches[slot] = 0;
+	errors[slot] = errors[RG_REPLACEMENT];
+	errors[RG_REPLACEMENT] = (struct rg_error_counts){};
 	/* The slot's log is now another leg's: the next write starts an epoch. */
 	array->state.active = false;
 }

@@ -13,8 +13,6 @@
 #include "driver/background/lanes.h"
 #include "driver/data/datapath.h"
 
-#define RG_DEFAULT_MIN_RATE 8192
-
 struct rg_background;
 
 /* One stretch of one job. It does not change while lanes run. */

@@ -126,7 +126,7 @@ static void advance_scrub(struct rg_background *background, u64 stripe,
 	unsigned int leg;
 
 	scrub->cursor = stripe;
-	background->array->scrub_unsaved = true;
+	background->array->tallies_unsaved = true;
 	if (!found->mismatches)
 		return;
 	if (!scrub->mismatches)
@@ -180,6 +180,13 @@ static void finish_scrub(struct rg_worker *worker)
 	if (stands) {
 		advance_scrub(background, 0, rg_worker_private(worker));
 		scrub->mode = RG_SCRUB_NONE;
+		background->array->state.tallies.last_scrub =
+			(struct rg_last_scrub){
+				.ended = ktime_get_real_seconds(),
+				.mismatches = scrub->mismatches,
+				.repaired = scrub->repaired,
+				.unlocated = scrub->unlocated,
+			};
 	}
 	mismatches = scrub->mismatches;
 	repaired = scrub->repaired;
@@ -203,7 +210,7 @@ int rg_set_scrub(struct rg_background *background, enum rg_scrub_mode mode)
 			memset(state, 0, sizeof(*state));
 		state->mode = mode;
 		state->cursor = 0;
-		background->array->scrub_unsaved = true;
+		background->array->tallies_unsaved = true;
 		WRITE_ONCE(background->restarts, background->restarts + 1);
 	}
 	rg_background_unlock(background);

@@ -8,8 +8,6 @@
 
 #include <linux/types.h>
 
-#define RG_MAX_BUDGET_MIB 4096
-
 struct rg_geometry;
 struct rg_stripes;
 

@@ -19,11 +19,8 @@
 #define rg_log(level, array, text, ...) \
 	level("%s: " text, (array)->name, ##__VA_ARGS__)
 
-/* In blocks, under the array's lock. */
+/* In blocks, under the array's lock, and halved every hour. */
 struct rg_leg_errors {
-	u64 reads;
-	u64 checksums;
-	/* These two are halved every hour. */
 	u32 recent;
 	u32 unmended;
 };
@@ -111,8 +108,8 @@ struct rg_array {
 	/* Copies from the superblocks, which the status cannot wait for. */
 	u64 generation;
 	u8 uuid[RG_UUID_BYTES];
-	/* A check writes nothing for a while, so this is no change as yet. */
-	bool scrub_unsaved;
+	/* The scrub's state or an error count is newer, but no change as yet. */
+	bool tallies_unsaved;
 	/* A thin leg was full at @last_full, which is not long ago. */
 	bool no_space;
 	unsigned long last_full;
@@ -145,11 +142,11 @@ static inline bool rg_running(const struct rg_array *array)
 	return READ_ONCE(array->mode) == RG_RUNNING;
 }
 
-/* With the lock held: has the next rg_commit_supers() save the scrub's state. */
-static inline void rg_save_scrub(struct rg_array *array)
+/* With the lock held: has the next rg_commit_supers() save them. */
+static inline void rg_save_tallies(struct rg_array *array)
 {
-	array->changes += array->scrub_unsaved;
-	array->scrub_unsaved = false;
+	array->changes += array->tallies_unsaved;
+	array->tallies_unsaved = false;
 }
 
 /* Tells user space to look at the status. */

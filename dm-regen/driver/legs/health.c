@@ -248,6 +248,13 @@ static bool is_milestone(u64 count)
 	return hweight64(count) == 1 && !(__ffs64(count) % 4);
 }
 
+static void tally(struct rg_array *array, u32 *count, u32 more)
+{
+	array->tallies_unsaved = true;
+	if (is_milestone(rg_tally(count, more)))
+		rg_raise_event(array);
+}
+
 static void judge(struct rg_array *array, unsigned int leg)
 {
 	const struct rg_leg_errors *errors = &array->legs[leg]->errors;
@@ -268,9 +275,9 @@ void rg_count_errors(struct rg_array *array, unsigned int leg, u32 unreadable,
 	struct rg_leg_errors *errors = &array->legs[leg]->errors;
 
 	spin_lock(&array->lock);
-	errors->reads += unreadable;
-	if (unreadable && is_milestone(errors->reads))
-		rg_raise_event(array);
+	if (unreadable)
+		tally(array, &array->state.tallies.errors[leg].reads,
+		      unreadable);
 	errors->recent += unreadable;
 	errors->unmended += unmended;
 	spin_unlock(&array->lock);
@@ -285,8 +292,7 @@ void rg_count_checksum_error(struct rg_array *array, unsigned int leg)
 	struct rg_leg_errors *errors = &array->legs[leg]->errors;
 
 	spin_lock(&array->lock);
-	if (is_milestone(++errors->checksums))
-		rg_raise_event(array);
+	tally(array, &array->state.tallies.errors[leg].checksums, 1);
 	errors->recent++;
 	spin_unlock(&array->lock);
 	rg_log(DMWARN_LIMIT, array, "checksum error on leg %u (%s)", leg,

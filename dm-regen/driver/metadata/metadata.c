@@ -31,6 +31,18 @@ int rg_metadata_load(struct rg_metadata *meta)
 	return rg_regions_init(meta) ?: rg_moves_init(meta);
 }
 
+/* A recovery must not take back the errors that led up to the failure. */
+static void keep_error_counts(struct rg_state *state,
+			      const struct rg_state *old)
+{
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (state->membership.members[leg].id ==
+		    old->membership.members[leg].id)
+			state->tallies.errors[leg] = old->tallies.errors[leg];
+}
+
 void rg_metadata_run(struct rg_metadata *meta)
 {
 	const struct rg_super *super = &meta->store->super;
@@ -45,6 +57,8 @@ void rg_metadata_run(struct rg_metadata *meta)
 	if (rg_has_checksums(meta->geo))
 		rg_checksums_reset(meta);
 	spin_lock(&array->lock);
+	if (array->mode == RG_BROKEN)
+		keep_error_counts(&meta->store->super.state, &array->state);
 	array->state = super->state;
 	array->saved = membership->progress;
 	array->committed = array->changes;

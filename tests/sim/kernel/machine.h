@@ -50,6 +50,8 @@ bool mapper_table(char *text, size_t size);
 
 /* Whether a table that may write is resumed, or on its way there or back. */
 bool mapper_may_write(void);
+/* A table's destructor is running. */
+bool mapper_is_destroying(void);
 void mapper_await_event(uint64_t timeout);
 
 enum request_kind {

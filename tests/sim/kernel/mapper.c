@@ -16,6 +16,7 @@ struct mapped_device {
 	struct gendisk disk;
 	struct dm_table *live, *inactive;
 	bool suspended, noflush, may_write;
+	unsigned int destroying;
 	/* New requests wait, or else fail. */
 	bool blocked, removing;
 	unsigned int in_flight;
@@ -157,6 +158,11 @@ bool mapper_may_write(void)
 	return device.may_write;
 }
 
+bool mapper_is_destroying(void)
+{
+	return device.destroying;
+}
+
 static unsigned int split_words(char *text, char **words)
 {
 	unsigned int count = 0;
@@ -174,7 +180,9 @@ static void destroy_table(struct dm_table *table)
 		return;
 	while (table->users)
 		sim_wait(&device.changed, FOREVER);
+	device.destroying++;
 	type->dtr(&table->target);
+	device.destroying--;
 	kfree(table);
 }
 

@@ -23,7 +23,7 @@ struct disk *assembly_new_disk(void)
 void assembly_write_table(char *table)
 {
 	const struct rg_shape *asked = &shape.asked;
-	char options[256], spec[RG_SPEC_BYTES], *next = options;
+	char options[320], spec[RG_SPEC_BYTES], *next = options;
 	unsigned int slot, count = 0;
 
 	next += sprintf(next, " layout:%s consistency:%s timeout:%u",
@@ -58,6 +58,9 @@ void assembly_write_table(char *table)
 	if (!shape.nr_windows || one_in(4))
 		next += sprintf(next,
 				" uuid:01234567-89ab-4def-8123-456789abcdef");
+	if (one_in(2))
+		next += sprintf(next,
+				" host:fedcba98-7654-4321-8fed-cba987654321");
 	for (next = options; *next; next++)
 		count += *next == ' ';
 

@@ -117,6 +117,9 @@ static void watch_request(const struct disk_request *request)
 	if (request->op == DISK_READ || request->op == DISK_FLUSH ||
 	    (mapper_may_write() && !hibernating))
 		return;
+	if (request->block == RG_CLAIM_BLOCK && request->count == 1 &&
+	    mapper_is_destroying())
+		return;
 	/* What was queued for a leg before it hung may reach it at any time. */
 	slot = slot_of(request->disk);
 	if (slot >= 0 && !leg_is_impaired(slot))

@@ -195,8 +195,13 @@ void operator_inspect(void)
 void operator_steer_background(void)
 {
 	static const char *const orders[] = {
-		"scrub check", "scrub repair", "scrub stop",   "pause",
-		"continue",    "rate 0 64",    "rate 64 1024", "bad_ranges",
+		"scrub check",	     "scrub repair",
+		"scrub stop",	     "pause",
+		"continue",	     "rate 0 64",
+		"rate 64 1024",	     "bad_ranges",
+		"set paused=on",     "set reads=copy cache=2",
+		"set reads=default", "rename other",
+		"clear_errors",
 	};
 
 	message("%s", chance_of(orders));
@@ -206,8 +211,10 @@ void operator_steer_background(void)
 void operator_make_mistakes(void)
 {
 	static const char *const messages[] = {
-		"fail",	     "fail 999", "fail /dev/none", "fail 9:9",
-		"scrub now", "rate 2 1", "rate x 0",	   "explode",
+		"fail",	       "fail 999",   "fail /dev/none",
+		"fail 9:9",    "scrub now",  "rate 2 1",
+		"rate x 0",    "explode",    "set",
+		"set reads=x", "rename a/b", "clear_errors 999",
 	};
 	static const char *const changes[][2] = {
 		{ ":", ":x=1," },

@@ -25,6 +25,7 @@ extern unsigned long sim_first_jiffy;
 typedef s64 ktime_t;
 #define ktime_get() ((ktime_t)sim_now)
 #define ktime_get_ns() ((u64)sim_now)
+#define ktime_get_real_seconds() (1 + ktime_get() / 1000000000)
 #define ktime_sub(a, b) ((a) - (b))
 
 unsigned int num_online_cpus(void);

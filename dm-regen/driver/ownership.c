@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-2.0-only
+#include <linux/sched/mm.h>
+
+#include "driver/volume.h"
+
+static bool applies(const struct rg_volume *volume)
+{
+	return volume->ownership.host_given && !volume->array.readonly;
+}
+
+int rg_ownership_check(struct rg_volume *volume, struct rg_error *error)
+{
+	if (!applies(volume) || volume->ownership.take_over ||
+	    volume->request.force)
+		return 0;
+	return rg_claim_check(volume->meta.store, &volume->ownership.host,
+			      error);
+}
+
+void rg_ownership_claim(struct rg_volume *volume)
+{
+	if (!applies(volume))
+		return;
+	rg_claim_write(volume->meta.store, &volume->ownership.host);
+	volume->ownership.take_over = false;
+	WRITE_ONCE(volume->ownership.claimed, true);
+}
+
+void rg_ownership_inherit(struct rg_volume *volume, struct rg_volume *old)
+{
+	if (volume->array.readonly || !old->ownership.claimed)
+		return;
+	WRITE_ONCE(old->ownership.claimed, false);
+	if (volume->ownership.host_given)
+		return;
+	spin_lock(&volume->array.lock);
+	volume->ownership.host = old->ownership.host;
+	volume->ownership.host_given = true;
+	spin_unlock(&volume->array.lock);
+}
+
+void rg_ownership_release(struct rg_volume *volume)
+{
+	struct rg_store *store = volume->meta.store;
+	unsigned int flags;
+	struct rg_error ignored;
+
+	if (!READ_ONCE(volume->ownership.claimed))
+		return;
+	flags = memalloc_noio_save();
+	/* Legs that all hang must not hold up a removal or a reboot. */
+	WRITE_ONCE(volume->array.watchdog.hurried, true);
+	mutex_lock(&volume->meta.lock);
+	if (rg_running(&volume->array) &&
+	    !rg_claim_check(store, &volume->ownership.host, &ignored) &&
+	    rg_running(&volume->array))
+		rg_claim_write(store, NULL);
+	WRITE_ONCE(volume->ownership.claimed, false);
+	mutex_unlock(&volume->meta.lock);
+	WRITE_ONCE(volume->array.watchdog.hurried, false);
+	memalloc_noio_restore(flags);
+}

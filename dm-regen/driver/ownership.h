@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Keeps a volume whose table names its host from running on two at once. */
+#ifndef RG_DRIVER_OWNERSHIP_H
+#define RG_DRIVER_OWNERSHIP_H
+
+#include "format/claim.h"
+
+struct rg_volume;
+
+struct rg_ownership {
+	struct rg_host host;
+	bool host_given;
+	/* Holds for the first start only, and not for a recovery. */
+	bool take_over;
+	/* It falls to this table to erase the claim. */
+	bool claimed;
+};
+
+/* These two follow a probe, and come before and after the start. */
+int rg_ownership_check(struct rg_volume *volume, struct rg_error *error);
+void rg_ownership_claim(struct rg_volume *volume);
+
+/* With rg_volumes_lock held. The claim stays in place over a reload. */
+void rg_ownership_inherit(struct rg_volume *volume, struct rg_volume *old);
+
+/* Needs the watchdog, and takes meta.lock. A failed volume keeps its claim. */
+void rg_ownership_release(struct rg_volume *volume);
+
+#endif
