@@ -109,14 +109,10 @@ static int scrub(const struct message *message)
 	return 0;
 }
 
-/* Lets the windows in flight end, unless a leg holds them up. */
 static void await_pause(struct rg_background *background)
 {
-	wake_up_all(&background->wait);
 	if (READ_ONCE(background->paused))
-		wait_event_timeout(background->wait,
-				   !READ_ONCE(background->busy),
-				   SETTLE_JIFFIES);
+		rg_background_await(background, SETTLE_JIFFIES);
 }
 
 static int pause_or_continue(const struct message *message)

@@ -20,6 +20,10 @@ static bool may_write(struct rg_volume *volume)
 static void freeze(struct rg_volume *volume)
 {
 	WRITE_ONCE(volume->array.frozen, true);
+	if (!may_write(volume))
+		return;
+	/* Work that has yet to take its locks would write after the settling. */
+	rg_background_await(&volume->background, FREEZE_JIFFIES);
 	if (may_write(volume) &&
 	    !rg_try_to_settle(&volume->path, FREEZE_JIFFIES))
 		rg_log(DMERR, &volume->array,

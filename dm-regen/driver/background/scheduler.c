@@ -155,3 +155,21 @@ void rg_background_stop(struct rg_background *background)
 	wake_up_all(&background->wait);
 	cancel_work_sync(&background->work);
 }
+
+/* Under the lock, so that a task that is chosen later sees why we wait. */
+static bool is_idle(struct rg_background *background)
+{
+	bool idle;
+
+	spin_lock(&background->lock);
+	idle = !READ_ONCE(background->busy);
+	spin_unlock(&background->lock);
+	return idle;
+}
+
+void rg_background_await(struct rg_background *background,
+			 unsigned long timeout)
+{
+	wake_up_all(&background->wait);
+	wait_event_timeout(background->wait, is_idle(background), timeout);
+}

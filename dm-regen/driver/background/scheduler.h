@@ -123,6 +123,9 @@ void rg_background_measure(struct rg_background *background,
 			   unsigned long elapsed);
 /* Starts or stops a scrub. Fails with -EBUSY if one is running already. */
 int rg_set_scrub(struct rg_background *background, enum rg_scrub_mode mode);
+/* Once it may not run: lets the work in flight end, unless a leg holds it up. */
+void rg_background_await(struct rg_background *background,
+			 unsigned long timeout);
 /* Once the volume is stopping. */
 void rg_background_stop(struct rg_background *background);
 
