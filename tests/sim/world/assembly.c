@@ -202,6 +202,24 @@ static void bring_all_back(void)
 	sim_sleep(SECOND);
 }
 
+/*
+ * A replacement may take over between our look and the driver's. And after a
+ * crash, only legs that the driver does not see may know that it has.
+ */
+static bool takeover_is_in_doubt(void)
+{
+	static struct rg_super super;
+	const struct rg_member *members = super.state.membership.members;
+	unsigned int slot;
+
+	for (slot = 0; slot < shape.asked.legs; slot++)
+		if (!leg_is_impaired(slot) &&
+		    read_super(assembly.legs[slot], &super) &&
+		    rg_member_live(&members[RG_REPLACEMENT]))
+			return true;
+	return assembly.replacement;
+}
+
 void assembly_start(void)
 {
 	u64 since = tick();
@@ -211,9 +229,8 @@ void assembly_start(void)
 		bring_all_back();
 	if (try_table())
 		return;
-	/* A replacement may take over between our look and the driver's. */
 	if (!volume_may_fail(since) && !assembly.starved &&
-	    !assembly.replacement)
+	    !takeover_is_in_doubt())
 		fail("needless refusal: a table is refused, and the data can be decoded");
 
 	if (assembly.running)
