@@ -69,9 +69,13 @@ bool status_read(struct status *status)
 	/* The other half may be ranges that the status does not count. */
 	if (status->bad_ranges >= RG_MAX_BAD_RANGES / 2)
 		redundancy_list_is_full();
-	/* A table that is still starting has yet to look at the log. */
+	/*
+	 * A table that is still starting has yet to look at the log. And the log
+	 * also empties when a block from it is lost.
+	 */
 	if (shape.geo.extents.sync_blocks && durable_before &&
 	    !atoi(value_of(line, " sync_log=")) &&
+	    !atoi(value_of(line, " lost_writes=")) &&
 	    atoll(value_of(line, " generation=")))
 		redundancy_flushed(durable_before);
 	check(status, since);
