@@ -28,6 +28,7 @@ struct disk_block {
 	uint8_t *durable;
 	/* What was durable before that. */
 	uint8_t *outdated;
+	uint8_t *copy;
 	/* In the volatile cache, newest first. */
 	struct version *cached;
 	bool dirty, written;
@@ -221,6 +222,8 @@ static const uint8_t *lie_about(struct disk *disk, uint64_t number,
 		return contents(find(disk, number ^ 1));
 	if (disk->lie == OUTDATED && block && block->outdated)
 		return block->outdated;
+	if (disk->lie == OLD_COPY && block && block->copy)
+		return block->copy;
 	if (disk->lie != GARBAGE)
 		return zeros;
 	memcpy(noise, contents(block), DISK_BLOCK);
@@ -603,6 +606,19 @@ void disk_rot(struct disk *disk, uint64_t number)
 	if (!block->durable)
 		block->durable = memset(new_data(), 0, DISK_BLOCK);
 	chance_fill(block->durable + chance_below(DISK_BLOCK - 64), 64);
+}
+
+void disk_take_copy(struct disk *disk)
+{
+	struct disk_block *block;
+	size_t i;
+
+	for (i = 0; i < disk->table_size; i++)
+		for (block = disk->table[i]; block; block = block->next)
+			if (disk_may_lie(block->number))
+				block->copy = memcpy(block->copy ?: new_data(),
+						     contents(block),
+						     DISK_BLOCK);
 }
 
 bool disk_was_written(struct disk *disk, uint64_t number)

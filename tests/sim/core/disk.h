@@ -75,6 +75,8 @@ enum lie {
 	MISDIRECTED,
 	/* What the block held before, as after a lost write. */
 	OUTDATED,
+	/* What it held at the last disk_take_copy(). */
+	OLD_COPY,
 };
 
 /* An ailment begins with a request, and so in the middle of things. */
@@ -152,6 +154,8 @@ bool disk_unreadable(struct disk *disk, uint64_t block);
 void disk_mend(struct disk *disk, uint64_t end);
 /* Changes a block's contents, and tells nobody. */
 void disk_rot(struct disk *disk, uint64_t block);
+/* Remembers the contents, for the lie OLD_COPY. */
+void disk_take_copy(struct disk *disk);
 
 /* These see through every fault. */
 bool disk_was_written(struct disk *disk, uint64_t block);

@@ -158,8 +158,8 @@ void faults_choose(void)
 		ailments |= one_in(2) ? BIT(LIES) : 0;
 		flaws = BIT(WRONG_UNTIL_WRITTEN) | (one_in(2) ? flaws : 0);
 		lie = chance_below(OUTDATED + 1);
-		outdated_slot = chance_below(shape.asked.legs);
 	}
+	outdated_slot = chance_below(shape.asked.legs);
 	disk_may_lie = is_checked;
 	disk_watcher = watch_request;
 	cut.fire = cut_power;
@@ -196,7 +196,8 @@ static struct onset choose_onset(void)
 	return onset;
 }
 
-static void afflict(unsigned int slot, struct onset onset, bool at_once)
+/* Returns the disk that it has chosen. */
+static struct disk *afflict(unsigned int slot, struct onset onset, bool at_once)
 {
 	static const char *const names[] = {
 		[GONE] = "is gone",
@@ -233,6 +234,7 @@ static void afflict(unsigned int slot, struct onset onset, bool at_once)
 	else
 		disk->onset = onset;
 	look_for_held_writes(disk);
+	return disk;
 }
 
 void fault_leg(void)
@@ -254,6 +256,23 @@ void fault_worn_leg(void)
 	if (nr_bad_blocks && last_damaged_slot < shape.asked.legs &&
 	    can_spare_leg(last_damaged_slot))
 		afflict(last_damaged_slot, onset, false);
+}
+
+bool faults_copy_leg(void)
+{
+	if (!checksums_protect() || outdated_slot >= shape.asked.legs)
+		return false;
+	note("slot %u is copied", outdated_slot);
+	disk_take_copy(assembly.legs[outdated_slot]);
+	return true;
+}
+
+void fault_old_copy(void)
+{
+	struct onset onset = { .ailment = LIES, .duration = FOREVER };
+
+	if (checksums_protect() && can_spare_leg(outdated_slot))
+		afflict(outdated_slot, onset, true)->lie = OLD_COPY;
 }
 
 /* As when a cable or a controller goes. */

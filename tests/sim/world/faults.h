@@ -13,6 +13,9 @@ bool faults_choose_slot(unsigned int *slot);
 void fault_leg(void);
 /* Befalls the leg that last got a bad sector. */
 void fault_worn_leg(void);
+/* If the first succeeds, the second puts that leg's blocks back to the copy. */
+bool faults_copy_leg(void);
+void fault_old_copy(void);
 void fault_many_legs(void);
 void fault_no_space(void);
 /* Returns the stripe that it has hit. */

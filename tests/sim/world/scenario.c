@@ -58,6 +58,23 @@ static void meet_rash(void)
 		operator_settle();
 }
 
+static void lose_writes_on_leg(void)
+{
+	if (!faults_copy_leg())
+		return;
+	if (one_in(2))
+		workload_stream();
+	else
+		workload_start();
+	pause_a_while();
+	fault_old_copy();
+	/* The driver must then go by what the legs say. */
+	if (!one_in(4))
+		operator_restart();
+	if (!one_in(4))
+		workload_read_all();
+}
+
 static void scrub(void)
 {
 	struct status status;
@@ -157,6 +174,7 @@ static struct step {
 	{ meet_rash, 3, 16 },
 	{ fault_metadata, 4, 3 },
 	{ fault_checksums, 2, 4 },
+	{ lose_writes_on_leg, 4, 2 },
 	{ rot, 4, 4 },
 	{ fault_no_space, 3, 6 },
 	{ fault_memory, 2, 4 },
