@@ -61,6 +61,7 @@ static const struct command commands[] = {
   "Without DEV they are looked for, and those that were failed by hand stay out.\n\n"
   "  --readonly         write nothing to any leg\n"
   "  --force            start although some ranges are in doubt, and list them\n"
+  "  --take-over        start although another host has it active; --force too\n"
   MAP_HELP
   TUNING_HELP
   "  --scan             start every volume found, and take returning legs back\n"
@@ -108,6 +109,35 @@ static const struct command commands[] = {
   "Only the regions written while the leg was away are rebuilt.\n\n"
   "  --wait  return when DEV is in sync\n",
   "readd vol /dev/sde --wait\n" },
+{ "add-spare", cmd_add_spare, "keep a disk ready to replace a lost leg",
+  "add-spare NAME DEV [--force]\n",
+  "It steps in when a leg fails, or is missing as the volume starts. For a disk\n"
+  "that dies while the volume runs, 'regenctl monitor' must be running.\n\n"
+  "  --force  wipe whatever DEV holds\n",
+  "add-spare vol /dev/sdl\n" },
+{ "remove-spare", cmd_remove_spare, "free a hot spare",
+  "remove-spare NAME DEV\n",
+  "The disk is left blank.\n",
+  "remove-spare vol /dev/sdl\n" },
+{ "set", cmd_set, "change settings, and store them on the legs",
+  "set NAME KEY=VALUE...\n",
+  "The value 'default' forgets a setting.\n\n"
+  "  min_rate=KIB       of a rebuild or scrub, a leg and second (8192)\n"
+  "  max_rate=KIB       likewise (0, which is no limit)\n"
+  "  timeout=SECONDS    fail a leg that is silent this long (30; 0 never)\n"
+  "  reads=MODE         direct, or copy so that a hung leg holds no read\n"
+  "  cache=MIB          memory for the volume, up to 4096 (0 is automatic)\n"
+  "  paused=on|off      as pause and continue\n",
+  "set vol max_rate=51200 timeout=60\n"
+  "set vol max_rate=default\n" },
+{ "rename", cmd_rename, "give a running volume another name, for good",
+  "rename OLD NEW\n",
+  "The volume may be mounted. Its UUID stays the same.\n",
+  "rename vol archive\n" },
+{ "clear-errors", cmd_clear_errors, "set the error counts of legs to zero",
+  "clear-errors NAME [LEG]\n",
+  "LEG is a slot number or a device. Without it, all legs are cleared.\n",
+  "clear-errors vol 3\n" },
 { "scrub", cmd_scrub, "compare all data with its checksums and parity",
   "scrub NAME [--repair] [--wait]\n"
   "scrub --all [--repair] [--wait]\n"
@@ -124,8 +154,8 @@ static const struct command commands[] = {
   "wait vol\n" },
 { "pause", cmd_pause, "hold a rebuild, a resync or a scrub",
   "pause NAME\n",
-  "It also holds work that becomes due later, until 'regenctl continue' or until\n"
-  "the volume stops.\n",
+  "It also holds work that becomes due later, until 'regenctl continue', even\n"
+  "after a reboot.\n",
   "pause vol\n" },
 { "continue", cmd_continue, "let background work go on",
   "continue NAME\n",
@@ -142,12 +172,16 @@ static const struct command commands[] = {
   "shrink NAME\n",
   "The dropped disk is wiped and free for other use.\n",
   "shrink vol\n" },
-{ "monitor", cmd_monitor, "log events, and run a program on trouble",
-  "monitor [--exec PROGRAM]\n",
+{ "monitor", cmd_monitor, "log events, send alerts and call on hot spares",
+  "monitor [--exec PROGRAM]\n"
+  "monitor --test --exec PROGRAM\n",
   "Watches all volumes, those that start later too. PROGRAM runs without a\n"
   "shell as: PROGRAM EVENT NAME [DEVICE]. The events are leg-failed, degraded,\n"
   "failed, rebuild-finished, scrub-mismatch, bad-ranges, lost-writes, no-space,\n"
-  "read-errors, checksum-errors and leg-slow.\n",
+  "read-errors, checksum-errors, leg-slow and spare-active. Its environment has\n"
+  "REGEN_SLOT, REGEN_DEVICE, REGEN_DISK, REGEN_UUID and REGEN_MESSAGE. The\n"
+  "monitor also lets hot spares step in.\n\n"
+  "  --test  send the event 'test' for each volume, and exit\n",
   "monitor --exec /usr/local/sbin/page-me\n" },
 { "examine", cmd_examine, "show a leg's superblock",
   "examine DEV [--json | --udev]\n",

@@ -7,6 +7,9 @@
 #include "offline/doubts.h"
 #include "offline/fill.h"
 #include "volume/naming.h"
+#include "volume/ownership.h"
+#include "volume/roster.h"
+#include "volume/spares.h"
 #include "volume/take_back.h"
 
 #define MAX_DOUBTS_SHOWN 20
@@ -14,6 +17,7 @@
 struct assembly {
 	bool readonly;
 	bool force;
+	bool take_over;
 	/* Leave a volume alone until all its live legs are here. */
 	bool complete_only;
 	/* The operator has listed the legs, or has chosen the volume. */
@@ -63,11 +67,14 @@ static int refuse(const char *name, const struct legs *legs, int result,
 }
 
 /* Damage to the journal shows only when it is read. Leaves @legs probed. */
-static int check_legs(const char *name, struct legs *legs)
+static int check_legs(const char *name, struct legs *legs, bool take_over)
 {
 	struct rg_error error;
 	int result = legs_probe(legs, &error);
 
+	/* First, since the advice for other refusals may be --force. */
+	if (ownership_check(name, legs, take_over))
+		return EXIT_FAILURE;
 	if (result)
 		return refuse(name, legs, result, &error);
 	if (!legs->request.force &&
@@ -139,17 +146,19 @@ static int start(const char *name, struct legs *legs,
 		 const struct assembly *assembly)
 {
 	unsigned int leg, present = 0, total = legs->request.shape.legs;
+	struct tuning tuning = assembly->tuning;
 
 	if (mapper_check_unused(name) || check_free(legs, assembly) ||
-	    legs_check_current(legs) || check_legs(name, legs) ||
-	    mapper_need_target())
+	    legs_check_current(legs) ||
+	    check_legs(name, legs, assembly->take_over) || mapper_need_target())
 		return EXIT_FAILURE;
 	if (assembly->rescue.maps.count && !assembly->readonly &&
 	    fill_copies(legs))
 		return EXIT_FAILURE;
 	for (leg = 0; leg < total; leg++)
 		present += !!legs->devices[leg];
-	if (table_start(name, legs, &assembly->tuning))
+	ownership_tune(&tuning, legs, assembly->take_over);
+	if (table_start(name, legs, &tuning))
 		return EXIT_FAILURE;
 	if (!assembly->readonly)
 		naming_record(name, &legs->newest, assembly->volume_named);
@@ -159,6 +168,25 @@ static int start(const char *name, struct legs *legs,
 			"" :
 			"; those that are behind are catching up");
 	return 0;
+}
+
+/*
+ * The last step for a volume that runs: hot spares, from among @paths or else
+ * all disks. It runs without them too, so nothing here fails the command.
+ */
+static void equip(const u8 *uuid, char *const *paths, int count)
+{
+	struct hot_spares found = {};
+	struct volume volume;
+
+	if (!volume_find(&volume, uuid) || volume.readonly)
+		return;
+	roster_record(&volume);
+	if (!paths)
+		scan_for_spares(uuid, &found);
+	while (count--)
+		scan_for_spare(device_number_of(*paths++), uuid, &found);
+	spares_adopt(&volume, &found);
 }
 
 static int assemble_paths(struct cli_operands operands,
@@ -175,6 +203,9 @@ static int assemble_paths(struct cli_operands operands,
 				   DEVICE_READ, &assembly->rescue);
 	if (!status)
 		status = screen(legs, assembly) ?: start(name, legs, assembly);
+	if (!status)
+		equip(legs->request.uuid, operands.words + 1,
+		      operands.count - 1);
 	legs_destroy(legs);
 	return status;
 }
@@ -243,6 +274,8 @@ static void add_failed_legs(struct scan *scan)
 static int assemble_all(const struct assembly *assembly)
 {
 	u8 uuid[RG_UUID_BYTES];
+	struct volume *volumes;
+	unsigned int count;
 	struct scan scan;
 	int status = 0;
 
@@ -253,6 +286,10 @@ static int assemble_all(const struct assembly *assembly)
 		status |= assemble_uuid(&scan, uuid, assembly);
 	}
 	scan_free(&scan);
+	volumes = volume_list(&count);
+	for (unsigned int i = 0; i < count; i++)
+		equip(volumes[i].status.uuid, NULL, 0);
+	free(volumes);
 	return status;
 }
 
@@ -266,6 +303,8 @@ static int assemble_named(const char *word, const struct assembly *assembly)
 	status = naming_find(&scan, word, uuid) ?:
 			 assemble_uuid(&scan, uuid, assembly);
 	scan_free(&scan);
+	if (!status)
+		equip(uuid, NULL, 0);
 	return status;
 }
 
@@ -277,6 +316,7 @@ static int assemble_for_udev(const u8 *uuid, const struct assembly *assembly)
 	scan_all(&scan, true);
 	status = assemble_uuid(&scan, uuid, assembly);
 	scan_free(&scan);
+	equip(uuid, NULL, 0);
 	return status;
 }
 
@@ -284,18 +324,21 @@ static int assemble_incrementally(const char *path, struct assembly *assembly)
 {
 	struct device *device = device_open(path, DEVICE_FOR_KERNEL);
 	struct candidate *candidate = NULL;
+	u8 uuid[RG_UUID_BYTES];
 	dev_t holder;
 	int status;
 
 	if (!device)
 		return EXIT_FAILURE;
+	mapper_never_wait_for_udev();
+	if (!runtime_hold(device->number) && device_is_spare(device, uuid))
+		equip(uuid, &device->path, 1);
 	if (!device_holder(device->number, &holder) &&
 	    !runtime_hold(device->number))
 		candidate = scan_device(device->number);
 	device_close(device);
 	if (!candidate)
 		return 0;
-	mapper_never_wait_for_udev();
 	assembly->complete_only = true;
 	status = assemble_for_udev(candidate->label.uuid, assembly);
 	candidate_free(candidate);
@@ -311,6 +354,7 @@ int cmd_assemble(int argc, char **argv)
 	const struct cli_option options[] = {
 		{ "readonly", .flag = &assembly.readonly },
 		{ "force", .flag = &assembly.force },
+		{ "take-over", .flag = &assembly.take_over },
 		{ "timeout", .value = &timeout },
 		{ "reads", .value = &reads },
 		{ "map", .values = &assembly.rescue.maps },

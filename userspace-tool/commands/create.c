@@ -7,7 +7,8 @@
 #include "commands/commands.h"
 #include "disks/signature.h"
 #include "mapper/mapper.h"
-#include "volume/table.h"
+#include "volume/ownership.h"
+#include "volume/roster.h"
 
 #define SECONDS_FOR_TOLERANCE 2.0
 #define DEFAULT_CHUNK_BLOCKS 16
@@ -317,15 +318,20 @@ static int create(const char *name, struct legs *legs, char **paths,
 		  const struct wishes *wishes)
 {
 	const struct rg_geometry *geo = &legs->store->geo;
+	struct tuning tuning = wishes->tuning;
 	char spec[RG_SPEC_BYTES];
+	struct volume volume;
 
 	if (mapper_check_unused(name) ||
 	    claim_and_wipe(legs, paths, wishes->force))
 		return EXIT_FAILURE;
 	note_waste(legs);
 	uuid_generate_random(legs->request.uuid);
-	if (table_start(name, legs, &wishes->tuning))
+	ownership_tune(&tuning, legs, false);
+	if (table_start(name, legs, &tuning))
 		return EXIT_FAILURE;
+	if (volume_find(&volume, legs->request.uuid))
+		roster_record(&volume);
 	rg_spec_format(&geo->shape.spec, spec);
 	cli_say("Created /dev/mapper/%s: %s on %u legs, %s, chunk %s, %s, %s",
 		name, cli_bytes(rg_capacity_sectors(geo) * 512).text,

@@ -142,6 +142,22 @@ static void print_members(const struct examination *exam)
 	}
 }
 
+static void print_settings(const struct rg_settings *settings)
+{
+	for (enum rg_setting which = 0; which < RG_NR_SETTINGS; which++) {
+		const struct rg_setting_rule *rule = &rg_setting_rules[which];
+		u32 value = settings->values[which];
+
+		if (!(settings->stored & BIT(which)))
+			continue;
+		if (rule->words[0])
+			cli_say("  Setting:   %s=%s", rule->name,
+				rule->words[value]);
+		else
+			cli_say("  Setting:   %s=%u", rule->name, value);
+	}
+}
+
 static void print_text(const struct examination *exam)
 {
 	const struct rg_super *super = exam->super;
@@ -171,6 +187,8 @@ static void print_text(const struct examination *exam)
 		cli_say("  Scrub:     %s, %llu mismatched, %llu repaired",
 			scrub->mode ? "unfinished" : "finished",
 			scrub->mismatches, scrub->repaired);
+	report_print_last_scrub(&super->state.tallies.last_scrub);
+	print_settings(&super->state.settings);
 	print_members(exam);
 	report_print_bad(exam->bad, exam->nr_bad);
 }
@@ -201,6 +219,7 @@ static void print_json(const struct examination *exam)
 	json_set_number(object, "data_offset_bytes",
 			super->extents.data_start * RG_BLOCK_SIZE);
 	json_set_number(object, "mismatches", super->state.scrub.mismatches);
+	report_json_last_scrub(object, &super->state.tallies.last_scrub);
 	legs = json_set_array(object, "legs");
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		const struct rg_member *member = &membership->members[leg];
@@ -214,6 +233,10 @@ static void print_json(const struct examination *exam)
 		json_set_text(entry, "state", member_state(member));
 		json_set_bool(entry, "failed_by_hand", member->dismissed);
 		json_set_bool(entry, "replacement", leg == RG_REPLACEMENT);
+		json_set_number(entry, "read_errors",
+				super->state.tallies.errors[leg].reads);
+		json_set_number(entry, "checksum_errors",
+				super->state.tallies.errors[leg].checksums);
 	}
 	report_json_bad(object, exam->bad, exam->nr_bad);
 	json_print(object);
@@ -229,6 +252,17 @@ static void print_udev(const struct rg_super *super)
 	cli_say("REGEN_LEG_ID=%s", identity(super->own_id).text);
 	cli_say("REGEN_LEGS=%u", super->shape.legs);
 	cli_say("REGEN_GENERATION=%llu", super->generation);
+	cli_say("REGEN_FORMAT=%u", super->shape.format);
+}
+
+static int print_udev_spare(const struct device *device)
+{
+	u8 uuid[RG_UUID_BYTES];
+
+	if (!device_is_spare(device, uuid))
+		return EXIT_FAILURE;
+	cli_say("REGEN_SPARE_OF=%s", cli_uuid(uuid).text);
+	return 0;
 }
 
 static int examine(const struct candidate *candidate, bool json)
@@ -271,8 +305,9 @@ int cmd_examine(int argc, char **argv)
 		return EXIT_FAILURE;
 	/* udev asks about every disk, and most are not ours. */
 	if (udev && !device_has_superblock(device)) {
+		status = print_udev_spare(device);
 		device_close(device);
-		return EXIT_FAILURE;
+		return status;
 	}
 	candidate = candidate_read(device);
 	if (candidate->label.kind != RG_LABEL_MEMBER)

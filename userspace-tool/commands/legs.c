@@ -4,6 +4,7 @@
 #include "disks/runtime.h"
 #include "disks/signature.h"
 #include "volume/reload.h"
+#include "volume/spares.h"
 
 /* One command's change, made under the lock. */
 struct change {
@@ -42,12 +43,11 @@ static int await_sync(struct change *change)
 static int run_change(struct change *change, int (*make)(struct change *change))
 {
 	struct volume *volume = &change->volume;
-	int status = mapper_lock() ?:
-			     volume_open(volume, change->operands.words[0]);
+	int status = volume_open_for_change(volume, change->operands.words[0]);
 
 	if (!status) {
 		reload_table(volume, &change->table);
-		status = volume_check_writable(volume) ?: make(change);
+		status = make(change);
 	}
 	mapper_unlock();
 	return status || !change->wait ? status : await_sync(change);
@@ -61,6 +61,16 @@ static int add_new_leg(struct change *change, unsigned int leg,
 		return EXIT_FAILURE;
 	change->awaited[change->nr_awaited++] = change->table.legs[leg];
 	return 0;
+}
+
+/* The leg is out whatever becomes of this, so it does not fail the command. */
+static void call_on_spares(struct volume *volume)
+{
+	if (volume->table.hot_spares.count && !mapper_lock()) {
+		if (!volume_refresh(volume))
+			spares_step_in(volume);
+		mapper_unlock();
+	}
 }
 
 int cmd_fail(int argc, char **argv)
@@ -93,6 +103,7 @@ int cmd_fail(int argc, char **argv)
 			volume.table.replacement_slot, volume.name);
 	else
 		cli_say("Leg %u of %s is out of use", leg, volume.name);
+	call_on_spares(&volume);
 	return 0;
 }
 

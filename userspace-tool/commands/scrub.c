@@ -112,25 +112,33 @@ int cmd_wait(int argc, char **argv)
 		       reload_after_wait(&volume);
 }
 
-/* Each command is named after its message. */
-static int steer(int argc, char **argv, const char *outcome)
+/* The legs keep the pause if they can be written, and the module can do so. */
+static int steer(int argc, char **argv, bool pause)
 {
 	struct cli_operands operands = cli_parse(argc, argv, NULL, 1, 1);
+	const char *message = pause ? "pause" : "continue";
 	struct volume volume;
+	bool lasts;
 
-	if (volume_open(&volume, operands.words[0]) ||
-	    mapper_message(volume.name, cli_command, NULL))
+	if (volume_open(&volume, operands.words[0]))
 		return EXIT_FAILURE;
-	cli_say("Background work on %s %s", volume.name, outcome);
+	lasts = !volume.readonly && !volume.suspended &&
+		!volume_has_failed(&volume) && mapper_target_is_current();
+	if (mapper_message(volume.name,
+			   pause && lasts ? "set paused=on" : message, NULL))
+		return EXIT_FAILURE;
+	cli_say("Background work on %s %s%s", volume.name,
+		pause ? "is paused" : "may go on",
+		lasts ? "" : " until the volume stops");
 	return 0;
 }
 
 int cmd_pause(int argc, char **argv)
 {
-	return steer(argc, argv, "is paused");
+	return steer(argc, argv, true);
 }
 
 int cmd_continue(int argc, char **argv)
 {
-	return steer(argc, argv, "may go on");
+	return steer(argc, argv, false);
 }

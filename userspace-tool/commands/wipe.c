@@ -5,6 +5,7 @@
 #include "disks/names.h"
 #include "disks/signature.h"
 #include "volume/reload.h"
+#include "volume/roster.h"
 
 /* Without --force only our own are wiped, in case of a slip in a name. */
 static int check_contents(struct device *device)
@@ -13,7 +14,7 @@ static int check_contents(struct device *device)
 	enum rg_label_kind kind = candidate->label.kind;
 	struct cli_text signature;
 	bool is_ours = kind == RG_LABEL_MEMBER || kind == RG_LABEL_TORN ||
-		       kind == RG_LABEL_TOO_NEW ||
+		       kind == RG_LABEL_TOO_NEW || candidate->is_spare ||
 		       (kind == RG_LABEL_DAMAGED &&
 			!signature_find(device, &signature));
 
@@ -141,9 +142,11 @@ static int wipe_all(struct candidate **found, int count, bool ask)
 			status = EXIT_FAILURE;
 		else
 			cli_say("%s is blank", device->path);
-		if (device->is_block && is_destroyed(found, count, i))
+		if (device->is_block && is_destroyed(found, count, i)) {
 			names_forget(found[i]->super.name,
 				     found[i]->super.uuid);
+			roster_forget(found[i]->super.uuid);
+		}
 	}
 	return status;
 }

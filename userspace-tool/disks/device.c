@@ -24,15 +24,30 @@ bool device_parse_number(const char *text, dev_t *number)
 	return true;
 }
 
-bool device_attribute(dev_t number, const char *name, char *text, size_t size)
+dev_t device_number_of(const char *text)
+{
+	struct stat node;
+	dev_t number;
+
+	if (device_parse_number(text, &number))
+		return number;
+	return !stat(text, &node) && S_ISBLK(node.st_mode) ? node.st_rdev : 0;
+}
+
+FILE *device_open_attribute(dev_t number, const char *name)
 {
 	char path[PATH_MAX];
-	bool found;
-	FILE *file;
 
 	snprintf(path, sizeof(path), SYSFS "/%s", major(number), minor(number),
 		 name);
-	file = fopen(path, "re");
+	return fopen(path, "re");
+}
+
+bool device_attribute(dev_t number, const char *name, char *text, size_t size)
+{
+	FILE *file = device_open_attribute(number, name);
+	bool found;
+
 	if (!file)
 		return false;
 	found = fgets(text, size, file);
@@ -40,6 +55,13 @@ bool device_attribute(dev_t number, const char *name, char *text, size_t size)
 	if (found)
 		text[strcspn(text, "\n")] = '\0';
 	return found;
+}
+
+bool device_exists(dev_t number)
+{
+	char text[32];
+
+	return device_attribute(number, "dev", text, sizeof(text));
 }
 
 static bool is_node_of(const char *path, dev_t number)
@@ -73,25 +95,36 @@ struct device_path device_path_of(dev_t number)
 	return path;
 }
 
-bool device_holder(dev_t number, dev_t *holder)
+static bool find_neighbour(dev_t number, const char *folder, dev_t *neighbour)
 {
 	char path[PATH_MAX], text[32];
 	struct dirent *entry;
 	bool found = false;
-	DIR *holders;
+	DIR *links;
 
-	sprintf(path, SYSFS "/holders", major(number), minor(number));
-	holders = opendir(path);
-	if (!holders)
+	sprintf(path, SYSFS "/%s", major(number), minor(number), folder);
+	links = opendir(path);
+	if (!links)
 		return false;
-	while (!found && (entry = readdir(holders))) {
-		snprintf(path, sizeof(path), "holders/%s/dev", entry->d_name);
+	while (!found && (entry = readdir(links))) {
+		snprintf(path, sizeof(path), "%s/%s/dev", folder,
+			 entry->d_name);
 		found = entry->d_name[0] != '.' &&
 			device_attribute(number, path, text, sizeof(text)) &&
-			device_parse_number(text, holder);
+			device_parse_number(text, neighbour);
 	}
-	closedir(holders);
+	closedir(links);
 	return found;
+}
+
+bool device_holder(dev_t number, dev_t *holder)
+{
+	return find_neighbour(number, "holders", holder);
+}
+
+bool device_below(dev_t number, dev_t *below)
+{
+	return find_neighbour(number, "slaves", below);
 }
 
 unsigned int device_count_below(dev_t number)

@@ -3,6 +3,7 @@
 #ifndef REGENCTL_DEVICE_H
 #define REGENCTL_DEVICE_H
 
+#include <stdio.h>
 #include <sys/types.h>
 
 #include "disks/holes.h"
@@ -60,12 +61,20 @@ struct device_path device_path_of(dev_t number);
 
 /* Finds a device that is stacked on @number; false if there is none. */
 bool device_holder(dev_t number, dev_t *holder);
+/* Finds a device that @number is stacked on. */
+bool device_below(dev_t number, dev_t *below);
 /* How many devices @number is directly stacked on. */
 unsigned int device_count_below(dev_t number);
 
 /* Reads "major:minor". */
 bool device_parse_number(const char *text, dev_t *number);
+/* The block device at a path, or "major:minor"; 0 if @text is neither. */
+dev_t device_number_of(const char *text);
 
+/* False once it has been unplugged, even if something still holds it. */
+bool device_exists(dev_t number);
+/* An attribute in sysfs, or NULL. */
+FILE *device_open_attribute(dev_t number, const char *name);
 /* Reads the first line of an attribute in sysfs. */
 bool device_attribute(dev_t number, const char *name, char *text, size_t size);
 

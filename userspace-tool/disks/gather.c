@@ -127,7 +127,8 @@ static int name_non_members(struct candidate **candidates, int count)
 		if (candidate->label.kind == RG_LABEL_TOO_NEW)
 			return cli_fail("%s %s", candidate->device->path,
 					candidate->why.text);
-		if (candidate->label.kind != RG_LABEL_MEMBER)
+		if (candidate->label.kind != RG_LABEL_MEMBER &&
+		    !candidate->is_spare)
 			cli_note("%s %s; left alone", candidate->device->path,
 				 candidate->why.text);
 	}

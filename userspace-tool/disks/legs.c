@@ -5,6 +5,7 @@
 #include <sys/random.h>
 
 #include "disks/signature.h"
+#include "disks/spare_label.h"
 
 static struct legs *legs_of(struct rg_disks *disks)
 {
@@ -153,6 +154,21 @@ static void check_for_reuse(struct candidate *candidate)
 			"'regenctl extract --force' reads what is left of its volume");
 }
 
+/* The label outlives a mkfs too, so it counts only while nothing else is there. */
+static void check_for_spare(struct candidate *candidate)
+{
+	struct cli_text signature;
+
+	candidate->is_spare =
+		candidate->label.kind == RG_LABEL_BLANK &&
+		spare_label_read(candidate->device, candidate->spare_of) &&
+		!signature_find(candidate->device, &signature);
+	if (candidate->is_spare)
+		snprintf(candidate->why.text, sizeof(candidate->why.text),
+			 "is a hot spare of the volume %s",
+			 cli_uuid(candidate->spare_of).text);
+}
+
 struct candidate *candidate_read(struct device *device)
 {
 	struct candidate *candidate = cli_need(calloc(1, sizeof(*candidate)));
@@ -170,9 +186,23 @@ struct candidate *candidate_read(struct device *device)
 			 "is too new: %.200s", cause.text);
 	}
 	check_for_reuse(candidate);
+	check_for_spare(candidate);
 	free(alone);
 	free(buffer);
 	return candidate;
+}
+
+bool device_is_spare(const struct device *device, u8 *uuid)
+{
+	struct candidate *candidate;
+	bool is_spare;
+
+	if (!spare_label_read(device, uuid))
+		return false;
+	candidate = candidate_read((struct device *)device);
+	is_spare = candidate->is_spare;
+	free(candidate);
+	return is_spare;
 }
 
 void candidate_free(struct candidate *candidate)

@@ -53,10 +53,16 @@ struct candidate {
 	struct rg_error why;
 	/* Foreign, over a leg whose second superblock is in @label and @super. */
 	bool reused;
+	/* Blank, but for the label of a hot spare of the volume @spare_of. */
+	bool is_spare;
+	u8 spare_of[RG_UUID_BYTES];
 };
 
 /* A quick look for the magic number, intact or not. */
 bool device_has_superblock(const struct device *device);
+
+/* Reads one block of most disks. Sets @uuid to that of the spare's volume. */
+bool device_is_spare(const struct device *device, u8 *uuid);
 
 /* The code and geometry of one superblock, from @source, checked as untrusted. */
 int super_geometry(const char *source, const struct rg_super *super,

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "disks/names.h"
 
-#include <fcntl.h>
-#include <sys/stat.h>
 #include <unistd.h>
 #include <uuid/uuid.h>
+
+#include "disks/state_file.h"
 
 const char *names_directory = "/etc/regenctl";
 
@@ -29,23 +29,10 @@ bool names_owner(const char *name, u8 *uuid)
 
 static bool write_record(const char *name, const u8 *uuid)
 {
-	char path[PATH_MAX], draft[PATH_MAX];
-	bool written;
-	int fd;
+	char path[PATH_MAX];
 
-	if (!path_of(name, path))
-		return false;
-	mkdir(names_directory, 0755);
-	snprintf(draft, sizeof(draft), "%s/.XXXXXX", names_directory);
-	fd = mkostemp(draft, O_CLOEXEC);
-	if (fd < 0)
-		return false;
-	written = dprintf(fd, "%s\n", cli_uuid(uuid).text) > 0 &&
-		  !fchmod(fd, 0644) && !fsync(fd) && !rename(draft, path);
-	if (!written)
-		unlink(draft);
-	close(fd);
-	return written;
+	return path_of(name, path) &&
+	       state_file_write(names_directory, path, cli_uuid(uuid).text);
 }
 
 void names_claim(const char *name, const u8 *uuid)

@@ -24,4 +24,15 @@ enum hold {
 void runtime_set_hold(dev_t number, enum hold hold);
 enum hold runtime_hold(dev_t number);
 
+/*
+ * A hot spare may step in before the monitor runs, as at boot, and somebody must
+ * still hear of the loss. Taking a note removes it, and is false if there is none.
+ */
+void runtime_note_step_in(dev_t number);
+bool runtime_take_step_in(dev_t number);
+
+/* The first holds until the process ends. */
+void runtime_enlist_monitor(void);
+bool runtime_is_monitored(void);
+
 #endif

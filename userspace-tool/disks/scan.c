@@ -24,15 +24,19 @@ static bool is_safe_to_read(dev_t number)
 	       !attribute_is(number, "dm/suspended", "1");
 }
 
-struct candidate *scan_device(dev_t number)
+static struct device *open_if_safe(dev_t number)
 {
-	struct candidate *candidate;
-	struct device *device;
-
 	if (!is_safe_to_read(number))
 		return NULL;
-	device = device_open(device_path_of(number).text,
-			     DEVICE_FOR_KERNEL | DEVICE_QUIET);
+	return device_open(device_path_of(number).text,
+			   DEVICE_FOR_KERNEL | DEVICE_QUIET);
+}
+
+struct candidate *scan_device(dev_t number)
+{
+	struct device *device = open_if_safe(number);
+	struct candidate *candidate;
+
 	if (!device || !device_has_superblock(device)) {
 		device_close(device);
 		return NULL;
@@ -54,24 +58,57 @@ void scan_add(struct scan *scan, struct candidate *candidate)
 	scan->found[scan->count++] = candidate;
 }
 
-void scan_all(struct scan *scan, bool respect_holds)
+/* Those that nothing is stacked on. The list ends with 0; the caller frees it. */
+static dev_t *list_idle_devices(void)
 {
 	struct dirent **entries = NULL;
-	int count = scandir("/sys/dev/block", &entries, NULL, versionsort), i;
+	int count = scandir("/sys/dev/block", &entries, NULL, versionsort);
+	dev_t *numbers, *next, number, holder;
 
-	*scan = (struct scan){};
 	if (count < 0)
 		exit(cli_fail("cannot list /sys/dev/block: %m; mount sysfs"));
-	for (i = 0; i < count; i++) {
-		dev_t number, holder;
-
+	numbers = next = cli_need(calloc(count + 1, sizeof(*numbers)));
+	for (int i = 0; i < count; i++) {
 		if (device_parse_number(entries[i]->d_name, &number) &&
-		    !device_holder(number, &holder) &&
-		    !(respect_holds && runtime_hold(number)))
-			scan_add(scan, scan_device(number));
+		    !device_holder(number, &holder))
+			*next++ = number;
 		free(entries[i]);
 	}
 	free(entries);
+	return numbers;
+}
+
+void scan_all(struct scan *scan, bool respect_holds)
+{
+	dev_t *numbers = list_idle_devices();
+
+	*scan = (struct scan){};
+	for (dev_t *number = numbers; *number; number++)
+		if (!(respect_holds && runtime_hold(*number)))
+			scan_add(scan, scan_device(*number));
+	free(numbers);
+}
+
+void scan_for_spare(dev_t number, const u8 *uuid, struct hot_spares *spares)
+{
+	struct device *device = open_if_safe(number);
+	u8 owner[RG_UUID_BYTES];
+	dev_t holder;
+
+	if (device && !device->readonly && !device_holder(number, &holder) &&
+	    device_is_spare(device, owner) &&
+	    !memcmp(owner, uuid, RG_UUID_BYTES))
+		hot_spares_add(spares, number);
+	device_close(device);
+}
+
+void scan_for_spares(const u8 *uuid, struct hot_spares *spares)
+{
+	dev_t *numbers = list_idle_devices();
+
+	for (dev_t *number = numbers; *number; number++)
+		scan_for_spare(*number, uuid, spares);
+	free(numbers);
 }
 
 void scan_take(struct scan *scan, const u8 *uuid, struct scan *taken)

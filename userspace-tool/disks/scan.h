@@ -3,6 +3,7 @@
 #ifndef REGENCTL_SCAN_H
 #define REGENCTL_SCAN_H
 
+#include "disks/hot_spares.h"
 #include "disks/legs.h"
 
 struct scan {
@@ -21,6 +22,10 @@ struct candidate *scan_device(dev_t number);
  * multipath device too. For udev's calls, @respect_holds skips those held back.
  */
 void scan_all(struct scan *scan, bool respect_holds);
+/* Adds the device to @spares if it is an idle hot spare of the volume @uuid. */
+void scan_for_spare(dev_t number, const u8 *uuid, struct hot_spares *spares);
+/* The same for every device. */
+void scan_for_spares(const u8 *uuid, struct hot_spares *spares);
 void scan_add(struct scan *scan, struct candidate *candidate);
 /* Moves the legs of the volume @uuid into @taken. */
 void scan_take(struct scan *scan, const u8 *uuid, struct scan *taken);

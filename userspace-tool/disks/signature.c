@@ -95,7 +95,8 @@ static struct candidate *look_at(const struct device *device)
 bool signature_describe(const struct device *device, struct rg_error *what)
 {
 	struct candidate *candidate = look_at(device);
-	bool found = candidate->label.kind != RG_LABEL_BLANK;
+	bool found = candidate->label.kind != RG_LABEL_BLANK ||
+		     candidate->is_spare;
 	struct cli_text signature;
 
 	*what = candidate->why;
@@ -167,8 +168,8 @@ int signature_erase(struct device *device)
 	int result = erase_signatures(device);
 
 	if (!result)
-		result = erase_blocks(device, RG_SUPER_B,
-				      RG_MAP_START - RG_SUPER_B);
+		result = erase_blocks(device, RG_SPARE_LABEL,
+				      RG_MAP_START - RG_SPARE_LABEL);
 	if (!result)
 		result = erase_blocks(device, RG_SUPER_A, RG_BLANK_BLOCKS);
 	if (!result)

@@ -94,7 +94,7 @@ int mapper_open(void)
 			geteuid() ? "run as root" : "try 'modprobe dm-mod'");
 }
 
-static bool has_target(void)
+static bool has_target(unsigned int least_minor)
 {
 	struct dm_task *task = new_task(DM_DEVICE_LIST_VERSIONS, NULL);
 	struct dm_versions *target;
@@ -105,12 +105,26 @@ static bool has_target(void)
 	     target = (void *)((char *)target + target->next))
 		if (!target->next)
 			return end_task(task, false);
-	return end_task(task, true);
+	return end_task(task, target->version[0] > 1 ||
+				      target->version[1] >= least_minor);
 }
 
 int mapper_need_target(void)
 {
-	return has_target() ? 0 : module_load();
+	return has_target(0) ? 0 : module_load();
+}
+
+bool mapper_target_is_current(void)
+{
+	return has_target(1);
+}
+
+int mapper_need_current_target(void)
+{
+	if (mapper_target_is_current())
+		return 0;
+	return cli_fail(
+		"the loaded module is too old for this; reboot, or stop all volumes and run 'rmmod dm-regen'");
 }
 
 int mapper_lock(void)
@@ -388,6 +402,17 @@ int mapper_reload(const char *name, u64 sectors, const char *line,
 	status = swap_table(name, sectors, line, fallback);
 	sigprocmask(SIG_SETMASK, &before, NULL);
 	return status;
+}
+
+int mapper_rename(const char *name, const char *new_name)
+{
+	struct dm_task *task = new_task(DM_DEVICE_RENAME, name);
+
+	module_log_mark();
+	if (task && dm_task_set_newname(task, new_name) ? run_with_udev(task) :
+							  end_task(task, false))
+		return 0;
+	return refused(name, "rename the device");
 }
 
 int mapper_remove(const char *name, dev_t number)

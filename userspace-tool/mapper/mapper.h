@@ -23,6 +23,9 @@ struct mapping {
 int mapper_open(void);
 /* Loads the module if need be, or says why it cannot be had. */
 int mapper_need_target(void);
+/* After an upgrade, the module of release 0.1.0 may still be the loaded one. */
+bool mapper_target_is_current(void);
+int mapper_need_current_target(void);
 
 /*
  * Changes are made under a lock, so that commands and udev's calls take turns.
@@ -60,6 +63,7 @@ void mapper_drop_mask(const struct device *device);
 /* Swaps in @line, or else goes back to @fallback. Leaves nothing suspended. */
 int mapper_reload(const char *name, u64 sectors, const char *line,
 		  const char *fallback);
+int mapper_rename(const char *name, const char *new_name);
 int mapper_remove(const char *name, dev_t number);
 /* If @reply is given, the caller frees it. */
 int mapper_message(const char *name, const char *message, char **reply);

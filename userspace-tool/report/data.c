@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* A report for programs: JSON, and Prometheus's text format. */
 #include "report/report.h"
+#include "volume/roster.h"
 
 void report_json_shape(json_object *object, const struct rg_shape *shape)
 {
@@ -40,14 +41,65 @@ void report_json_bad(json_object *object, const struct bad_piece *bad,
 	}
 }
 
+void report_json_last_scrub(json_object *object,
+			    const struct rg_last_scrub *scrub)
+{
+	json_object *entry = NULL;
+
+	if (scrub->ended) {
+		entry = cli_need(json_object_new_object());
+		json_set_number(entry, "ended", scrub->ended);
+		json_set_number(entry, "mismatches", scrub->mismatches);
+		json_set_number(entry, "repaired", scrub->repaired);
+		json_set_number(entry, "unlocated", scrub->unlocated);
+	}
+	json_object_object_add(object, "last_scrub", entry);
+}
+
+static void describe_disk(json_object *object, dev_t number,
+			  const struct identity *disk)
+{
+	json_set_text(object, "device",
+		      number ? device_path_of(number).text : NULL);
+	json_set_text(object, "serial", *disk->serial ? disk->serial : NULL);
+	json_set_text(object, "by_id", *disk->by_id ? disk->by_id : NULL);
+}
+
+static void describe_hot_spares(json_object *object,
+				const struct hot_spares *spares)
+{
+	json_object *array = json_set_array(object, "hot_spares");
+
+	for (unsigned int i = 0; i < spares->count; i++) {
+		json_object *entry = json_append_object(array);
+		struct identity disk = identity_of(spares->disks[i]);
+
+		describe_disk(entry, spares->disks[i], &disk);
+		json_set_bool(entry, "present",
+			      device_exists(spares->disks[i]));
+	}
+}
+
+static void describe_settings(json_object *object,
+			      const struct volume_status *status)
+{
+	json_set_number(object, "min_rate", status->min_rate);
+	json_set_number(object, "max_rate", status->max_rate);
+	json_set_number(object, "timeout", status->timeout);
+	json_set_text(object, "reads",
+		      rg_setting_rules[RG_SET_READS].words[status->copy_reads]);
+	json_set_number(object, "cache_bytes", status->cache * 1024);
+}
+
 static void describe_leg(json_object *object, const struct volume *volume,
 			 unsigned int leg, unsigned int slot)
 {
-	dev_t number = volume->table.legs[leg];
+	struct identity disk;
+	bool recalled = roster_identify(volume, leg, &disk);
 
 	json_set_number(object, "index", slot);
-	json_set_text(object, "device",
-		      number ? device_path_of(number).text : NULL);
+	describe_disk(object, volume->table.legs[leg], &disk);
+	json_set_bool(object, "identity_recalled", recalled);
 	json_set_text(object, "state", health_name(volume->status.health[leg]));
 }
 
@@ -123,7 +175,10 @@ json_object *report_json(const struct report *report)
 	json_set_number(object, "mismatches", status->mismatches);
 	json_set_number(object, "repaired", status->repaired);
 	json_set_number(object, "unlocated", status->unlocated);
+	report_json_last_scrub(object, &status->last_scrub);
+	describe_settings(object, status);
 	describe_legs(object, report);
+	describe_hot_spares(object, &volume->table.hot_spares);
 	report_json_bad(object, report->bad, report->nr_bad);
 	json_set_text(object, "next",
 		      report->next_reason ? report->next : NULL);
@@ -143,6 +198,8 @@ enum metric {
 	SPARES_FREE,
 	LOST_WRITES,
 	NO_SPACE,
+	LAST_SCRUB,
+	HOT_SPARES,
 	LEG_IN_SYNC,
 	LEG_SLOW,
 	LEG_READ_ERRORS,
@@ -170,6 +227,9 @@ static const struct {
 	[LOST_WRITES] = { "lost_writes",
 			  "1 if acknowledged writes were lost." },
 	[NO_SPACE] = { "no_space", "1 if a thinly provisioned leg is full." },
+	[LAST_SCRUB] = { "last_scrub_timestamp_seconds",
+			 "When the last complete scrub ended; 0 if none has." },
+	[HOT_SPARES] = { "hot_spares", "Hot spares that the volume holds." },
 	[LEG_IN_SYNC] = { "leg_in_sync", "1 if the leg is in sync." },
 	[LEG_SLOW] = { "leg_slow",
 		       "1 if the leg is far slower than the others." },
@@ -241,6 +301,8 @@ static void print_samples(enum metric metric, const struct report *report)
 		[SPARES_FREE] = status->spares_free,
 		[LOST_WRITES] = status->lost_writes,
 		[NO_SPACE] = status->no_space,
+		[LAST_SCRUB] = status->last_scrub.ended,
+		[HOT_SPARES] = volume->table.hot_spares.count,
 	};
 	size_t i;
 

@@ -184,6 +184,11 @@ const char *report_trouble(const struct volume *volume)
 		return "bad ranges are on record";
 	if (status->mismatches > status->repaired)
 		return "a scrub has found mismatches that are not repaired";
+	if (status->paused)
+		return "rebuilds and scrubs are paused";
+	for (unsigned int i = 0; i < volume->table.hot_spares.count; i++)
+		if (!device_exists(volume->table.hot_spares.disks[i]))
+			return "a hot spare is gone";
 	return NULL;
 }
 

@@ -43,5 +43,8 @@ void report_json_bad(json_object *object, const struct bad_piece *bad,
 		     unsigned int count);
 void report_json_shape(json_object *object, const struct rg_shape *shape);
 void report_print_shape(const struct rg_shape *shape);
+void report_print_last_scrub(const struct rg_last_scrub *scrub);
+void report_json_last_scrub(json_object *object,
+			    const struct rg_last_scrub *scrub);
 
 #endif

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* A report for people. */
+#include <time.h>
+
 #include "report/report.h"
+#include "volume/roster.h"
 
 #define MAX_BAD_SHOWN 20
 
@@ -19,6 +22,26 @@ void report_print_shape(const struct rg_shape *shape)
 		shape->dedicated ? " with dedicated Class B legs" : "",
 		shape->legs, rg_consistency_names[shape->consistency],
 		shape->checksums ? "checksums" : "no checksums");
+}
+
+void report_print_last_scrub(const struct rg_last_scrub *scrub)
+{
+	time_t ended = scrub->ended;
+	char when[64] = "at an unknown time";
+	struct tm local;
+
+	if (!ended) {
+		cli_say("  Scrubbed:  not on record");
+		return;
+	}
+	if (localtime_r(&ended, &local))
+		strftime(when, sizeof(when), "%F %R %Z", &local);
+	if (scrub->mismatches)
+		cli_say("  Scrubbed:  %s; %llu mismatched, %llu repaired, %llu not traced to a leg",
+			when, scrub->mismatches, scrub->repaired,
+			scrub->unlocated);
+	else
+		cli_say("  Scrubbed:  %s; no mismatches", when);
 }
 
 void report_print_bad(const struct bad_piece *bad, unsigned int count)
@@ -96,20 +119,24 @@ static void print_legs(const struct report *report)
 
 	for (leg = 0; leg < count; leg++)
 		width = max(width, (int)strlen(path_of(volume, leg).text));
-	cli_say("  Leg  %-*s  %-11s  %-11s  Read errors  Mismatches  Checksum errors",
+	cli_say("  Leg  %-*s  %-11s  %-11s  Read errors  Mismatches  Checksum errors  Disk",
 		width, "Device", "Role", "State");
 	for (leg = 0; leg < count; leg++) {
+		struct identity disk;
+		bool recalled = roster_identify(volume, leg, &disk);
 		char state[16], *gap;
 
 		strcpy(state, health_name(status->health[leg]));
 		gap = strchr(state, '_');
 		if (gap)
 			*gap = ' ';
-		cli_say("  %3u  %-*s  %-11s  %-11s  %11llu  %10llu  %15llu",
+		cli_say("  %3u  %-*s  %-11s  %-11s  %11llu  %10llu  %15llu  %s%s",
 			leg, width, path_of(volume, leg).text,
 			report->roles[leg], state, status->read_errors[leg],
 			status->leg_mismatches[leg],
-			status->checksum_errors[leg]);
+			status->checksum_errors[leg],
+			recalled ? "last seen: " : "",
+			*identity_text(&disk) ? identity_text(&disk) : "-");
 		if (status->slow[leg])
 			cli_say("       it is far slower than the others, so reads go around it");
 		if (volume->table.legs[RG_REPLACEMENT] &&
@@ -117,6 +144,20 @@ static void print_legs(const struct report *report)
 			cli_say("       its replacement %s: %s",
 				path_of(volume, RG_REPLACEMENT).text,
 				health_name(status->health[RG_REPLACEMENT]));
+	}
+}
+
+static void print_hot_spares(const struct hot_spares *spares)
+{
+	for (unsigned int i = 0; i < spares->count; i++) {
+		struct identity disk = identity_of(spares->disks[i]);
+		const char *text = device_exists(spares->disks[i]) ?
+					   identity_text(&disk) :
+					   "(gone)";
+
+		cli_say("  Hot spare: %s%s%s",
+			device_path_of(spares->disks[i]).text,
+			*text ? "  " : "", text);
 	}
 }
 
@@ -135,11 +176,16 @@ void report_print(const struct report *report)
 		cli_say("  Spares:    %llu of %u free", status->spares_free,
 			volume->table.shape.spares);
 	print_action(report);
-	if (status->mismatches)
+	report_print_last_scrub(&status->last_scrub);
+	/* Those of a scrub that runs, or was given up. */
+	if (status->mismatches &&
+	    (volume_is_scrubbing(volume) ||
+	     status->mismatches != status->last_scrub.mismatches))
 		cli_say("  Scrub:     %llu mismatched, %llu repaired, %llu not traced to a leg",
 			status->mismatches, status->repaired,
 			status->unlocated);
 	print_legs(report);
+	print_hot_spares(&volume->table.hot_spares);
 	report_print_bad(report->bad, report->nr_bad);
 	if (report->next_reason) {
 		cli_say("  Next:      %s", report->next);

@@ -5,6 +5,7 @@
 
 #include "disks/runtime.h"
 #include "disks/signature.h"
+#include "volume/roster.h"
 
 #define PROBE_ATTEMPTS 4
 #define PROBE_PAUSE_US 100000
@@ -26,6 +27,12 @@ void reload_table(const struct volume *volume, struct table *table)
 		if (!health_is_live(volume->status.health[leg]) ||
 		    is_readonly(table->legs[leg]))
 			table->legs[leg] = 0;
+	for (unsigned int i = 0; i < volume->table.hot_spares.count; i++) {
+		dev_t spare = volume->table.hot_spares.disks[i];
+
+		if (!device_exists(spare) || is_readonly(spare))
+			hot_spares_drop(&table->hot_spares, spare);
+	}
 }
 
 static void name_readonly_legs(const struct volume *volume)
@@ -101,8 +108,10 @@ static int swap(struct volume *volume, const struct table *table)
 	fallback = table_format(&safe, NULL);
 	status = mapper_reload(volume->name, table->sectors, line, fallback) ?:
 			 volume_refresh(volume);
-	if (!status)
+	if (!status) {
 		update_holds(&before, volume);
+		roster_record(volume);
+	}
 	free(fallback);
 	free(line);
 	return status;
@@ -135,12 +144,13 @@ int reload_release(dev_t number)
 			"%s is in use as a working leg of %s; fail that leg or stop the volume first",
 			device_path_of(number).text, volume.name);
 	reload_table(&volume, &table);
+	hot_spares_drop(&table.hot_spares, number);
 	return volume_check_writable(&volume) ?: reload(&volume, &table);
 }
 
 static bool holds_replaced_disk(const struct volume *volume)
 {
-	unsigned int leg, listed = 0;
+	unsigned int leg, listed = volume->table.hot_spares.count;
 
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		listed += !!volume->table.legs[leg];
@@ -170,6 +180,7 @@ static int check_new_leg(const struct volume *volume, struct table *table,
 {
 	unsigned int present = volume_leg_of(volume, device->number);
 	struct candidate *candidate;
+	u8 owner[RG_UUID_BYTES];
 	bool is_ours;
 
 	if (present != RG_NO_LEG &&
@@ -179,7 +190,10 @@ static int check_new_leg(const struct volume *volume, struct table *table,
 	table->legs[leg] = device->number;
 	if (check(volume, table, leg))
 		return EXIT_FAILURE;
-	if (force || !signature_check_blank(device))
+	if (force ||
+	    (device_is_spare(device, owner) &&
+	     !memcmp(owner, table->uuid, RG_UUID_BYTES)) ||
+	    !signature_check_blank(device))
 		return 0;
 
 	candidate = candidate_read((struct device *)device);
@@ -194,7 +208,7 @@ static int check_new_leg(const struct volume *volume, struct table *table,
 	return EXIT_FAILURE;
 }
 
-int reload_with_new_leg(struct volume *volume, struct table *table,
+int reload_prepare_disk(const struct volume *volume, struct table *table,
 			unsigned int leg, const char *path, bool force)
 {
 	struct device *device = device_open(path, DEVICE_FOR_KERNEL);
@@ -203,6 +217,7 @@ int reload_with_new_leg(struct volume *volume, struct table *table,
 	if (!device)
 		return EXIT_FAILURE;
 	name_readonly_legs(volume);
+	hot_spares_drop(&table->hot_spares, device->number);
 	status = check_new_leg(volume, table, leg, device, force) ?:
 			 reload_release(device->number);
 	device_close(device);
@@ -214,7 +229,14 @@ int reload_with_new_leg(struct volume *volume, struct table *table,
 		return EXIT_FAILURE;
 	status = force ? signature_wipe(device) : 0;
 	device_close(device);
-	return status ?: swap(volume, table);
+	return status;
+}
+
+int reload_with_new_leg(struct volume *volume, struct table *table,
+			unsigned int leg, const char *path, bool force)
+{
+	return reload_prepare_disk(volume, table, leg, path, force) ?:
+		       swap(volume, table);
 }
 
 /*

@@ -7,7 +7,8 @@
 
 /*
  * The table to start a change from. A reload takes back every failed leg that
- * it lists, so this one lists none, nor any that has become read-only.
+ * it lists, so this one lists none, nor any that has become read-only, nor
+ * hot spares that could not be opened.
  */
 void reload_table(const struct volume *volume, struct table *table);
 
@@ -23,11 +24,15 @@ int reload(struct volume *volume, const struct table *table);
 int reload_with_new_leg(struct volume *volume, struct table *table,
 			unsigned int leg, const char *path, bool force);
 
+/* All of that but the swap. The disk is left blank and free. */
+int reload_prepare_disk(const struct volume *volume, struct table *table,
+			unsigned int leg, const char *path, bool force);
+
 /* Puts a former leg back into its slot in @table. */
 int reload_admit(const struct volume *volume, struct table *table,
 		 const struct candidate *candidate);
 
-/* If a volume still holds @number as a failed or replaced leg, frees it. */
+/* If a volume still holds @number as a former leg or a hot spare, frees it. */
 int reload_release(dev_t number);
 
 /*

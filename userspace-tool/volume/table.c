@@ -8,10 +8,7 @@
 #include "disks/runtime.h"
 #include "mapper/mapper.h"
 
-#define MAX_TIMEOUT_SECONDS 86400
-
-static bool tuning_add(struct tuning *tuning, const char *key,
-		       const char *value)
+bool tuning_add(struct tuning *tuning, const char *key, const char *value)
 {
 	size_t size = sizeof(tuning->words[0]);
 
@@ -27,7 +24,7 @@ int tuning_parse(struct tuning *tuning, const char *timeout, const char *reads)
 
 	*tuning = (struct tuning){};
 	if (timeout) {
-		if (cli_number("--timeout", timeout, 0, MAX_TIMEOUT_SECONDS,
+		if (cli_number("--timeout", timeout, 0, RG_MAX_TIMEOUT,
 			       &seconds))
 			return EXIT_USAGE;
 		sprintf(digits, "%llu", seconds);
@@ -107,6 +104,10 @@ static unsigned int print_options(FILE *line, const struct table *table,
 		print_option("force:on");
 	for (i = 0; i < table->tuning.count; i++)
 		print_option("%s", table->tuning.words[i]);
+	for (i = 0; i < table->hot_spares.count; i++)
+		print_option("hot_spare:%u:%u",
+			     major(table->hot_spares.disks[i]),
+			     minor(table->hot_spares.disks[i]));
 	if (table->legs[RG_REPLACEMENT]) {
 		print_option("replace:%u:", table->replacement_slot);
 		print_leg(line, table, files, RG_REPLACEMENT);
@@ -167,6 +168,7 @@ static bool parse_option(struct table *table, char *value)
 {
 	struct rg_shape *shape = &table->shape;
 	const char *key = strsep(&value, ":");
+	dev_t number;
 	int index;
 
 	if (!value)
@@ -193,6 +195,9 @@ static bool parse_option(struct table *table, char *value)
 		return parse_number(strsep(&value, ":"), shape->legs - 1,
 				    &table->replacement_slot) &&
 		       parse_leg(value, &table->legs[RG_REPLACEMENT]);
+	if (!strcmp(key, "hot_spare"))
+		return device_parse_number(value, &number) &&
+		       hot_spares_add(&table->hot_spares, number);
 	if (!strcmp(key, "checksums")) {
 		shape->checksums = !strcmp(value, "on");
 		return true;

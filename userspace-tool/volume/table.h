@@ -3,14 +3,15 @@
 #ifndef REGENCTL_TABLE_H
 #define REGENCTL_TABLE_H
 
+#include "disks/hot_spares.h"
 #include "disks/legs.h"
 
-#define TABLE_MAX_TUNING 8
+#define TABLE_MAX_TUNING 12
 
 /* Options that the tool hands on without acting on them, as "key:value". */
 struct tuning {
 	unsigned int count;
-	char words[TABLE_MAX_TUNING][48];
+	char words[TABLE_MAX_TUNING][128];
 };
 
 struct table {
@@ -19,6 +20,7 @@ struct table {
 	/* By slot, then the replacement. 0 where a leg is missing. */
 	dev_t legs[RG_MAX_MEMBERS];
 	u32 replacement_slot;
+	struct hot_spares hot_spares;
 	/* Zero to leave it out. */
 	u8 uuid[RG_UUID_BYTES];
 	bool reshape;
@@ -26,6 +28,8 @@ struct table {
 	struct tuning tuning;
 };
 
+/* False if there is no room. */
+bool tuning_add(struct tuning *tuning, const char *key, const char *value);
 /* From the values of --timeout and --reads, either of which may be NULL. */
 int tuning_parse(struct tuning *tuning, const char *timeout, const char *reads);
 

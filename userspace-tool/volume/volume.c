@@ -34,6 +34,14 @@ static void parse_counters(u64 *counters, char *list)
 		cli_is_number(strsep(&list, ","), &counters[leg]);
 }
 
+static void parse_last_scrub(struct rg_last_scrub *scrub, const char *list)
+{
+	if (sscanf(list, "%llu,%llu,%llu,%llu", &scrub->ended,
+		   &scrub->mismatches, &scrub->repaired,
+		   &scrub->unlocated) != 4)
+		*scrub = (struct rg_last_scrub){};
+}
+
 /* A key of a later release is passed over. */
 static void parse_key(struct volume_status *status, char *value)
 {
@@ -55,6 +63,8 @@ static void parse_key(struct volume_status *status, char *value)
 		{ "lost_writes", &status->lost_writes },
 		{ "no_space", &status->no_space },
 		{ "remaining", &status->remaining },
+		{ "timeout", &status->timeout },
+		{ "cache", &status->cache },
 	};
 	const char *key = strsep(&value, "=");
 	size_t i;
@@ -66,6 +76,10 @@ static void parse_key(struct volume_status *status, char *value)
 			cli_is_number(value, numbers[i].number);
 	if (!strcmp(key, "uuid"))
 		uuid_parse(value, status->uuid);
+	if (!strcmp(key, "reads"))
+		status->copy_reads = !strcmp(value, "copy");
+	if (!strcmp(key, "last_scrub"))
+		parse_last_scrub(&status->last_scrub, value);
 	if (!strcmp(key, "read_errors"))
 		parse_counters(status->read_errors, value);
 	if (!strcmp(key, "checksum_errors"))
@@ -97,13 +111,6 @@ bool volume_parse_status(struct volume_status *status, const char *line)
 	return true;
 }
 
-static bool is_in_sysfs(dev_t number)
-{
-	char text[32];
-
-	return device_attribute(number, "dev", text, sizeof(text));
-}
-
 /* Without udev, the module learns of an unplugged disk only at the next I/O. */
 static void note_unplugged_legs(struct volume *volume)
 {
@@ -111,8 +118,8 @@ static void note_unplugged_legs(struct volume *volume)
 
 	for (unsigned int leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		if (!health_is_live(status->health[leg]) ||
-		    is_in_sysfs(volume->table.legs[leg]) ||
-		    !is_in_sysfs(volume->number))
+		    device_exists(volume->table.legs[leg]) ||
+		    !device_exists(volume->number))
 			continue;
 		status->health[leg] = HEALTH_FAILED;
 		if (leg != RG_REPLACEMENT && !volume_has_failed(volume))
@@ -184,25 +191,57 @@ bool volume_of_device(struct volume *volume, dev_t number)
 	       !read_volume(volume, name);
 }
 
-int volume_open(struct volume *volume, const char *name)
+/* A bare word may be a mistyped name, so only a path stands for a mount. */
+static dev_t device_at(const char *path)
 {
 	struct stat node;
+
+	if (stat(path, &node))
+		return 0;
+	if (S_ISBLK(node.st_mode))
+		return node.st_rdev;
+	return S_ISDIR(node.st_mode) && strchr(path, '/') ? node.st_dev : 0;
+}
+
+static int read_by_other_means(struct volume *volume, const char *word)
+{
+	size_t prefix = strlen(MAPPER_UUID_PREFIX);
+	u8 uuid[RG_UUID_BYTES];
+	dev_t number;
+
+	if (strncmp(word, MAPPER_UUID_PREFIX, prefix))
+		prefix = 0;
+	if (!uuid_parse(word + prefix, uuid))
+		return volume_find(volume, uuid) ? 0 : -ENOENT;
+	number = device_at(word);
+	if (!number)
+		return -ENOENT;
+	return volume_of_device(volume, number) ? 0 : -ENODEV;
+}
+
+int volume_open(struct volume *volume, const char *name)
+{
 	char *escaped;
 	int result;
 
 	if (mapper_open())
 		return EXIT_FAILURE;
-	if (strchr(name, '/') && !stat(name, &node) && S_ISBLK(node.st_mode))
-		return volume_of_device(volume, node.st_rdev) ?
-			       0 :
-			       explain(name, -ENODEV);
 	result = read_volume(volume, name);
 	if (result == -ENOENT) {
 		escaped = mapper_escape_name(name);
 		result = read_volume(volume, escaped);
 		free(escaped);
 	}
+	if (result == -ENOENT)
+		result = read_by_other_means(volume, name);
 	return explain(name, result);
+}
+
+int volume_open_for_change(struct volume *volume, const char *name)
+{
+	return mapper_lock()			 ?:
+		       volume_open(volume, name) ?:
+						   volume_check_writable(volume);
 }
 
 int volume_refresh(struct volume *volume)
@@ -258,7 +297,6 @@ unsigned int volume_leg_of(const struct volume *volume, dev_t number)
 int volume_parse_leg(const struct volume *volume, const char *text,
 		     unsigned int *leg)
 {
-	struct stat node;
 	dev_t number;
 	u64 slot;
 
@@ -271,10 +309,7 @@ int volume_parse_leg(const struct volume *volume, const char *text,
 		*leg = slot;
 		return 0;
 	}
-	if (!device_parse_number(text, &number))
-		number = !stat(text, &node) && S_ISBLK(node.st_mode) ?
-				 node.st_rdev :
-				 0;
+	number = device_number_of(text);
 	*leg = number ? volume_leg_of(volume, number) : RG_NO_LEG;
 	if (*leg == RG_NO_LEG)
 		return cli_fail(
@@ -347,7 +382,7 @@ int volume_wait(struct volume *volume)
 		}
 		if (held && !was_held)
 			cli_note(
-				"%s is paused; waiting for 'dmsetup message %s 0 continue'",
+				"%s is paused; waiting for 'regenctl continue %s'",
 				volume->name, volume->name);
 		was_held = held;
 		if (!held)

@@ -55,6 +55,11 @@ struct volume_status {
 	u64 no_space;
 	/* In the unit of @speed; 0 from a module that does not say. */
 	u64 remaining;
+	u64 timeout;
+	bool copy_reads;
+	/* In KiB. */
+	u64 cache;
+	struct rg_last_scrub last_scrub;
 	u8 uuid[RG_UUID_BYTES];
 	u64 read_errors[RG_MAX_MEMBERS];
 	u64 checksum_errors[RG_MAX_MEMBERS];
@@ -73,8 +78,10 @@ struct volume {
 
 bool volume_parse_status(struct volume_status *status, const char *line);
 
-/* @name is the user's: a name, or a path to the device. */
+/* @name is the user's: a name, a UUID, or a path to the device or its mount. */
 int volume_open(struct volume *volume, const char *name);
+/* The same under mapper_lock(), for one that is writable. The caller unlocks. */
+int volume_open_for_change(struct volume *volume, const char *name);
 /* Reads it again; fails if it has been stopped. */
 int volume_refresh(struct volume *volume);
 /* All running volumes, by name. The caller frees the array. */
