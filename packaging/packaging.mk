@@ -7,9 +7,11 @@ MANDIR ?= $(PREFIX)/share/man
 COMPLETIONDIR ?= $(PREFIX)/share/bash-completion/completions
 UDEVDIR ?= $(PREFIX)/lib/udev/rules.d
 UNITDIR ?= $(PREFIX)/lib/systemd/system
-# depmod and DKMS look in these places whatever the prefix.
+# depmod, DKMS, initramfs-tools and dracut look here whatever the prefix.
 MODULESDIR ?= /lib/modules
 DKMSDIR ?= /usr/src/dm-regen-$(VERSION)
+INITRAMFSDIR ?= /usr/share/initramfs-tools
+DRACUTDIR ?= /usr/lib/dracut/modules.d/90regen
 
 VERSION = $(shell sed -n 's/^.define REGENCTL_VERSION "\(.*\)"/\1/p' \
 		  userspace-tool/main.c)
@@ -19,13 +21,16 @@ SYSTEM_FILES = $(notdir $(basename $(wildcard userspace-tool/system/*.in)))
 RULES = $(filter %.rules,$(SYSTEM_FILES))
 UNITS = $(filter %.service %.timer,$(SYSTEM_FILES))
 HELPERS = $(filter-out $(RULES) $(UNITS),$(SYSTEM_FILES))
+INITRAMFS_FILES = hooks/regen scripts/local-block/regen
+DRACUT_FILES = module-setup.sh regen-degraded.sh
 
-FILL_IN = sed -e 's|@SBINDIR@|$(SBINDIR)|' -e 's|@LIBEXECDIR@|$(LIBEXECDIR)|'
+FILL_IN = sed -e 's|@SBINDIR@|$(SBINDIR)|' -e 's|@LIBEXECDIR@|$(LIBEXECDIR)|' \
+	      -e 's|@UDEVDIR@|$(UDEVDIR)|'
 SBIN_PATH = PATH="$$PATH:/usr/sbin:/sbin"
 
-# $(call install_templates,MODE,NAMES,DIRECTORY)
+# $(call install_templates,MODE,NAMES,DIRECTORY[,SOURCE FOLDER])
 install_templates = for name in $2; do \
-	$(FILL_IN) userspace-tool/system/$$name.in | \
+	$(FILL_IN) userspace-tool/$(or $4,system)/$$name.in | \
 	install -D -m $1 /dev/stdin '$(DESTDIR)$3'/$$name || exit; done
 installed = $(foreach name,$1,'$(DESTDIR)$2/$(name)')
 
@@ -33,13 +38,15 @@ installed = $(foreach name,$1,'$(DESTDIR)$2/$(name)')
 
 install: install-tool install-module ## install both; takes DESTDIR and PREFIX
 
-install-tool: $(BUILD)/regenctl ## install regenctl, its udev rules and units
+install-tool: $(BUILD)/regenctl ## install regenctl, its udev rules, units and boot hooks
 	install -D $< '$(DESTDIR)$(SBINDIR)/regenctl'
 	install -D -m 644 userspace-tool/regenctl.8 '$(DESTDIR)$(MANDIR)/man8/regenctl.8'
 	install -D -m 644 userspace-tool/regenctl.bash '$(DESTDIR)$(COMPLETIONDIR)/regenctl'
 	$(Q)$(call install_templates,644,$(RULES),$(UDEVDIR))
 	$(Q)$(call install_templates,644,$(UNITS),$(UNITDIR))
 	$(Q)$(call install_templates,755,$(HELPERS),$(LIBEXECDIR))
+	$(Q)$(call install_templates,755,$(INITRAMFS_FILES),$(INITRAMFSDIR),initramfs-tools)
+	$(Q)$(call install_templates,755,$(DRACUT_FILES),$(DRACUTDIR),dracut)
 
 # An up-to-date module is installed for the kernel that it was built for, so
 # `make KDIR=...` need not be repeated under sudo.
@@ -64,8 +71,10 @@ uninstall: ## remove what the install targets put there
 		'$(DESTDIR)$(COMPLETIONDIR)/regenctl' \
 		$(call installed,$(RULES),$(UDEVDIR)) \
 		$(call installed,$(UNITS),$(UNITDIR)) \
-		$(call installed,$(HELPERS),$(LIBEXECDIR))
-	$(Q)rmdir '$(DESTDIR)$(LIBEXECDIR)' 2>/dev/null || true
+		$(call installed,$(HELPERS),$(LIBEXECDIR)) \
+		$(call installed,$(INITRAMFS_FILES),$(INITRAMFSDIR)) \
+		$(call installed,$(DRACUT_FILES),$(DRACUTDIR))
+	$(Q)rmdir '$(DESTDIR)$(LIBEXECDIR)' '$(DESTDIR)$(DRACUTDIR)' 2>/dev/null || true
 	$(Q)rm -rf '$(DESTDIR)$(DKMSDIR)'
 	$(Q)for file in '$(DESTDIR)$(MODULESDIR)'/*/updates/dm-regen.ko; do \
 		[ -e "$$file" ] || continue; rm -v "$$file" || exit; \

@@ -22,7 +22,7 @@ status_has() {
 }
 
 is_mailed() {
-	grep -qs "^Subject: dm-regen volume vol on .*: $1" /run/mail
+	grep -qs "^Subject: dm-regen volume [a-z]* on .*: $1" /run/mail
 }
 
 # write_file NAME, verify_files: on the volume in fstab.
@@ -37,6 +37,11 @@ verify_files() {
 	md5sum -c sums
 }
 
+install_sendmail() {
+	printf '#!/bin/sh\ncat >>/run/mail\n' >/usr/local/sbin/sendmail
+	chmod +x /usr/local/sbin/sendmail
+}
+
 packages_install() {
 	if [[ ! -e /usr/sbin/regenctl ]]; then
 		dpkg -i ./*.deb
@@ -44,8 +49,7 @@ packages_install() {
 	fi
 	assert_match "$(dkms status)" "dm-regen.*$(uname -r).*installed"
 	systemctl is-active regenctl-monitor.service regenctl-scrub.timer
-	printf '#!/bin/sh\ncat >>/run/mail\n' >/usr/local/sbin/sendmail
-	chmod +x /usr/local/sbin/sendmail
+	install_sendmail
 }
 
 dmsetup_loads_the_module() {
@@ -114,6 +118,12 @@ legs_of_all_kinds_assemble() {
 	echo "still in the page cache" >/mnt/last-words
 }
 
+# assert_raid_member DISK 'VERSION LABEL UUID': udisks goes by the usage.
+assert_raid_member() {
+	assert_eq "$(lsblk -rdno FSTYPE,FSVER,LABEL,UUID "$1")" "regen_member $2"
+	assert_match "$(udevadm info --query=property "$1")" ID_FS_USAGE=raid
+}
+
 volume_goes_into_fstab() {
 	regenctl create vol --force --code piggyback:k=3,a=2,tau=1,b=1 "${disks[@]}"
 	mkfs.ext4 -q -L data /dev/mapper/vol
@@ -122,7 +132,7 @@ volume_goes_into_fstab() {
 	systemctl start srv.mount
 	write_file first
 	udevadm settle
-	assert_eq "$(lsblk -dno FSTYPE "${disks[0]}")" regen_member
+	assert_raid_member "${disks[0]}" "2 vol $(</etc/regenctl/vol.uuid)"
 }
 
 monitor_raised_no_false_alarm() {
@@ -183,6 +193,70 @@ packages_purge() {
 	verify_files
 }
 
+# All but the compiler, the headers, the documents and most modules.
+root_is_copied_to_a_volume() {
+	local release
+
+	release=$(uname -r)
+	install_sendmail
+	assert_eq "$(/usr/libexec/regenctl/initramfs volumes)" ""
+	regenctl create root --code 2+2 "${disks[@]:0:4}"
+	regenctl add-spare root "${disks[4]}"
+	cp /etc/regenctl/root.uuid /share
+	mkfs.ext4 -q -L on-regen /dev/mapper/root
+	mount /dev/mapper/root /mnt
+	tar -c -C / --one-file-system --anchored \
+		--exclude=./{boot,root,var/{cache,lib/{apt,dkms,dpkg},log/journal}}/'*' \
+		--exclude=./usr/{src,include,share,lib/{gcc,dracut,"modules/$release/kernel"}} \
+		--exclude=./usr/{bin/x86_64-linux-gnu-'*',lib/x86_64-linux-gnu/{'*.a','lib*san.*',gconv,'perl*'}} \
+		. | tar -x -C /mnt
+	modprobe --show-depends -a 9p 9pnet_virtio | cut -d' ' -f2 | sed 's|^/lib|usr/lib|' |
+		tar -c -C / -T - usr/share/dbus-1 | tar -x -C /mnt
+	dd if=/dev/urandom of=/mnt/root/file bs=1M count=8 status=none
+	(cd /mnt/root && md5sum file >sums)
+	umount /mnt
+}
+
+root_is_on_the_volume() {
+	assert_eq "$(findmnt -no SOURCE /)" /dev/mapper/root
+	assert_eq "$(/usr/libexec/regenctl/initramfs volumes)" "$(</share/root.uuid)"
+	assert_match "$(dmsetup table root)" ' host:'
+	md5sum -c sums
+}
+
+root_has_its_hot_spare() {
+	regenctl check
+	assert_match "$(regenctl status /)" 'Hot spare: (/dev/sd.)  scsi-'
+	assert_raid_member "${BASH_REMATCH[1]}" "  $(</share/root.uuid)"
+	assert_match "$(regenctl status --json root)" '"device": ?"(/dev/sd.)"'
+	assert_raid_member "${BASH_REMATCH[1]}" "2 root $(</share/root.uuid)"
+}
+
+test_alert_is_mailed() {
+	systemctl start regenctl-test-alert.service
+	is_mailed test
+}
+
+hot_spare_has_stepped_in() {
+	wait_until 60 is_mailed spare-active
+	regenctl wait root
+	assert_match "$(regenctl scrub root --wait)" 'root: 0 mismatches'
+	status_has root 'healthy AAAA'
+}
+
+another_hot_spare_is_added() {
+	regenctl add-spare root "${disks[4]}"
+}
+
+# With the claim on the legs, and a journal to replay.
+crash() {
+	dd if=/dev/urandom of="$PHASE" bs=64K count=16 conv=fsync status=none
+	md5sum "$PHASE" >>sums
+	sync sums
+	touch "/share/$PHASE.passed"
+	echo b >/proc/sysrq-trigger
+}
+
 check() {
 	local step
 
@@ -207,6 +281,17 @@ reordered)
 	;;
 disk_gone)
 	check mounted_with_a_disk_gone monitor_reports_the_loss packages_purge
+	;;
+make_root)
+	check root_is_copied_to_a_volume
+	;;
+*_healthy)
+	check root_is_on_the_volume root_has_its_hot_spare test_alert_is_mailed
+	crash
+	;;
+*_disk_gone)
+	check root_is_on_the_volume hot_spare_has_stepped_in
+	[[ $PHASE == dracut* ]] || check another_hot_spare_is_added
 	;;
 esac
 touch "/share/$PHASE.passed"
