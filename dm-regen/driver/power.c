@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 
+#include <linux/delay.h>
 #include <linux/reboot.h>
 #include <linux/suspend.h>
 
@@ -17,13 +18,23 @@ static bool may_write(struct rg_volume *volume)
 	       rg_running(&volume->array);
 }
 
+/* Work that began before the freeze would write after the settling. */
+static void await_own_work(struct rg_volume *volume)
+{
+	unsigned long end = jiffies + FREEZE_JIFFIES;
+
+	flush_work(&volume->array.watchdog.tick.work);
+	/* Not a flush: a recovery may wait for a hung leg without end. */
+	while (work_busy(&volume->clock.revival) && time_before(jiffies, end))
+		msleep(20);
+	rg_background_await(&volume->background, FREEZE_JIFFIES);
+}
+
 static void freeze(struct rg_volume *volume)
 {
 	WRITE_ONCE(volume->array.frozen, true);
-	if (!may_write(volume))
-		return;
-	/* Work that has yet to take its locks would write after the settling. */
-	rg_background_await(&volume->background, FREEZE_JIFFIES);
+	if (!READ_ONCE(volume->array.stopping))
+		await_own_work(volume);
 	if (may_write(volume) &&
 	    !rg_try_to_settle(&volume->path, FREEZE_JIFFIES))
 		rg_log(DMERR, &volume->array,

@@ -145,6 +145,12 @@ bool flush_work(struct work_struct *work)
 	return await_jobs(work, nr_jobs);
 }
 
+unsigned int work_busy(struct work_struct *work)
+{
+	sim_preempt();
+	return has_job(work, U64_MAX);
+}
+
 static bool cancel(struct work_struct *work)
 {
 	bool pending = work->pending;

@@ -42,6 +42,7 @@ void flush_workqueue(struct workqueue_struct *queue);
 bool queue_work(struct workqueue_struct *queue, struct work_struct *work);
 bool schedule_work(struct work_struct *work);
 bool flush_work(struct work_struct *work);
+unsigned int work_busy(struct work_struct *work);
 bool cancel_work_sync(struct work_struct *work);
 
 bool queue_delayed_work(struct workqueue_struct *queue,
