@@ -13,6 +13,8 @@
 
 struct watch {
 	const char *program;
+	/* The monitor has looked at all volumes before. */
+	bool warm;
 	/* NULL for a volume that is seen for the first time. */
 	const struct volume *before;
 	const struct volume *now;
@@ -146,8 +148,10 @@ static void compare_symptoms(const struct watch *watch, unsigned int leg)
 {
 	const struct volume *before = watch->before, *now = watch->now;
 	const struct volume_status *status = &now->status;
-	u64 unread = status->read_errors[leg];
-	u64 wrong = status->checksum_errors[leg];
+	/* The counts that a volume starts with are no news, but worth one reminder. */
+	bool news = before || !watch->warm;
+	u64 unread = news ? status->read_errors[leg] : 0;
+	u64 wrong = news ? status->checksum_errors[leg] : 0;
 
 	if (unread > (before ? before->status.read_errors[leg] : 0))
 		announce(watch, "read-errors", leg, now->table.legs[leg],
@@ -327,6 +331,7 @@ int cmd_monitor(int argc, char **argv)
 		free(known);
 		known = volumes;
 		nr_known = count;
+		watch.warm = true;
 		while (waitpid(-1, NULL, WNOHANG) > 0)
 			;
 	}
