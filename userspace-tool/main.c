@@ -29,7 +29,8 @@ struct command {
 static const struct command commands[] = {
 { "create", cmd_create, "make a new volume on blank disks",
   "create NAME [OPTION...] DEV...\n",
-  "The volume appears at once as /dev/mapper/NAME.\n\n"
+  "The volume appears at once as /dev/mapper/NAME. The word 'missing' stands for\n"
+  "a disk that 'regenctl replace' adds later.\n\n"
   "  --code SPEC        the code (default: what 'regenctl plan' recommends); also\n"
   "                     raid5, raid6, raidz1 to raidz3, mirror, or as in 6+2\n"
   "  --tolerate F       the failures that must be survived (default: as in plan)\n"

@@ -63,6 +63,35 @@ test_set_pause_and_rename_last() {
 	regenctl check new
 }
 
+test_create_with_legs_missing() {
+	make_legs 4 24M
+	reset_io
+	assert_fails 'cannot do without' regenctl create vol --code 2+1 \
+		"${legs[0]}" missing missing
+	assert_nothing_written
+	regenctl create vol --code 2+2 missing "${legs[@]:0:2}" missing
+	assert_health -AA-
+	pattern write $vol 1 0 $((4 * MiB))
+	regenctl replace vol 0 "${legs[2]}"
+	regenctl replace vol 3 "${legs[3]}" --wait
+	regenctl fail vol 1
+	regenctl fail vol 2
+	verify
+}
+
+test_a_large_pool_is_created_with_a_leg_missing() { # full
+	make_legs 6 8T
+	assert_fails 'every leg is missing' regenctl create vol missing missing
+	assert_fails 'only with all its legs' regenctl table "${legs[0]}" missing
+	regenctl create vol --force --code 2+2 --spares 1 "${legs[@]:0:5}" missing
+	pattern write $vol 1 0 $((4 * MiB))
+	restart
+	regenctl replace vol 5 "${legs[5]}" --wait
+	regenctl fail vol 0
+	regenctl fail vol 1
+	verify
+}
+
 test_wrong_settings_and_names_write_nothing() { # full
 	make_legs 5 16M
 	regenctl create other "${legs[@]:3}"

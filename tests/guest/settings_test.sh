@@ -118,6 +118,20 @@ test_removal_returns_while_all_legs_hang() { # full
 	timeout $((30 * TIME_SCALE)) dmsetup remove vol
 }
 
+test_a_zero_device_stands_in_for_a_leg() { # full
+	make_legs 3 16M
+	dmsetup create nothing --table "0 ${leg_sectors[2]} zero"
+	describe rs:k=2,m=1 3
+	slots[2]=/dev/mapper/nothing
+	start
+	without 2
+	fill 1
+	without
+	await_healthy
+	fail_legs 0
+	verify 1
+}
+
 test_a_table_holds_its_hot_spares() { # full
 	make_legs 4 16M
 	describe rs:k=2,m=1 3 "hot_spare:${legs[2]}"

@@ -5,7 +5,9 @@
 #include "analysis/analysis.h"
 #include "cli/units.h"
 #include "commands/commands.h"
+#include "disks/names.h"
 #include "disks/signature.h"
+#include "disks/stand_in.h"
 #include "mapper/mapper.h"
 #include "volume/ownership.h"
 #include "volume/roster.h"
@@ -177,13 +179,27 @@ static void note_recommendation(const struct rg_spec *spec)
 						"'regenctl plan' recommends");
 }
 
+static struct rg_legs find_missing(char **paths, unsigned int count)
+{
+	struct rg_legs missing = {};
+
+	for (unsigned int leg = 0; leg < count && leg < RG_MAX_LEGS; leg++)
+		if (stand_in_is_meant(paths[leg]))
+			rg_bit_set(missing.bits, leg);
+	return missing;
+}
+
 static int open_legs(struct legs *legs, char **paths, enum device_mode mode)
 {
+	struct rg_legs missing = find_missing(paths, legs->request.shape.legs);
 	unsigned int leg, other;
 
 	for (leg = 0; leg < legs->request.shape.legs; leg++) {
-		struct device *device = device_open(paths[leg], mode);
+		struct device *device;
 
+		if (rg_bit_test(missing.bits, leg))
+			continue;
+		device = device_open(paths[leg], mode);
 		if (!device)
 			return EXIT_FAILURE;
 		legs_set(legs, leg, device);
@@ -192,12 +208,13 @@ static int open_legs(struct legs *legs, char **paths, enum device_mode mode)
 			return cli_fail("%s is too small: it has %llu bytes",
 					device->path, device->bytes);
 		for (other = 0; other < leg; other++)
-			if (device_same(device, legs->devices[other]))
+			if (legs->devices[other] &&
+			    device_same(device, legs->devices[other]))
 				return cli_fail(
 					"%s and %s are the same device, given twice",
 					paths[other], paths[leg]);
 	}
-	return 0;
+	return stand_ins_add(legs, &missing);
 }
 
 static bool chunk_suits(struct rg_shape shape, const struct rg_code *code,
@@ -285,16 +302,20 @@ static int claim_and_wipe(struct legs *legs, char **paths, bool force)
 	int status = 0;
 
 	for (leg = 0; leg < count; leg++) {
-		struct device *device = device_open(
-			paths[leg], DEVICE_WRITE | DEVICE_EXCLUSIVE);
+		struct device *device;
 
+		if (stand_in_is_meant(paths[leg]))
+			continue;
+		device = device_open(paths[leg],
+				     DEVICE_WRITE | DEVICE_EXCLUSIVE);
 		legs_set(legs, leg, device);
 		if (!device || (!force && signature_check_blank(device)))
 			status = EXIT_FAILURE;
 	}
 	status = status ?: mapper_need_target();
 	for (leg = 0; force && !status && leg < count; leg++)
-		status = signature_wipe(legs->devices[leg]);
+		if (!stand_in_is_meant(paths[leg]))
+			status = signature_wipe(legs->devices[leg]);
 	return status;
 }
 
@@ -317,16 +338,26 @@ static void note_waste(const struct legs *legs)
 static int create(const char *name, struct legs *legs, char **paths,
 		  const struct wishes *wishes)
 {
-	const struct rg_geometry *geo = &legs->store->geo;
+	struct rg_legs missing = find_missing(paths, legs->request.shape.legs);
+	const struct rg_geometry *geo;
 	struct tuning tuning = wishes->tuning;
 	char spec[RG_SPEC_BYTES];
 	struct volume volume;
 
-	if (mapper_check_unused(name) ||
+	if (mapper_check_unused(name) || stand_ins_check(legs, &missing) ||
 	    claim_and_wipe(legs, paths, wishes->force))
 		return EXIT_FAILURE;
 	note_waste(legs);
 	uuid_generate_random(legs->request.uuid);
+	if (!rg_legs_empty(&missing)) {
+		if (stand_ins_format(legs, &missing, name))
+			return EXIT_FAILURE;
+		names_claim(name, legs->request.uuid);
+		cli_note(
+			"%s is degraded until 'regenctl replace' fills every slot",
+			name);
+	}
+	geo = &legs->store->geo;
 	ownership_tune(&tuning, legs, false);
 	if (table_start(name, legs, &tuning))
 		return EXIT_FAILURE;
@@ -403,6 +434,17 @@ static int recall(struct legs *legs, char **paths, int count, bool force)
 	return legs_probe(legs, &error) ? cli_fail("%s", error.text) : 0;
 }
 
+static int design_table(struct legs *legs, const struct wishes *wishes,
+			struct cli_operands paths)
+{
+	struct rg_legs missing = find_missing(paths.words, paths.count);
+
+	if (!rg_legs_empty(&missing))
+		return cli_fail(
+			"a table formats a volume only with all its legs; 'regenctl create' takes the word missing");
+	return design(legs, wishes, paths.words, paths.count, DEVICE_READ);
+}
+
 static int print_table(const struct legs *legs, const struct tuning *tuning)
 {
 	struct table table;
@@ -426,8 +468,7 @@ int cmd_table(int argc, char **argv)
 	    holds_a_volume(paths.words, paths.count))
 		status = recall(legs, paths.words, paths.count, wishes.force);
 	else
-		status = design(legs, &wishes, paths.words, paths.count,
-				DEVICE_READ);
+		status = design_table(legs, &wishes, paths);
 	status = status ?: print_table(legs, &wishes.tuning);
 	legs_destroy(legs);
 	return status;
