@@ -37,7 +37,7 @@ static void copy_text(json_object *entry, const char *key, char *text,
 static struct identity recall(json_object *roster, unsigned int slot)
 {
 	json_object *entry = json_object_array_get_idx(roster, slot);
-	struct identity identity;
+	struct identity identity = {};
 
 	copy_text(entry, "serial", identity.serial, sizeof(identity.serial));
 	copy_text(entry, "by_id", identity.by_id, sizeof(identity.by_id));
