@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Decides which legs are current, which must catch up, and which are refused. */
+#include "format/probe.h"
+
+/*
+ * A leg that is away but has a generation from after it left either saw a
+ * commit that a crash cut short, or has run apart from us. In the first case
+ * that commit also went to some leg that has been with us ever since.
+ */
+static bool has_diverged(struct probe *probe, unsigned int leg)
+{
+	struct rg_store *store = probe->store;
+	const struct rg_member *ours = store->super.state.membership.members;
+	const struct rg_member *theirs = store->other.state.membership.members;
+	u64 generation = rg_label_generation(&store->labels[leg]);
+	unsigned int other;
+
+	if (generation <= store->super.since[leg])
+		return false;
+	read_label(probe, leg, &store->other);
+	if (store->labels[leg].kind != RG_LABEL_MEMBER)
+		return false;
+	for (other = 0; other < RG_MAX_MEMBERS; other++)
+		if (rg_bit_test(store->committed_live.bits, other) &&
+		    rg_member_live(&theirs[other]) &&
+		    ours[other].id == theirs[other].id &&
+		    store->super.since[other] <= generation)
+			return false;
+	return true;
+}
+
+static int check_identity(struct probe *probe, unsigned int leg)
+{
+	const struct rg_label *labels = probe->store->labels;
+	const struct rg_member *member =
+		&probe->store->super.state.membership.members[leg];
+	unsigned int other;
+
+	if (member->state != RG_UNUSED && member->id == labels[leg].id &&
+	    labels[leg].slot == slot_of(probe, leg))
+		return 0;
+	for (other = 0; other < RG_MAX_MEMBERS; other++)
+		if (other != leg && labels[other].kind == RG_LABEL_MEMBER &&
+		    labels[other].id == labels[leg].id)
+			return refuse_leg(probe, leg, -EEXIST,
+					  "is a duplicate of leg %u (%.80s)",
+					  slot_of(probe, other),
+					  leg_name(probe, other));
+	if (labels[leg].slot != slot_of(probe, leg))
+		return refuse_leg(probe, leg, -EINVAL,
+				  "is in the wrong slot: it belongs in slot %u",
+				  labels[leg].slot);
+	return refuse_leg(
+		probe, leg, -EEXIST,
+		"is not the leg that now has this slot; wipe it to use it again");
+}
+
+static void take_out(struct rg_store *store, unsigned int leg,
+		     bool full_rebuild)
+{
+	struct rg_membership *membership = &store->super.state.membership;
+
+	if (membership->members[leg].state != RG_AWAY)
+		rg_membership_leave(membership, leg);
+	membership->members[leg].full_rebuild |= full_rebuild;
+}
+
+/*
+ * Helpers repair a leg of a stopped volume without being written themselves.
+ * No data changes without a new generation, so until there is one, that leg is
+ * in sync.
+ */
+static bool was_repaired(struct probe *probe, unsigned int leg)
+{
+	struct rg_store *store = probe->store;
+	const struct rg_state *state = &store->super.state;
+
+	if (state->membership.members[leg].state == RG_IN_SYNC ||
+	    leg == RG_REPLACEMENT || rg_needs_recovery(state) ||
+	    probe->shape.layout == RG_DECLUSTERED ||
+	    rg_label_generation(&store->labels[leg]) != store->super.generation)
+		return false;
+	read_label(probe, leg, &store->other);
+	return store->labels[leg].kind == RG_LABEL_MEMBER &&
+	       store->other.own_repaired &&
+	       store->other.state.log_epoch == state->log_epoch;
+}
+
+static void put_in_sync(struct rg_store *store, unsigned int leg)
+{
+	struct rg_membership *membership = &store->super.state.membership;
+
+	membership->members[leg].state = RG_IN_SYNC;
+	membership->members[leg].full_rebuild = false;
+	membership->members[leg].dismissed = false;
+	rg_bad_replace_leg(&store->super.state.bad, leg, RG_NO_LEG);
+	membership->progress.cursor[leg] = 0;
+	store->must_commit = true;
+}
+
+enum lag {
+	LAG_OLD_IMAGE,
+	LAG_UNPROVEN,
+	LAG_ONE_COMMIT,
+};
+
+/*
+ * A live leg that lacks the newest generation is an old image, unless a crash
+ * cut that commit short. It would not seem to lag then, but for damage to its
+ * copy A, or to the copy B of a leg that was ahead.
+ */
+static enum lag judge_lag(const struct rg_store *store,
+			  const struct rg_label *label)
+{
+	u64 newest = store->super.generation, previous = newest - 1;
+	unsigned int leg, lagging = 0;
+	bool in_a_copy_b = false, cut_short = false;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		in_a_copy_b |= store->labels[leg].generation_b == newest;
+	if (in_a_copy_b && (label->generation_a || label->generation_torn))
+		return LAG_OLD_IMAGE;
+	rg_for_each_leg(leg, &store->committed_live) {
+		const struct rg_label *other = &store->labels[leg];
+		u64 reached = rg_label_newest(other);
+
+		if (other->kind != RG_LABEL_MEMBER)
+			continue;
+		lagging += reached < newest;
+		if (!other->generation_b || other->generation_b == newest)
+			continue;
+		cut_short |= reached >= newest;
+		/* A commit that failed has used up a generation. */
+		if (reached + !in_a_copy_b >= newest)
+			previous = min(previous, other->generation_b);
+	}
+	if (rg_label_generation(label) < previous)
+		return LAG_OLD_IMAGE;
+	return cut_short || lagging > 1 ? LAG_ONE_COMMIT : LAG_UNPROVEN;
+}
+
+static int admit_member(struct probe *probe, unsigned int leg)
+{
+	struct rg_store *store = probe->store;
+	u64 newest = rg_label_newest(&store->labels[leg]);
+	int result = check_identity(probe, leg);
+
+	if (result)
+		return result;
+	if (was_repaired(probe, leg)) {
+		put_in_sync(store, leg);
+		return 0;
+	}
+	if (rg_bit_test(store->committed_live.bits, leg)) {
+		enum lag lag;
+
+		/* A running volume may have moved on since we read this leg. */
+		if (newest >= store->super.generation ||
+		    probe->request->running)
+			return 0;
+		lag = judge_lag(store, &store->labels[leg]);
+		if (lag == LAG_UNPROVEN)
+			rg_bit_set(probe->unproven.bits, leg);
+		if (lag != LAG_OLD_IMAGE)
+			return 0;
+		/* An old image of the leg: nobody knows what it lacks. */
+		take_out(store, leg, true);
+	} else if (has_diverged(probe, leg)) {
+		return refuse_leg(
+			probe, leg, -EEXIST,
+			"has diverged from leg %u (%.80s): each ran without the other, and they cannot be merged",
+			slot_of(probe, probe->store->winner),
+			leg_name(probe, probe->store->winner));
+	} else {
+		take_out(store, leg, newest < store->super.since[leg]);
+	}
+	rg_bit_set(store->joining.bits, leg);
+	return 0;
+}
+
+static int admit_leg(struct probe *probe, unsigned int leg)
+{
+	struct rg_store *store = probe->store;
+	struct rg_membership *membership = &store->super.state.membership;
+
+	if (store->labels[leg].kind == RG_LABEL_MEMBER)
+		return admit_member(probe, leg);
+	if (store->labels[leg].kind != RG_LABEL_MISSING) {
+		take_out(store, leg, true);
+		rg_bit_set(store->joining.bits, leg);
+		rg_bit_set(store->blank.bits, leg);
+		if (leg == RG_REPLACEMENT)
+			membership->replacement_slot = slot_of(probe, leg);
+	} else if (membership->members[leg].state != RG_UNUSED) {
+		take_out(store, leg, false);
+		if (leg == RG_REPLACEMENT)
+			membership->members[leg].state = RG_UNUSED;
+	}
+	return 0;
+}
+
+/* They are rebuilt if the volume can spare them; if not, the user decides. */
+static int settle_unproven(struct probe *probe)
+{
+	struct rg_store *store = probe->store;
+	const struct rg_legs none = {};
+	unsigned int leg;
+
+	rg_for_each_leg(leg, &probe->unproven) {
+		if (rg_store_survives_without(store, &probe->unproven)) {
+			take_out(store, leg, true);
+			rg_bit_set(store->joining.bits, leg);
+		} else if (!probe->request->force &&
+			   rg_store_survives_without(store, &none)) {
+			return refuse_leg(
+				probe, leg, -EUCLEAN,
+				"is needed, but a damaged superblock hides whether it is up to date; unless it is an old copy of the leg, force the volume to start");
+		}
+	}
+	return 0;
+}
+
+int rg_probe_admit_legs(struct probe *probe)
+{
+	unsigned int leg;
+	int result = 0;
+
+	for (leg = 0; !result && leg < RG_MAX_MEMBERS; leg++)
+		result = admit_leg(probe, leg);
+	return result ?: settle_unproven(probe);
+}
