@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-#include "driver/data/datapath.h"
+#include "driver/data/cache_shards.h"
 
 /* The share of the stripes that may be gathering. */
 #define GATHERING_FRACTION 8
@@ -8,10 +8,6 @@
 
 #define QUIET_JIFFIES (HZ / 2)
 #define OLDEST_JIFFIES (5 * HZ)
-
-#define for_each_shard(shard, cache)                                           \
-	for ((shard) = (cache)->shards; (shard) < (cache)->shards + RG_SHARDS; \
-	     (shard)++)
 
 /* Slots on their way back to the cache. */
 struct refund {
@@ -125,18 +121,6 @@ void rg_cache_exit(struct rg_cache *cache)
 	kfree(cache);
 }
 
-static struct rg_shard *shard_of(struct rg_cache *cache, u64 stripe)
-{
-	return &cache->shards[hash_64(stripe >> cache->group_shift,
-				      RG_SHARD_BITS)];
-}
-
-static struct hlist_head *block_bucket(const struct rg_cache *cache,
-				       struct rg_shard *shard, u64 number)
-{
-	return &shard->block_table[hash_64(number, cache->block_bits)];
-}
-
 static struct hlist_head *stripe_bucket(const struct rg_cache *cache,
 					struct rg_shard *shard, u64 number)
 {
@@ -144,18 +128,6 @@ static struct hlist_head *stripe_bucket(const struct rg_cache *cache,
 	return &shard->stripe_table[hash_64(number,
 					    RG_SHARD_BITS + cache->stripe_bits) &
 				    (BIT(cache->stripe_bits) - 1)];
-}
-
-/* A block that is being written may have a newer twin, which comes first. */
-static struct rg_block *find_block(const struct rg_cache *cache,
-				   struct rg_shard *shard, u64 number)
-{
-	struct rg_block *block;
-
-	hlist_for_each_entry(block, block_bucket(cache, shard, number), hash)
-		if (block->number == number)
-			break;
-	return block;
 }
 
 static struct rg_stripe *find_stripe(const struct rg_cache *cache,
@@ -502,16 +474,6 @@ int rg_cache_restore(struct rg_datapath *path, u64 number, const u8 *data)
 	return 0;
 }
 
-/* False if the sync log had it already. */
-static bool strike_unsynced(struct rg_shard *shard, struct rg_block *block)
-{
-	if (list_empty(&block->unsynced))
-		return false;
-	list_del_init(&block->unsynced);
-	WRITE_ONCE(shard->nr_unsynced, shard->nr_unsynced - 1);
-	return true;
-}
-
 static u32 read_shard(struct rg_cache *cache, struct rg_shard *shard,
 		      struct bio *bio, u64 number, u32 first, u32 end)
 {
@@ -837,109 +799,4 @@ bool rg_cache_drained(struct rg_datapath *path)
 		if (smp_load_acquire(&shard->nr_old))
 			return false;
 	return true;
-}
-
-void rg_cache_secure(struct rg_cache *cache)
-{
-	struct rg_shard *shard;
-
-	for_each_shard(shard, cache) {
-		spin_lock(&shard->lock);
-		shard->old_escaped = false;
-		spin_unlock(&shard->lock);
-	}
-}
-
-u32 rg_cache_count_unsynced(const struct rg_cache *cache)
-{
-	const struct rg_shard *shard;
-	u32 count = 0;
-
-	for_each_shard(shard, cache)
-		count += READ_ONCE(shard->nr_unsynced);
-	return count;
-}
-
-static bool has_escaped(const struct rg_shard *shard)
-{
-	return shard->old_escaped || shard->new_escaped;
-}
-
-bool rg_cache_has_escaped(struct rg_cache *cache)
-{
-	struct rg_shard *shard;
-	bool escaped = false;
-
-	for_each_shard(shard, cache) {
-		spin_lock(&shard->lock);
-		escaped |= has_escaped(shard);
-		spin_unlock(&shard->lock);
-	}
-	return escaped;
-}
-
-/* A writer may have the block, but changes none of its data. */
-static bool capture_block(struct rg_shard *shard, struct rg_block *block,
-			  struct rg_capture *capture)
-{
-	if (!block || capture->count == capture->room)
-		return false;
-	memcpy(capture->data + rg_bytes(capture->count), block->data,
-	       RG_BLOCK_SIZE);
-	capture->numbers[capture->count++] = block->number;
-	strike_unsynced(shard, block);
-	return true;
-}
-
-/* Blocks that come meanwhile join the list behind those that are wanted. */
-static bool capture_shard(struct rg_shard *shard, struct rg_capture *capture)
-{
-	bool whole;
-	u32 left;
-
-	spin_lock(&shard->lock);
-	whole = !has_escaped(shard);
-	for (left = shard->nr_unsynced; whole && left; left--) {
-		whole = capture_block(shard,
-				      list_first_entry(&shard->unsynced,
-						       struct rg_block,
-						       unsynced),
-				      capture);
-		spin_unlock(&shard->lock);
-		spin_lock(&shard->lock);
-		whole &= !has_escaped(shard);
-	}
-	spin_unlock(&shard->lock);
-	return whole;
-}
-
-bool rg_cache_capture_all(struct rg_cache *cache, struct rg_capture *capture)
-{
-	struct rg_shard *shard;
-
-	if (rg_cache_count_unsynced(cache) > capture->room ||
-	    rg_cache_has_escaped(cache))
-		return false;
-	for_each_shard(shard, cache)
-		if (!capture_shard(shard, capture))
-			return false;
-	return true;
-}
-
-bool rg_cache_capture(struct rg_datapath *path, struct rg_capture *capture,
-		      u64 number, u32 count)
-{
-	bool whole = true;
-	u32 offset;
-
-	for (; whole && count; count--, number++) {
-		struct rg_shard *shard = shard_of(
-			path->cache, rg_stripe_of(path->geo, number, &offset));
-
-		spin_lock(&shard->lock);
-		whole = capture_block(
-			shard, find_block(path->cache, shard, number), capture);
-		spin_unlock(&shard->lock);
-	}
-	return whole;
 }
