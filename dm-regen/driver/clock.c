@@ -2,6 +2,7 @@
 #include "driver/clock.h"
 
 #include "driver/lifecycle.h"
+#include "driver/source.h"
 
 #define TIDY_SECONDS 5
 #define TALLY_SECONDS 30
@@ -42,6 +43,8 @@ static void each_second(struct rg_volume *volume)
 	rg_forget_full(&volume->array);
 	rg_datapath_each_second(&volume->path);
 	rg_background_retry(&volume->background);
+	if (volume->source)
+		rg_reshape_kick(&volume->source->reshape);
 	if (clock->seconds % TIDY_SECONDS == 0)
 		rg_flusher_ask(&volume->path, RG_CHORE_TIDY);
 }

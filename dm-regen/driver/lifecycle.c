@@ -7,6 +7,7 @@
 #include "driver/losses.h"
 #include "driver/probe.h"
 #include "driver/settings.h"
+#include "driver/source.h"
 
 #define REVIVAL_BACKOFF (15 * HZ)
 
@@ -19,8 +20,10 @@ int rg_volume_load(struct rg_volume *volume, struct rg_error *error)
 	rg_adopt_settings(volume);
 	if (rg_volume_take_memory(volume))
 		return rg_refuse(error, -ENOMEM, "out of memory");
-	rg_volume_publish(volume);
-	return 0;
+	result = volume->target ? 0 : rg_source_load(volume, error);
+	if (!result)
+		rg_volume_publish(volume);
+	return result;
 }
 
 static void withdraw(struct rg_volume *volume, const struct rg_legs *legs)
@@ -29,6 +32,15 @@ static void withdraw(struct rg_volume *volume, const struct rg_legs *legs)
 
 	rg_for_each_leg(leg, legs)
 		volume->request.legs[leg].blocks = 0;
+}
+
+static int check_source(struct rg_volume *volume, struct rg_error *error)
+{
+	if (volume->target || !volume->meta.store->super.state.reshape.size ||
+	    (rg_source_of(volume) && READ_ONCE(rg_source_of(volume)->started)))
+		return 0;
+	return rg_refuse(error, -ESTALE,
+			 "the legs have changed since the table was loaded");
 }
 
 /* After a probe. */
@@ -40,7 +52,8 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 	int result;
 
 	for (;;) {
-		result = rg_check_probed(volume, error) ?:
+		result = rg_check_probed(volume, error)	     ?:
+				 check_source(volume, error) ?:
 				 rg_ownership_check(volume, error);
 		if (result)
 			break;
@@ -65,7 +78,12 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 	if (rg_datapath_recovering(&volume->path))
 		return rg_refuse(error, -ENOMEM, "out of memory");
 	rg_ownership_claim(volume);
+	if (volume->source)
+		rg_gate_follow(&volume->source->reshape.gate,
+			       &store->super.state.reshape);
 	rg_metadata_run(&volume->meta);
+	volume->request.source_legs = (struct rg_legs){};
+	volume->request.source_blank = (struct rg_legs){};
 	volume->request.force = false;
 	volume->request.reshape = false;
 	return 0;
@@ -84,8 +102,10 @@ static void inherit(struct rg_volume *volume)
 	old = rg_find_predecessor(volume);
 	if (old &&
 	    !memcmp(old->array.uuid, volume->array.uuid, RG_UUID_BYTES)) {
-		rg_datapath_inherit(&volume->path, &old->path);
-		rg_ownership_inherit(volume, old);
+		if (old->era == volume->era)
+			rg_datapath_inherit(&volume->path, &old->path);
+		if (!volume->target)
+			rg_ownership_inherit(volume, old);
 		volume->array.generation = old->array.generation;
 	}
 	if (rg_recall_loss(volume))
@@ -102,25 +122,66 @@ static void inherit(struct rg_volume *volume)
 	mutex_unlock(&rg_volumes_lock);
 }
 
+static int start_without(struct rg_volume *volume, const struct rg_legs *legs,
+			 struct rg_error *error)
+{
+	int result = 0;
+
+	if (!rg_legs_empty(legs)) {
+		withdraw(volume, legs);
+		result = rg_store_probe(volume->meta.store, &volume->request,
+					error);
+	}
+	return result ?: start(volume, error);
+}
+
 static int open_volume(struct rg_volume *volume, struct rg_error *error)
 {
-	unsigned int flags = memalloc_noio_save();
+	struct rg_legs lacking;
 	int result;
+
+	mutex_lock(&volume->meta.lock);
+	result = rg_probe(volume, error);
+	if (!result) {
+		rg_source_lacks(volume, &lacking);
+		result = start_without(volume, &lacking, error);
+	}
+	mutex_unlock(&volume->meta.lock);
+	WRITE_ONCE(volume->started, !result);
+	return result;
+}
+
+/* Sets *@reshaping, and the source's request, by what the legs say now. */
+static int prepare(struct rg_volume *volume, bool *reshaping,
+		   struct rg_error *error)
+{
+	struct rg_volume *source = rg_source_of(volume);
+	const struct rg_store *store = volume->meta.store;
+	int result = 0;
 
 	BUILD_BUG_ON(sizeof(volume->request.name) < DM_NAME_LEN);
 	dm_copy_name_and_uuid(dm_table_get_md(volume->ti->table),
 			      volume->request.name, NULL);
 	if (!volume->was_live)
 		inherit(volume);
+	if (source && !source->was_live)
+		inherit(source);
 	mutex_lock(&volume->meta.lock);
-	result = rg_probe(volume, error) ?: start(volume, error);
+	if (volume->change)
+		result = rg_ownership_check(volume, error) ?:
+				 rg_apply_change(volume, error);
+	if (!result && source)
+		result = rg_probe(volume, error)		?:
+				 rg_check_probed(volume, error) ?:
+				 rg_ownership_check(volume, error);
+	*reshaping = source && store->super.state.reshape.size;
+	if (!result && *reshaping && !source->started)
+		rg_request_source(&source->request, &volume->request, store);
 	mutex_unlock(&volume->meta.lock);
-	memalloc_noio_restore(flags);
-	WRITE_ONCE(volume->started, !result);
 	return result;
 }
 
-int rg_volume_resume(struct rg_volume *volume, struct rg_error *error)
+static int resume(struct rg_volume *volume, struct rg_error *error)
 {
 	int result = 0;
 
@@ -154,20 +215,55 @@ static void stop(struct rg_volume *volume)
 	rg_watchdog_stop(&volume->array);
 }
 
-void rg_volume_suspend(struct rg_volume *volume)
+static void suspend(struct rg_volume *volume)
 {
-	unsigned int flags = memalloc_noio_save();
-
 	mutex_lock(&volume->control);
 	if (!volume->array.stopping)
 		stop(volume);
 	mutex_unlock(&volume->control);
+}
+
+int rg_volume_resume(struct rg_volume *volume, struct rg_error *error)
+{
+	struct rg_source *source = volume->source;
+	unsigned int flags = memalloc_noio_save();
+	bool reshaping = source &&
+			 rg_gate_cursor(&source->reshape.gate) != U64_MAX;
+	int result = 0;
+
+	mutex_lock(&volume->control);
+	if (!volume->started)
+		result = prepare(volume, &reshaping, error);
+	mutex_unlock(&volume->control);
+	if (!result && reshaping) {
+		rg_source_follow(volume, false);
+		result = resume(source->volume, error);
+	}
+	result = result ?: resume(volume, error);
+	if (source && result)
+		suspend(source->volume);
+	else if (source)
+		rg_reshape_start(&source->reshape);
+	memalloc_noio_restore(flags);
+	return result;
+}
+
+void rg_volume_suspend(struct rg_volume *volume)
+{
+	unsigned int flags = memalloc_noio_save();
+
+	if (volume->source) {
+		rg_reshape_stop(&volume->source->reshape);
+		suspend(volume->source->volume);
+	}
+	suspend(volume);
 	memalloc_noio_restore(flags);
 }
 
 void rg_volume_unload(struct rg_volume *volume)
 {
 	rg_volume_suspend(volume);
+	rg_source_unload(volume);
 	if (READ_ONCE(volume->ownership.claimed)) {
 		rg_watchdog_start(&volume->array);
 		rg_ownership_release(volume);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "driver/metadata/commit.h"
 #include "driver/settings.h"
+#include "driver/source.h"
 #include "driver/table.h"
 
 /* The flush before a leg is failed must not wait long for that very leg. */
@@ -45,6 +46,14 @@ static int refuse_leg(const struct message *message)
 			 message->argv[1]);
 }
 
+static int refuse_to_fail(const struct message *message, int leg)
+{
+	return rg_refuse(
+		message->error, -EBUSY,
+		"leg %d cannot be failed: the data could not be decoded without it",
+		leg);
+}
+
 static int take_leg_out(const struct message *message, bool dismiss)
 {
 	struct rg_volume *volume = message->volume;
@@ -59,10 +68,7 @@ static int take_leg_out(const struct message *message, bool dismiss)
 		return refuse_leg(message);
 	result = rg_fail_leg(&volume->array, leg, "a message asked for it");
 	if (result == -EBUSY)
-		return rg_refuse(
-			message->error, result,
-			"leg %d cannot be failed: the data could not be decoded without it",
-			leg);
+		return refuse_to_fail(message, leg);
 	if (!result)
 		volume->array.legs[leg]->banned = true;
 	if (!result && dismiss) {
@@ -103,6 +109,9 @@ static int scrub(const struct message *message)
 	if (mode < 0)
 		return rg_refuse(message->error, -EINVAL,
 				 "scrub takes check, repair or stop");
+	if (mode != RG_SCRUB_NONE && rg_source_of(message->volume))
+		return rg_refuse(message->error, -EBUSY,
+				 "a scrub cannot begin during a reshape");
 	if (rg_set_scrub(&message->volume->background, mode))
 		return rg_refuse(message->error, -EBUSY,
 				 "a scrub is running; send 'scrub stop' first");
@@ -189,8 +198,8 @@ static int list_bad_ranges(const struct message *message)
 {
 	struct rg_volume *volume = message->volume;
 	const struct rg_bad_list *list = &volume->array.state.bad;
-	unsigned int maxlen = message->maxlen, sz = 0, i;
 	char *result = message->result;
+	unsigned int maxlen = message->maxlen, sz = strlen(result), i;
 
 	spin_lock(&volume->array.lock);
 	for (i = 0; i < list->count; i++) {
@@ -206,7 +215,9 @@ static int list_bad_ranges(const struct message *message)
 						 volume->meta.code,
 						 volume->meta.store->map.zones,
 						 &piece);
-			DMEMIT("%u %llu %llu %s ", piece.leg, piece.leg_sector,
+			DMEMIT("%u %llu %llu %s ", piece.leg,
+			       rg_device_sector(volume->array.placement,
+						piece.leg_sector),
 			       piece.sectors,
 			       range->kind == RG_INVALID ? "invalid" :
 							   "unreadable");
@@ -241,7 +252,8 @@ static const struct command {
 	{ "bad_ranges", 0, 0, false, list_bad_ranges },
 };
 
-static int run(const struct command *command, const struct message *message)
+static int run_locked(const struct command *command,
+		      const struct message *message)
 {
 	struct rg_volume *volume = message->volume;
 	int result;
@@ -263,13 +275,59 @@ static int run(const struct command *command, const struct message *message)
 	return result;
 }
 
+static int run(const struct command *command, const struct message *message)
+{
+	int result;
+
+	mutex_lock(&message->volume->control);
+	result = run_locked(command, message);
+	mutex_unlock(&message->volume->control);
+	return result;
+}
+
+/* A message about legs goes to the source too, and a setting is passed on. */
+static int run_on_both(const struct command *command, struct message *message,
+		       struct rg_volume *source)
+{
+	bool takes_out = command->run == fail || command->run == detach;
+	bool about_legs = takes_out || command->run == clear_errors ||
+			  command->run == list_bad_ranges;
+	struct rg_volume *target = message->volume;
+	struct rg_reshape *reshape = &target->source->reshape;
+	int leg = about_legs && message->argc > 1 ?
+			  find_leg(source, message->argv[1]) :
+			  0;
+	struct rg_legs legs = {};
+	int result, second;
+
+	about_legs &= leg >= 0 && leg != RG_REPLACEMENT;
+	if (takes_out && about_legs && !source->array.readonly) {
+		rg_bit_set(legs.bits, leg);
+		if (!rg_can_spare(&source->array, &legs))
+			return refuse_to_fail(message, leg);
+	}
+	result = run(command, message);
+	if (result < 0)
+		return result;
+	rg_source_follow(target, command->run == pause_or_continue ||
+					 command->run == set);
+	if (READ_ONCE(target->background.paused)) {
+		await_pause(&source->background);
+		rg_reshape_await_rest(reshape, SETTLE_JIFFIES);
+	}
+	if (!about_legs)
+		return result;
+	message->volume = source;
+	second = run(command, message);
+	return rg_gate_cursor(&reshape->gate) == U64_MAX ? result : second;
+}
+
 int rg_message(struct rg_volume *volume, unsigned int argc, char **argv,
 	       char *result, unsigned int maxlen, struct rg_error *error)
 {
-	const struct message message = { volume, argc,	 argv,
-					 result, maxlen, error };
+	struct rg_volume *source = rg_source_of(volume);
+	struct message message = { volume, argc, argv, result, maxlen, error };
 	const struct command *command;
-	int outcome;
 
 	for (command = commands; command < commands + ARRAY_SIZE(commands);
 	     command++)
@@ -281,8 +339,7 @@ int rg_message(struct rg_volume *volume, unsigned int argc, char **argv,
 		return rg_refuse(
 			error, -EINVAL,
 			"the messages are: fail LEG, detach LEG, scrub check|repair|stop, pause, continue, rate MIN MAX, suspects decode|refuse, set KEY=VALUE..., rename NAME, clear_errors [LEG], bad_ranges");
-	mutex_lock(&volume->control);
-	outcome = run(command, &message);
-	mutex_unlock(&volume->control);
-	return outcome;
+	*result = '\0';
+	return source ? run_on_both(command, &message, source) :
+			run(command, &message);
 }

@@ -6,7 +6,7 @@
 
 #include "driver/metadata/commit.h"
 #include "driver/power.h"
-#include "driver/volume.h"
+#include "driver/source.h"
 
 /* Long enough to fail a hung leg with the default timeout, and go on. */
 #define FREEZE_JIFFIES (75 * HZ)
@@ -32,7 +32,11 @@ static void await_own_work(struct rg_volume *volume)
 
 static void freeze(struct rg_volume *volume)
 {
+	struct rg_source *source = (volume->target ?: volume)->source;
+
 	WRITE_ONCE(volume->array.frozen, true);
+	if (source)
+		rg_reshape_await_rest(&source->reshape, FREEZE_JIFFIES);
 	if (!READ_ONCE(volume->array.stopping))
 		await_own_work(volume);
 	if (may_write(volume) &&

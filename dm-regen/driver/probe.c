@@ -76,13 +76,19 @@ static bool probe_as_unreplaced(struct rg_volume *volume)
 	return false;
 }
 
-static int probe_again(struct rg_volume *volume, struct rg_error *error)
+static void offer_legs(struct rg_volume *volume)
 {
 	unsigned int leg;
-	int result;
 
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		offer_leg(volume, leg);
+}
+
+static int probe_again(struct rg_volume *volume, struct rg_error *error)
+{
+	int result;
+
+	offer_legs(volume);
 	result = rg_store_probe(volume->meta.store, &volume->request, error);
 	if (!result)
 		return 0;
@@ -98,6 +104,23 @@ int rg_probe(struct rg_volume *volume, struct rg_error *error)
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		volume->array.legs[leg]->hung = false;
 	return probe_again(volume, error);
+}
+
+/* If the commit has reached any leg, the change stands, whatever else has failed. */
+int rg_apply_change(struct rg_volume *volume, struct rg_error *error)
+{
+	struct rg_error later;
+	int result;
+
+	offer_legs(volume);
+	result = rg_change_apply(volume->change, volume->meta.store,
+				 &volume->request, error);
+	if (result && !rg_probe(volume, &later))
+		result = 0;
+	volume->resized = !result && volume->change->in_place;
+	rg_change_destroy(volume->change);
+	volume->change = NULL;
+	return result;
 }
 
 /* The generation and the UUID that the volume is known to have reached. */
@@ -231,6 +254,26 @@ static int consult_predecessor(struct rg_volume *volume,
 	return activity;
 }
 
+static int probe_or_plan(struct rg_volume *volume,
+			 const struct history *history, struct rg_error *error)
+{
+	struct rg_store *store = volume->meta.store;
+	int result = 0;
+
+	if (volume->target && volume->target->change)
+		return rg_change_plan_source(volume->target->change, store,
+					     error);
+	if (volume->request.restripe || volume->request.resize) {
+		offer_legs(volume);
+		result = rg_change_plan(&volume->change, store,
+					&volume->request, error);
+	}
+	if (result || volume->change)
+		return result;
+	return probe_again(volume, error) ?:
+					    check_newest(volume, history, error);
+}
+
 /*
  * The predecessor runs on, since a disk that hangs here must not hold it up. If
  * its superblocks change while we read them leg by leg, a refusal proves
@@ -243,7 +286,10 @@ int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error)
 	int result, activity;
 
 	mutex_lock(&rg_volumes_lock);
-	result = check_unshared(volume, rg_find_predecessor(volume), error);
+	result = volume->target ?
+			 0 :
+			 check_unshared(volume, rg_find_predecessor(volume),
+					error);
 	mutex_unlock(&rg_volumes_lock);
 	if (result)
 		return result;
@@ -251,8 +297,7 @@ int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error)
 	flags = memalloc_noio_save();
 	do {
 		activity = consult_predecessor(volume, &history);
-		result = probe_again(volume, error) ?:
-				 check_newest(volume, &history, error);
+		result = probe_or_plan(volume, &history, error);
 	} while (result && --attempts &&
 		 activity != consult_predecessor(volume, &history));
 	volume->request.running = false;

@@ -14,4 +14,7 @@ int rg_check_probed(struct rg_volume *volume, struct rg_error *error);
 /* Both of these, for a new table, whose predecessor may be running. */
 int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error);
 
+/* With meta.lock held, before the first start: carries out volume->change. */
+int rg_apply_change(struct rg_volume *volume, struct rg_error *error);
+
 #endif

@@ -82,6 +82,17 @@ static int open_leg(struct parser *parser, unsigned int index, const char *path)
 			 "%s cannot be opened (error %d)", leg->name, result);
 }
 
+int rg_table_share_leg(struct rg_volume *source, const struct rg_volume *target,
+		       unsigned int index, struct rg_error *error)
+{
+	const struct rg_leg *leg = target->array.legs[index];
+	struct parser parser = { .volume = source, .error = error };
+	int result = open_leg(&parser, index, leg->dev ? leg->dev->name : "-");
+
+	strscpy(source->array.legs[index]->name, leg->name, sizeof(leg->name));
+	return result;
+}
+
 static int parse_legs(struct parser *parser)
 {
 	u32 *legs = &parser->volume->request.shape.legs, leg;
@@ -166,6 +177,10 @@ static bool *find_switch(struct rg_volume *volume, const char *key)
 		request->checksums_given = true;
 		return &request->shape.checksums;
 	}
+	if (!strcmp(key, "restripe"))
+		return &request->restripe;
+	if (!strcmp(key, "resize"))
+		return &request->resize;
 	if (!strcmp(key, "force"))
 		return &request->force;
 	return strcmp(key, "reshape") ? NULL : &request->reshape;

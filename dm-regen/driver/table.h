@@ -8,6 +8,9 @@
 /* Opens the legs too. */
 int rg_table_parse(struct rg_volume *volume, unsigned int argc, char **argv,
 		   struct rg_error *error);
+/* Opens one of @target's legs a second time. */
+int rg_table_share_leg(struct rg_volume *source, const struct rg_volume *target,
+		       unsigned int index, struct rg_error *error);
 void rg_table_print(struct rg_volume *volume, char *result,
 		    unsigned int maxlen);
 

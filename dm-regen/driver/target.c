@@ -6,6 +6,7 @@
 #include "driver/lifecycle.h"
 #include "driver/losses.h"
 #include "driver/power.h"
+#include "driver/source.h"
 #include "driver/table.h"
 #include "driver/data/write.h"
 
@@ -33,7 +34,7 @@ static int regen_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 	}
 	ti->private = volume;
 	ti->per_io_data_size = sizeof(struct rg_read);
-	ti->num_flush_bios = 1;
+	ti->num_flush_bios = volume->source ? 2 : 1;
 	ti->flush_supported = true;
 	ti->num_discard_bios = 1;
 	ti->discards_supported = true;
@@ -46,46 +47,33 @@ static void regen_dtr(struct dm_target *ti)
 	rg_volume_unload(ti->private);
 }
 
-static int map_write(struct rg_volume *volume, struct bio *bio)
+static int map_flush(struct rg_volume *volume, struct bio *bio)
 {
-	rg_end_write(&volume->path, bio,
-		     rg_accept_write(&volume->path, bio, rg_bio_block(bio),
-				     rg_bio_blocks(bio)));
+	struct rg_datapath *path = &volume->path;
+
+	if (dm_bio_get_target_bio_nr(bio))
+		path = rg_gate_enter_flush(&volume->source->reshape.gate,
+					   &rg_read_of(bio)->gate_count);
+	if (path && !path->array->readonly)
+		rg_queue_flush(path, bio);
+	else if (path && path->lost_writes)
+		bio_io_error(bio);
+	else
+		bio_endio(bio);
 	return DM_MAPIO_SUBMITTED;
 }
 
-static int regen_map(struct dm_target *ti, struct bio *bio)
+static int map_blocks(struct rg_datapath *path, struct bio *bio)
 {
-	struct rg_read *read = dm_per_bio_data(bio, sizeof(*read));
-	struct rg_volume *volume = ti->private;
 	u32 most = RG_MAX_BIO_BLOCKS;
-
-	trace_regen_request_begin(volume->array.name, bio);
-	read->device = NULL;
-	if (unlikely(!bio->bi_iter.bi_size)) {
-		if (!(bio->bi_opf & REQ_PREFLUSH))
-			bio_endio(bio);
-		else if (!volume->array.readonly)
-			rg_queue_flush(&volume->path, bio);
-		else if (volume->path.lost_writes)
-			bio_io_error(bio);
-		else
-			bio_endio(bio);
-		return DM_MAPIO_SUBMITTED;
-	}
-	if (unlikely((bio->bi_iter.bi_sector | bio_sectors(bio)) %
-			     RG_BLOCK_SECTORS ||
-		     (volume->array.readonly && bio_op(bio) != REQ_OP_READ)))
-		return DM_MAPIO_KILL;
-	if (READ_ONCE(volume->path.last_io) != jiffies)
-		WRITE_ONCE(volume->path.last_io, jiffies);
 
 	switch (bio_op(bio)) {
 	case REQ_OP_DISCARD:
 	case REQ_OP_WRITE_ZEROES:
-		return rg_map_discard(&volume->path, bio);
+		return rg_map_discard(path, bio);
 	case REQ_OP_READ:
-		most = rg_read_extent(&volume->path, bio);
+		if (rg_bio_blocks(bio) > 1)
+			most = rg_read_extent(path, rg_bio_block(bio));
 		break;
 	case REQ_OP_WRITE:
 		break;
@@ -94,20 +82,71 @@ static int regen_map(struct dm_target *ti, struct bio *bio)
 	}
 	if (rg_bio_blocks(bio) > most)
 		dm_accept_partial_bio(bio, most * RG_BLOCK_SECTORS);
-	return bio_op(bio) == REQ_OP_READ ? rg_map_read(&volume->path, bio) :
-					    map_write(volume, bio);
+	if (bio_op(bio) == REQ_OP_READ)
+		return rg_map_read(path, bio);
+	rg_end_write(path, bio,
+		     rg_accept_write(path, bio, rg_bio_block(bio),
+				     rg_bio_blocks(bio)));
+	return DM_MAPIO_SUBMITTED;
+}
+
+static void note_io(struct rg_datapath *path)
+{
+	if (READ_ONCE(path->last_io) != jiffies)
+		WRITE_ONCE(path->last_io, jiffies);
+}
+
+static int map_through_gate(struct rg_gate *gate, struct bio *bio)
+{
+	struct rg_read *read = rg_read_of(bio);
+	struct rg_datapath *path = rg_gate_enter(gate, bio, &read->gate_count);
+	int result = path ? map_blocks(path, bio) : DM_MAPIO_KILL;
+
+	/* Device-mapper does not tell us of the end of such a bio. */
+	if (result == DM_MAPIO_KILL && read->gate_count)
+		rg_gate_leave(gate, read->gate_count);
+	return result;
+}
+
+static int regen_map(struct dm_target *ti, struct bio *bio)
+{
+	struct rg_read *read = rg_read_of(bio);
+	struct rg_volume *volume = ti->private;
+
+	trace_regen_request_begin(volume->array.name, bio);
+	read->device = NULL;
+	read->gate_count = NULL;
+	if (unlikely(!bio->bi_iter.bi_size)) {
+		if (bio->bi_opf & REQ_PREFLUSH)
+			return map_flush(volume, bio);
+		bio_endio(bio);
+		return DM_MAPIO_SUBMITTED;
+	}
+	if (unlikely((bio->bi_iter.bi_sector | bio_sectors(bio)) %
+			     RG_BLOCK_SECTORS ||
+		     (volume->array.readonly && bio_op(bio) != REQ_OP_READ)))
+		return DM_MAPIO_KILL;
+	note_io(&volume->path);
+	if (likely(!rg_source_of(volume)))
+		return map_blocks(&volume->path, bio);
+	note_io(&volume->source->volume->path);
+	return map_through_gate(&volume->source->reshape.gate, bio);
 }
 
 static int regen_end_io(struct dm_target *ti, struct bio *bio,
 			blk_status_t *status)
 {
 	const struct rg_volume *volume = ti->private;
-	int result = rg_end_read(bio, *status);
+	u32 *gate_count = rg_read_of(bio)->gate_count;
 
-	if (result == DM_ENDIO_DONE && trace_regen_request_end_enabled())
+	if (rg_end_read(bio, *status) != DM_ENDIO_DONE)
+		return DM_ENDIO_INCOMPLETE;
+	if (unlikely(gate_count))
+		rg_gate_leave(&volume->source->reshape.gate, gate_count);
+	if (trace_regen_request_end_enabled())
 		trace_regen_request_end(volume->array.name, bio,
 					blk_status_to_errno(*status));
-	return result;
+	return DM_ENDIO_DONE;
 }
 
 static int regen_preresume(struct dm_target *ti)
@@ -121,18 +160,22 @@ static int regen_preresume(struct dm_target *ti)
 	return result;
 }
 
+static void hurry(struct rg_volume *volume, bool hurried)
+{
+	WRITE_ONCE(volume->array.watchdog.hurried, hurried);
+	if (volume->source)
+		WRITE_ONCE(volume->source->volume->array.watchdog.hurried,
+			   hurried);
+}
+
 static void regen_presuspend(struct dm_target *ti)
 {
-	struct rg_volume *volume = ti->private;
-
-	WRITE_ONCE(volume->array.watchdog.hurried, dm_noflush_suspending(ti));
+	hurry(ti->private, dm_noflush_suspending(ti));
 }
 
 static void regen_presuspend_undo(struct dm_target *ti)
 {
-	struct rg_volume *volume = ti->private;
-
-	WRITE_ONCE(volume->array.watchdog.hurried, false);
+	hurry(ti->private, false);
 }
 
 static void regen_postsuspend(struct dm_target *ti)

@@ -6,13 +6,20 @@ DEFINE_MUTEX(rg_volumes_lock);
 
 struct rg_volume *rg_find_predecessor(const struct rg_volume *volume)
 {
-	struct rg_volume *other;
+	bool knows_era = volume->target || volume->meta.geo;
+	struct rg_volume *other, *found = NULL;
 
-	list_for_each_entry(other, &volumes, link)
-		if (other != volume && other->diskseq == volume->diskseq &&
-		    READ_ONCE(other->was_live))
+	list_for_each_entry(other, &volumes, link) {
+		if (other->ti == volume->ti ||
+		    other->diskseq != volume->diskseq ||
+		    !READ_ONCE(other->was_live))
+			continue;
+		if (knows_era && other->era == volume->era)
 			return other;
-	return NULL;
+		if (!other->target)
+			found = other;
+	}
+	return found;
 }
 
 static void raise_event(struct work_struct *work)
@@ -122,6 +129,7 @@ static void assert_lock_order(struct rg_volume *volume)
 
 int rg_volume_take_memory(struct rg_volume *volume)
 {
+	volume->era = volume->meta.store->super.era;
 	if (rg_metadata_load(&volume->meta) ||
 	    rg_watchdog_init(&volume->array) ||
 	    rg_stripes_init(&volume->stripes, &volume->meta) ||
@@ -147,6 +155,7 @@ void rg_volume_destroy(struct rg_volume *volume)
 	list_del(&volume->link);
 	mutex_unlock(&rg_volumes_lock);
 
+	rg_change_destroy(volume->change);
 	rg_datapath_exit(&volume->path);
 	rg_background_exit(&volume->background);
 	rg_watchdog_exit(&volume->array);

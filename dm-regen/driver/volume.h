@@ -27,6 +27,7 @@
 #include "driver/clock.h"
 #include "driver/hot_spares.h"
 #include "driver/ownership.h"
+#include "format/change.h"
 
 struct rg_volume {
 	struct rg_array array;
@@ -47,6 +48,16 @@ struct rg_volume {
 	struct rg_request request;
 	struct rg_clock clock;
 	struct work_struct event;
+
+	/* What the first resume is to do to the legs, if anything. */
+	struct rg_change *change;
+	/* It has given the volume more room, at once. */
+	bool resized;
+	/* During a reshape each of two volumes has one of these; see source.h. */
+	struct rg_source *source;
+	struct rg_volume *target;
+	/* That of its superblocks. A source knows it before its first probe. */
+	u32 era;
 
 	struct mutex control;
 	/* Has been its device's live table, and has been started as such. */
@@ -69,7 +80,10 @@ void rg_volume_destroy(struct rg_volume *volume);
 /* While it is held, no volume is destroyed. */
 extern struct mutex rg_volumes_lock;
 
-/* With that lock held: the live table of @volume's device, if it is another. */
+/*
+ * With that lock held: the volume of the live table of @volume's device, if that is
+ * another. Of two it is the one in the same era, or else the target.
+ */
 struct rg_volume *rg_find_predecessor(const struct rg_volume *volume);
 
 /* Takes that lock. @visit may not take the control lock. */

@@ -75,7 +75,7 @@ static void write_line(struct rg_store *store, u32 index)
 	u32 replica, count;
 
 	rg_checksums_advance(block);
-	rg_checksums_seal(block, store->super.uuid, line->number);
+	rg_checksums_seal(block, rg_stamp(&store->super).bytes, line->number);
 	for (replica = 0; replica < store->geo.checksum_replicas; replica++) {
 		struct rg_cell cell =
 			rg_checksum_replica(&store->geo, line->number, replica);
@@ -130,8 +130,9 @@ static bool load(struct rg_store *store, u64 number, u32 count)
 		if (table->lines[index].dirty)
 			break;
 		table->lines[index].number = number + i;
-		rg_checksums_merge(&table->blocks[index], store->super.uuid,
-				   number + i, found, nr_found);
+		rg_checksums_merge(&table->blocks[index],
+				   rg_stamp(&store->super).bytes, number + i,
+				   found, nr_found);
 		for (replica = 0; count > 1 && replica < nr_found; replica++)
 			found[replica]++;
 	}

@@ -5,9 +5,10 @@
 #include "format/orders.h"
 
 #define MIB_BLOCKS 256
-#define MIN_LOG_BLOCKS 448
+/* A record takes a quarter of the ring at most, and must hold one slice. */
+#define MIN_LOG_BLOCKS (5 * RG_MAX_COLUMNS)
+#define MIN_NEW_LOG_BLOCKS 448
 #define MAX_LOG_BLOCKS (64 * MIB_BLOCKS)
-#define MIN_SYNC_BLOCKS 32
 #define MAX_SYNC_BLOCKS (4 * MIB_BLOCKS)
 #define MAX_CHECKSUM_PIECE MIB_BLOCKS
 #define MIN_REGION_BLOCKS 16
@@ -112,8 +113,7 @@ static u32 count_regions(u64 stripes, u32 region_shift)
 }
 
 /* The ring must take a whole column that cannot be cut into slices. */
-static u32 min_log_blocks(const struct rg_shape *shape,
-			  const struct rg_code *code)
+u32 rg_min_log_blocks(const struct rg_shape *shape, const struct rg_code *code)
 {
 	u32 column = code->rows * symbol_blocks(shape, code);
 
@@ -279,39 +279,51 @@ static u64 checksum_area(const struct rg_shape *shape, u64 blocks, u32 piece)
 }
 
 /* Equal pieces, as long as may be, that waste little at the end. */
-static u64 choose_checksums(struct rg_extents *extents,
-			    const struct rg_shape *shape,
-			    const struct rg_code *code, u64 stripes)
+static u32 choose_piece(const struct rg_shape *shape,
+			const struct rg_code *code, u64 stripes)
 {
-	u64 blocks = checksum_blocks(shape, code, stripes);
-	u64 share = divide_up(blocks, checksum_legs(shape));
+	u64 share = divide_up(checksum_blocks(shape, code, stripes),
+			      checksum_legs(shape));
 
-	extents->checksum_piece = 0;
-	if (shape->checksums)
-		extents->checksum_piece =
-			divide_up(share, divide_up(share, MAX_CHECKSUM_PIECE));
-	return checksum_area(shape, blocks, extents->checksum_piece);
+	if (!shape->checksums)
+		return 0;
+	return divide_up(share, divide_up(share, MAX_CHECKSUM_PIECE));
 }
 
-int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
-		      const struct rg_code *code, u64 leg_blocks,
-		      struct rg_error *error)
+u64 rg_slack_blocks(u64 leg_blocks)
 {
-	u64 blocks = min_t(u64, leg_blocks, RG_MAX_LEG_BLOCKS);
-	u32 column = code->rows * symbol_blocks(shape, code);
-	/* Slack, so that a slightly smaller disk can replace this one. */
-	u64 unused = RG_GUARD_BLOCKS +
-		     clamp_t(u64, blocks / 256, MIB_BLOCKS, 256 * MIB_BLOCKS);
-	u64 rows = div_u64(blocks, column) + 1;
-	u64 stripes = div_u64(rows * row_width(shape), code->columns);
-	u32 log = min_log_blocks(shape, code);
-	u64 map_end;
+	return clamp_t(u64, leg_blocks / 256, MIB_BLOCKS, 256 * MIB_BLOCKS);
+}
+
+static u32 column_blocks(const struct rg_shape *shape,
+			 const struct rg_code *code)
+{
+	return code->rows * symbol_blocks(shape, code);
+}
+
+/* As if the legs held nothing else. The metadata is sized for that many. */
+static u64 most_stripes(const struct rg_shape *shape,
+			const struct rg_code *code, u64 leg_blocks)
+{
+	u64 rows = div_u64(leg_blocks, column_blocks(shape, code)) + 1;
+
+	return div_u64(rows * row_width(shape), code->columns);
+}
+
+/* Returns the rows that are left for data. */
+static u64 place_metadata(struct rg_extents *extents,
+			  const struct rg_shape *shape,
+			  const struct rg_code *code, u64 blocks)
+{
+	u64 stripes = most_stripes(shape, code, blocks), map_end, others;
+	u32 log = rg_min_log_blocks(shape, code);
 
 	if (log)
-		log = clamp_t(u64, blocks / 16, log, MAX_LOG_BLOCKS);
-	choose_map(extents, shape, code, blocks, stripes);
+		log = clamp_t(u64, blocks / 16,
+			      max_t(u32, log, MIN_NEW_LOG_BLOCKS),
+			      MAX_LOG_BLOCKS);
 	map_end = RG_MAP_START +
-		  2 * (1 + count_bit_leaves(extents) + extents->fine_map) *
+		  2ULL * (1 + count_bit_leaves(extents) + extents->fine_map) *
 			  DIV_ROUND_UP(count_regions(stripes,
 						     extents->region_shift),
 				       RG_REGIONS_PER_BLOCK);
@@ -319,30 +331,63 @@ int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 	extents->sync_blocks = 0;
 	if (shape->format >= 2 && code->linear)
 		extents->sync_blocks = clamp_t(
-			u64, blocks / 128, MIN_SYNC_BLOCKS, MAX_SYNC_BLOCKS);
+			u64, blocks / 128, RG_MIN_SYNC_BLOCKS, MAX_SYNC_BLOCKS);
 	map_end += extents->sync_blocks +
-		   choose_checksums(extents, shape, code, stripes ?: 1);
+		   checksum_area(shape,
+				 checksum_blocks(shape, code, stripes ?: 1),
+				 extents->checksum_piece);
 	extents->data_start = ALIGN(map_end + log, MIB_BLOCKS);
 	extents->log_blocks = log ? extents->data_start - map_end : 0;
-	if (blocks < extents->data_start + column + unused)
+	others =
+		extents->data_start + RG_GUARD_BLOCKS + rg_slack_blocks(blocks);
+	return div_u64(blocks - min(blocks, others),
+		       column_blocks(shape, code));
+}
+
+static void fill_rows(struct rg_extents *extents, const struct rg_shape *shape,
+		      const struct rg_code *code, u64 rows)
+{
+	extents->stripes =
+		div_u64((rows >> extents->run_shift) * row_width(shape),
+			code->columns)
+		<< extents->run_shift;
+}
+
+int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
+		      const struct rg_code *code, u64 leg_blocks,
+		      struct rg_error *error)
+{
+	u64 blocks = min_t(u64, leg_blocks, RG_MAX_LEG_BLOCKS);
+	u64 stripes = most_stripes(shape, code, blocks), rows;
+
+	choose_map(extents, shape, code, blocks, stripes);
+	extents->checksum_piece = choose_piece(shape, code, stripes ?: 1);
+	rows = place_metadata(extents, shape, code, blocks);
+	if (!rows)
 		return rg_refuse(
 			error, -ENOSPC,
 			"a leg of %llu bytes is too small: this code and chunk need at least %llu bytes",
 			leg_blocks * RG_BLOCK_SIZE,
-			(extents->data_start + column + unused) *
+			(extents->data_start + column_blocks(shape, code) +
+			 RG_GUARD_BLOCKS + rg_slack_blocks(blocks)) *
 				RG_BLOCK_SIZE);
 
-	rows = div_u64(blocks - unused - extents->data_start, column);
 	extents->run_shift = 0;
 	while (shape->layout == RG_DECLUSTERED &&
-	       run_suits(shape, code, extents->run_shift + 1, rows / 2)) {
+	       run_suits(shape, code, extents->run_shift + 1,
+			 rows >> (extents->run_shift + 1)))
 		extents->run_shift++;
-		rows /= 2;
-	}
-	extents->stripes = div_u64(rows * row_width(shape), code->columns)
-			   << extents->run_shift;
+	fill_rows(extents, shape, code, rows);
 	extents->spare_zones = choose_spare_zones(extents, shape);
 	return 0;
+}
+
+void rg_extents_extend(struct rg_extents *extents, const struct rg_shape *shape,
+		       const struct rg_code *code, u64 leg_blocks)
+{
+	fill_rows(extents, shape, code,
+		  place_metadata(extents, shape, code,
+				 min_t(u64, leg_blocks, RG_MAX_LEG_BLOCKS)));
 }
 
 static bool extents_in_range(const struct rg_extents *extents,
@@ -363,7 +408,7 @@ static bool extents_in_range(const struct rg_extents *extents,
 				RG_MAX_SPARE_ZONES :
 				0) &&
 	       rg_volume_stripes(extents) &&
-	       extents->log_blocks >= min_log_blocks(shape, code) &&
+	       extents->log_blocks >= rg_min_log_blocks(shape, code) &&
 	       extents->log_blocks <= 2 * MAX_LOG_BLOCKS &&
 	       extents->sync_blocks <= MAX_SYNC_BLOCKS &&
 	       extents->checksum_piece <= MAX_CHECKSUM_PIECE &&
@@ -417,8 +462,8 @@ int rg_geometry_init(struct rg_geometry *geo, const struct rg_shape *shape,
 	runs = ((extents->stripes - 1) >> extents->run_shift) + 1;
 	rows = div_u64(runs * code->columns + width - 1, width)
 	       << extents->run_shift;
-	geo->leg_blocks = extents->data_start + rows * geo->column_blocks +
-			  RG_GUARD_BLOCKS;
+	geo->data_end = extents->data_start + rows * geo->column_blocks;
+	geo->leg_blocks = geo->data_end + RG_GUARD_BLOCKS;
 	if (geo->leg_blocks > RG_MAX_LEG_BLOCKS ||
 	    extents->data_start <
 		    rg_map_end(geo) +

@@ -31,6 +31,7 @@
 #define RG_MAP_START 1040
 #define RG_BLANK_BLOCKS 256
 #define RG_GUARD_BLOCKS 512
+#define RG_MIN_SYNC_BLOCKS 32
 #define RG_MAX_CHUNK_BLOCKS 256
 #define RG_MAX_LEG_BLOCKS BIT_ULL(36)
 /* The shift-XOR code holds a whole coded stripe in memory. */
@@ -82,7 +83,7 @@ struct rg_shape {
 	u32 format;
 };
 
-/* What formatting derives from the size of the legs. It never changes. */
+/* What formatting derives from the size of the legs. See change.h too. */
 struct rg_extents {
 	u64 stripes;
 	u64 data_start;
@@ -126,7 +127,8 @@ struct rg_geometry {
 	u32 leaves;
 	u64 leaf_start;
 	u64 log_start;
-	/* The smallest leg that fits. */
+	u64 data_end;
+	/* The smallest device that fits; see rg_geometry_place() too. */
 	u64 leg_blocks;
 
 	/* The table's length, its entries for each slice, and where it lies. */
@@ -153,6 +155,17 @@ int rg_shape_settle(struct rg_shape *shape, const struct rg_code *code,
 int rg_extents_choose(struct rg_extents *extents, const struct rg_shape *shape,
 		      const struct rg_code *code, u64 leg_blocks,
 		      struct rg_error *error);
+
+/*
+ * Fits @extents to other legs, which must not be too small. Its regions, runs,
+ * zones and pieces of checksums stay as they are.
+ */
+void rg_extents_extend(struct rg_extents *extents, const struct rg_shape *shape,
+		       const struct rg_code *code, u64 leg_blocks);
+
+/* What is left unused, so that a slightly smaller disk can replace a leg. */
+u64 rg_slack_blocks(u64 leg_blocks);
+u32 rg_min_log_blocks(const struct rg_shape *shape, const struct rg_code *code);
 
 /* Those outside the spare zones. */
 u64 rg_volume_stripes(const struct rg_extents *extents);

@@ -155,8 +155,9 @@ static void encode(const struct rg_store *store, u32 section, u32 leaf,
 	__le64 *words = contents;
 
 	if (leaf == geo->bit_leaves) {
-		rg_zones_encode(&store->map.zones[section], store->super.uuid,
-				section, contents);
+		rg_zones_encode(&store->map.zones[section],
+				rg_stamp(&store->super).bytes, section,
+				contents);
 		return;
 	}
 	for (i = 0; i < LEAF_WORDS; i++)
@@ -174,7 +175,8 @@ static bool decode(struct rg_store *store, u32 section, u32 leaf,
 
 	if (leaf == geo->bit_leaves)
 		return rg_zones_decode(geo, &store->map.zones[section],
-				       store->super.uuid, section, contents);
+				       rg_stamp(&store->super).bytes, section,
+				       contents);
 	for (i = 0; i < words_in_leaf(geo); i++)
 		store->map.filled[base + i] = le64_to_cpu(words[i]) &
 					      implied_word(store, base + i);

@@ -64,8 +64,7 @@ static u32 record_blocks(const struct rg_log_reader *reader,
 
 		if (extent.stripe >= geo->extents.stripes ||
 		    extent.block < geo->extents.data_start ||
-		    extent.block + extent.count >
-			    geo->leg_blocks - RG_GUARD_BLOCKS)
+		    extent.block + extent.count > geo->data_end)
 			return 0;
 		blocks += extent.count;
 	}

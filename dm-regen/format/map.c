@@ -2,6 +2,7 @@
 #include "format/map.h"
 
 #include "format/leaves.h"
+#include "format/reshape.h"
 #include "format/store.h"
 
 #define SLOTS 2
@@ -90,7 +91,7 @@ static u64 sequence_of(const struct rg_store *store, u32 index,
 	if (!rg_is_sealed(disk, sizeof(*disk), RG_MAP_MAGIC) ||
 	    le32_to_cpu(disk->index) != index ||
 	    le64_to_cpu(disk->sequence) > MAX_SEQUENCE ||
-	    memcmp(disk->uuid, store->super.uuid, RG_UUID_BYTES))
+	    memcmp(disk->uuid, rg_stamp(&store->super).bytes, RG_UUID_BYTES))
 		return 0;
 	return le64_to_cpu(disk->sequence);
 }
@@ -164,8 +165,14 @@ static void guess_block(struct rg_store *store, u32 index)
 	u32 region = index * RG_REGIONS_PER_BLOCK;
 	u32 end = min(region + RG_REGIONS_PER_BLOCK, store->geo.regions);
 	struct rg_map *map = &store->map;
+	u32 own_first, own_end;
 
+	rg_own_regions(store, &own_first, &own_end);
 	for (; region < end; region++) {
+		if (region < own_first || region >= own_end) {
+			rg_bit_clear(map->written, region);
+			continue;
+		}
 		rg_bit_set(map->written, region);
 		rg_bit_set(map->intent, region);
 		rg_bit_set(map->stale, region);
@@ -173,6 +180,20 @@ static void guess_block(struct rg_store *store, u32 index)
 	map->sequence[index] += LOST_VERSIONS;
 	rg_bit_set(map->uneven, index);
 	map->guessed = true;
+}
+
+/* An outdated zone table could send writes to places that a source has released. */
+static bool released_zones_are_home(const struct rg_store *store, u32 index)
+{
+	u32 end = store->super.state.reshape.released >> RG_ZONE_REGION_SHIFT;
+	u32 first = index * RG_SECTION_ZONES, zone;
+
+	for (zone = 0; store->map.zones && first + zone < end &&
+		       zone < rg_zones_in_section(&store->geo, index);
+	     zone++)
+		if (store->map.zones[index].places[zone] != zone)
+			return false;
+	return true;
 }
 
 static int lose_block(struct rg_store *store, const struct rg_request *request,
@@ -192,7 +213,9 @@ static int lose_block(struct rg_store *store, const struct rg_request *request,
 			index, sectors.first, sectors.last,
 			store->code->linear ? "" : " read-only");
 	guess_block(store, index);
-	if (rg_leaves_guess(store, index) || request->readonly)
+	if ((rg_leaves_guess(store, index) &&
+	     released_zones_are_home(store, index)) ||
+	    request->readonly)
 		return 0;
 	return rg_refuse(
 		error, -EUCLEAN,
@@ -240,7 +263,7 @@ static void fill(const struct rg_store *store, u32 index,
 
 	memset(disk, 0, offsetof(struct rg_disk_map, written));
 	disk->index = cpu_to_le32(index);
-	memcpy(disk->uuid, store->super.uuid, RG_UUID_BYTES);
+	memcpy(disk->uuid, rg_stamp(&store->super).bytes, RG_UUID_BYTES);
 	disk->sequence = cpu_to_le64(map->sequence[index]);
 	for (i = 0; i < store->geo.leaves; i++)
 		disk->leaves[i] =

@@ -103,6 +103,12 @@ struct rg_disk_bad_range {
 #define RG_DISK_FORCED BIT(2)
 #define RG_DISK_DEDICATED BIT(3)
 #define RG_DISK_REPAIRED BIT(4)
+#define RG_DISK_SOURCE BIT(5)
+
+struct rg_disk_segment {
+	__le64 start;
+	__le64 blocks;
+};
 
 #define RG_DISK_SETTINGS 11
 /* The legs whose error counts a superblock has room for. */
@@ -157,7 +163,15 @@ struct rg_disk_super {
 	__le64 last_scrub_repaired;
 	__le64 last_scrub_unlocated;
 	__le32 settings[RG_DISK_SETTINGS];
-	u8 reserved[32];
+	/* In the source of a reshape too, whatever its format. */
+	u8 nr_segments;
+	u8 source_legs;
+	u8 reserved[2];
+	__le64 reshape_size;
+	__le64 reshape_cursor;
+	__le32 era;
+	__le32 source_era;
+	__le32 released;
 	__le32 sync_blocks;
 	__le64 sync_epoch;
 	__le64 sync_legs[RG_BIT_WORDS(RG_MAX_LEGS)];
@@ -168,6 +182,7 @@ struct rg_disk_super {
 	/* For each entry of those two, 1 more than its member, or 0. */
 	u8 erring[RG_DISK_ERRING];
 	u8 reserved_members[4];
+	/* The segments share this, and end where it ends. */
 	u8 terms[RG_TERMS_BYTES];
 	struct rg_disk_bad_range bad[RG_MAX_BAD_RANGES];
 };

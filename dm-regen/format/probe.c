@@ -15,6 +15,21 @@ static bool wins(const struct rg_store *store, const struct rg_label *label)
 	return rg_label_generation(label) > rg_label_generation(best);
 }
 
+/* Anything else in the place of the source's label is left over from before. */
+static void judge_source_label(struct probe *probe, unsigned int leg)
+{
+	enum rg_label_kind kind = probe->store->labels[leg].kind;
+	const struct rg_super *super = &probe->store->other;
+	const struct rg_request *request = probe->request;
+
+	if (rg_bit_test(request->source_blank.bits, leg) ||
+	    (kind != RG_LABEL_MISSING &&
+	     (kind != RG_LABEL_MEMBER || !super->is_source ||
+	      super->era != request->source_era ||
+	      memcmp(super->uuid, request->uuid, RG_UUID_BYTES))))
+		drop_source_label(probe, leg);
+}
+
 static int read_labels(struct probe *probe)
 {
 	struct rg_store *store = probe->store;
@@ -29,6 +44,8 @@ static int read_labels(struct probe *probe)
 		if (!probe->request->legs[leg].blocks)
 			continue;
 		read_label(probe, leg, &store->other);
+		if (probe->request->for_source)
+			judge_source_label(probe, leg);
 		if (label->kind == RG_LABEL_TOO_NEW)
 			return refuse_leg(probe, leg, -EPROTO,
 					  "is too new: %.160s",
@@ -212,12 +229,49 @@ int rg_store_probe(struct rg_store *store, const struct rg_request *request,
 	memset(&store->committed_live, 0, sizeof(store->committed_live));
 	memset(&store->log_loss, 0, sizeof(store->log_loss));
 	store->must_commit = false;
+	store->placement.is_source = request->for_source;
 	result = read_labels(&probe);
 	if (!result)
 		result = check_strangers(&probe) ?: check_one_volume(&probe);
 	if (result)
 		return result;
+	if (request->for_source && store->winner == NO_WINNER)
+		return rg_refuse(
+			error, -ENODEV,
+			"the volume is being reshaped, but no leg has the superblock of its old shape");
+	if (store->winner != NO_WINNER &&
+	    store->super.is_source != request->for_source)
+		return rg_refuse(
+			error, -EBADMSG,
+			"the superblock of an old shape is out of its place");
+	if (request->for_source)
+		probe.shape = store->super.shape;
 	if (store->winner == NO_WINNER || store->super.formatting)
 		return rg_probe_new_shape(&probe);
 	return probe_old_volume(&probe);
+}
+
+void rg_request_source(struct rg_request *source,
+		       const struct rg_request *request,
+		       const struct rg_store *target)
+{
+	const struct rg_reshape_state *reshape = &target->super.state.reshape;
+	unsigned int leg;
+
+	*source = *request;
+	source->sectors = 0;
+	source->reshape = false;
+	source->restripe = false;
+	source->resize = false;
+	source->for_source = true;
+	source->source_era = reshape->source_era;
+	source->source_blank = target->blank;
+	memcpy(source->uuid, target->super.uuid, RG_UUID_BYTES);
+	memset(&source->source_legs, 0, sizeof(source->source_legs));
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		if (leg >= reshape->source_legs)
+			source->legs[leg].blocks = 0;
+		else if (target->labels[leg].kind != RG_LABEL_MISSING)
+			rg_bit_set(source->source_legs.bits, leg);
+	}
 }

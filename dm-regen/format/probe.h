@@ -41,6 +41,23 @@ static inline void read_label(struct probe *probe, unsigned int leg,
 		      store->buffer, &store->labels[leg], super, &probe->why);
 }
 
+/* The source has never had this leg. It may take it only on the target's word. */
+static inline void drop_source_label(struct probe *probe, unsigned int leg)
+{
+	probe->store->labels[leg] = (struct rg_label){
+		.kind = rg_bit_test(probe->request->source_legs.bits, leg) ?
+				RG_LABEL_BLANK :
+				RG_LABEL_MISSING,
+	};
+}
+
+/* Makes the store's code, and settles probe->shape. */
+int rg_probe_make_code(struct probe *probe, const struct rg_terms *terms);
+/* For a new pool: chooses the seed and the tolerance of store->super. */
+void rg_probe_deal_pool(struct probe *probe);
+/* Makes the geometry and the map that store->super describes, if the legs fit. */
+int rg_probe_fit_legs(struct probe *probe);
+
 /* These two make the store's code, geometry and map, or check them. */
 int rg_probe_new_shape(struct probe *probe);
 int rg_probe_old_shape(struct probe *probe);

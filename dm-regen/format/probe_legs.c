@@ -183,6 +183,11 @@ static int admit_leg(struct probe *probe, unsigned int leg)
 	struct rg_store *store = probe->store;
 	struct rg_membership *membership = &store->super.state.membership;
 
+	/* Only the target's label tells whose the leg is now. */
+	if (probe->request->for_source &&
+	    store->labels[leg].kind == RG_LABEL_MEMBER &&
+	    store->labels[leg].id != membership->members[leg].id)
+		drop_source_label(probe, leg);
 	if (store->labels[leg].kind == RG_LABEL_MEMBER)
 		return admit_member(probe, leg);
 	if (store->labels[leg].kind != RG_LABEL_MISSING) {

@@ -5,7 +5,7 @@
 /* Failure patterns to try when a pool's tolerance is worked out. */
 #define TOLERANCE_BUDGET 8192
 
-static int make_code(struct probe *probe, const struct rg_terms *terms)
+int rg_probe_make_code(struct probe *probe, const struct rg_terms *terms)
 {
 	struct rg_store *store = probe->store;
 	int result;
@@ -28,18 +28,23 @@ static int make_code(struct probe *probe, const struct rg_terms *terms)
 static int make_geometry(struct probe *probe)
 {
 	struct rg_store *store = probe->store;
+	const struct rg_segments *segments = &store->super.segments;
 	const struct rg_extents *extents = &store->super.extents;
 	int result;
 
-	if (store->map.written)
-		return memcmp(extents, &store->geo.extents, sizeof(*extents)) ?
-			       rg_refuse(
-				       probe->error, -ESTALE,
-				       "the legs have changed since the table was loaded") :
-			       0;
+	if (store->map.written) {
+		if (memcmp(extents, &store->geo.extents, sizeof(*extents)) ||
+		    !rg_segments_equal(segments, &store->placement.segments))
+			return rg_refuse(
+				probe->error, -ESTALE,
+				"the legs have changed since the table was loaded");
+		return 0;
+	}
 	rg_geometry_exit(&store->geo);
-	result = rg_geometry_init(&store->geo, &probe->shape, extents,
-				  store->code, probe->error);
+	store->placement.segments = *segments;
+	result =
+		rg_geometry_init(&store->geo, &probe->shape, extents, store->code, probe->error) ?:
+			rg_geometry_place(&store->geo, segments, probe->error);
 	if (!result && rg_map_init(&store->map, &store->geo))
 		return rg_refuse(probe->error, -ENOMEM, "out of memory");
 	return result;
@@ -48,9 +53,16 @@ static int make_geometry(struct probe *probe)
 static int check_sizes(struct probe *probe)
 {
 	const struct rg_geometry *geo = &probe->store->geo;
+	const struct rg_state *state = &probe->store->super.state;
 	const struct rg_request *request = probe->request;
+	u64 sectors = rg_usable_sectors(geo, state);
 	unsigned int leg;
 
+	if (state->reshape.size > rg_capacity_sectors(geo) / RG_BLOCK_SECTORS ||
+	    state->reshape.released > geo->regions)
+		return rg_refuse(
+			probe->error, -EBADMSG,
+			"the superblock's reshape lies outside the volume");
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		if (probe->store->labels[leg].kind != RG_LABEL_MISSING &&
 		    request->legs[leg].blocks < geo->leg_blocks)
@@ -60,24 +72,37 @@ static int check_sizes(struct probe *probe)
 				request->legs[leg].blocks * RG_BLOCK_SIZE,
 				geo->leg_blocks * RG_BLOCK_SIZE,
 				geo->leg_blocks * RG_BLOCK_SECTORS);
-	if (request->sectors > rg_capacity_sectors(geo))
+	if (request->sectors > sectors)
 		return rg_refuse(
 			probe->error, -ENOSPC,
 			"%llu sectors are too many: the capacity is %llu sectors",
-			request->sectors, rg_capacity_sectors(geo));
+			request->sectors, sectors);
 	return 0;
 }
 
-static int fit_legs(struct probe *probe)
+int rg_probe_fit_legs(struct probe *probe)
 {
 	return make_geometry(probe) ?: check_sizes(probe);
+}
+
+void rg_probe_deal_pool(struct probe *probe)
+{
+	struct rg_store *store = probe->store;
+	struct rg_extents *extents = &store->super.extents;
+	bool exact;
+
+	if (probe->shape.layout != RG_DECLUSTERED)
+		return;
+	store->disks->random(store->disks, &extents->seed,
+			     sizeof(extents->seed));
+	extents->tolerance =
+		rg_tolerance(store->planner, TOLERANCE_BUDGET, &exact);
 }
 
 static int choose_extents(struct probe *probe, unsigned int smallest)
 {
 	struct rg_store *store = probe->store;
 	struct rg_extents *extents = &store->super.extents;
-	bool exact;
 
 	if (store->map.written) {
 		*extents = store->geo.extents;
@@ -88,12 +113,7 @@ static int choose_extents(struct probe *probe, unsigned int smallest)
 			      &probe->why))
 		return refuse_leg(probe, smallest, -ENOSPC, "is unfit: %.160s",
 				  probe->why.text);
-	if (probe->shape.layout == RG_DECLUSTERED) {
-		store->disks->random(store->disks, &extents->seed,
-				     sizeof(extents->seed));
-		extents->tolerance =
-			rg_tolerance(store->planner, TOLERANCE_BUDGET, &exact);
-	}
+	rg_probe_deal_pool(probe);
 	return 0;
 }
 
@@ -102,7 +122,7 @@ int rg_probe_new_shape(struct probe *probe)
 	const struct rg_request *request = probe->request;
 	struct rg_store *store = probe->store;
 	unsigned int leg, smallest = 0;
-	int result = make_code(probe, NULL);
+	int result = rg_probe_make_code(probe, NULL);
 
 	if (result)
 		return result;
@@ -133,7 +153,7 @@ int rg_probe_new_shape(struct probe *probe)
 	store->super.shape = probe->shape;
 	store->super.code_checksum = store->code->checksum;
 	store->super.terms = store->code->terms;
-	return choose_extents(probe, smallest) ?: fit_legs(probe);
+	return choose_extents(probe, smallest) ?: rg_probe_fit_legs(probe);
 }
 
 static int check_code_unchanged(struct probe *probe)
@@ -190,6 +210,10 @@ static int reshape(struct probe *probe)
 		return rg_refuse(
 			probe->error, -EINVAL,
 			"a volume grows or shrinks by one leg at a time");
+	if (super->state.reshape.size)
+		return rg_refuse(
+			probe->error, -EBUSY,
+			"a volume cannot grow or shrink during a reshape");
 	if (probe->request->readonly ||
 	    (rg_needs_recovery(&super->state) && !probe->request->running) ||
 	    membership->members[RG_REPLACEMENT].state != RG_UNUSED)
@@ -249,7 +273,7 @@ static int match_shape(struct probe *probe)
 	probe->shape.checksums = stored->checksums;
 
 	result = check_code_unchanged(probe) ?:
-			 make_code(probe, &probe->store->super.terms);
+			 rg_probe_make_code(probe, &probe->store->super.terms);
 	if (result)
 		return result;
 	if (asked->consistency != stored->consistency)
@@ -264,5 +288,10 @@ static int match_shape(struct probe *probe)
 
 int rg_probe_old_shape(struct probe *probe)
 {
-	return match_shape(probe) ?: fit_legs(probe);
+	if (probe->store->super.state.reshape.size &&
+	    probe->request->legs[RG_REPLACEMENT].blocks)
+		return rg_refuse(
+			probe->error, -EBUSY,
+			"a leg that works cannot be replaced during a reshape; fail it, and put the new one in its slot");
+	return match_shape(probe) ?: rg_probe_fit_legs(probe);
 }

@@ -312,8 +312,8 @@ static int recover(struct rg_store *store, const struct rg_request *request,
 	return rg_store_commit(store);
 }
 
-static int explain(const struct rg_store *store, int result,
-		   struct rg_error *error)
+int rg_store_explain(const struct rg_store *store, int result,
+		     struct rg_error *error)
 {
 	if (result == -ENOMEM)
 		return rg_refuse(error, result, "out of memory");
@@ -339,7 +339,7 @@ int rg_store_start(struct rg_store *store, const struct rg_request *request,
 				 format(store, request) :
 				 recover(store, request, &scan, error);
 	rg_log_scan_destroy(scan);
-	return explain(store, result, error);
+	return rg_store_explain(store, result, error);
 }
 
 int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
@@ -359,7 +359,7 @@ int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
 	if (!result)
 		result = rg_log_loss_list(store);
 	if (result)
-		return explain(store, result, error);
+		return rg_store_explain(store, result, error);
 	rg_overlay_finish(&store->overlay);
 	review_map(store, request);
 	store->super.state.forced |= store->map.guessed;

@@ -2,13 +2,72 @@
 /* The life of a store, and the writing of superblocks. */
 #include "format/store.h"
 
+static struct rg_store *store_of(struct rg_disks *disks)
+{
+	return (void *)((u8 *)disks - offsetof(struct rg_store, placed_disks));
+}
+
+static int read_placed(struct rg_disks *disks, unsigned int leg, u64 block,
+		       u32 count, void *buffer)
+{
+	const struct rg_store *store = store_of(disks);
+	int result = 0;
+	u32 done, part;
+
+	for (done = 0; !result && done < count; done += part) {
+		u64 place;
+
+		part = count - done;
+		place = rg_device_block(&store->placement, block + done, &part);
+		result = store->devices->read(store->devices, leg, place, part,
+					      (u8 *)buffer +
+						      done * RG_BLOCK_SIZE);
+	}
+	return result;
+}
+
+static void write_placed(struct rg_disks *disks, unsigned int leg, u64 block,
+			 u32 count, const void *buffer, bool durable)
+{
+	const struct rg_store *store = store_of(disks);
+	u32 done, part;
+
+	for (done = 0; done < count; done += part) {
+		u64 place;
+
+		part = count - done;
+		place = rg_device_block(&store->placement, block + done, &part);
+		store->devices->write(store->devices, leg, place, part,
+				      (const u8 *)buffer + done * RG_BLOCK_SIZE,
+				      durable);
+	}
+}
+
+static int wait_placed(struct rg_disks *disks, const struct rg_legs *flush,
+		       struct rg_legs *failed)
+{
+	struct rg_disks *devices = store_of(disks)->devices;
+
+	return devices->wait(devices, flush, failed);
+}
+
+static void random_placed(struct rg_disks *disks, void *buffer, size_t bytes)
+{
+	struct rg_disks *devices = store_of(disks)->devices;
+
+	devices->random(devices, buffer, bytes);
+}
+
 struct rg_store *rg_store_create(struct rg_disks *disks)
 {
 	struct rg_store *store = rg_zalloc(sizeof(*store));
 
 	if (!store)
 		return NULL;
-	store->disks = disks;
+	store->devices = disks;
+	store->disks = &store->placed_disks;
+	store->placed_disks = (struct rg_disks){ read_placed, write_placed,
+						 wait_placed, random_placed };
 	store->buffer = rg_zalloc(RG_DISKS_MAX_BLOCKS * RG_BLOCK_SIZE);
 	if (!store->buffer) {
 		rg_free(store);

@@ -47,17 +47,30 @@ struct rg_request {
 	bool force;
 	/* The table may have one Class B leg more or fewer than the volume. */
 	bool reshape;
+	/* It may have any other shape, or use larger legs; see change.h. */
+	bool restripe;
+	bool resize;
 	/* The volume is running, and will stop cleanly before it is started. */
 	bool running;
+
+	/* Set by rg_request_source(). The shape is then the superblocks' own. */
+	bool for_source;
+	u32 source_era;
+	/* The legs that the target knows to be ours, and those of them that are new. */
+	struct rg_legs source_legs;
+	struct rg_legs source_blank;
 };
 
 struct rg_store {
+	/* These take blocks of a leg, and pass them on to @devices. */
 	struct rg_disks *disks;
+	struct rg_disks *devices;
 
 	/* Made by the first probe that succeeds; later ones only check them. */
 	struct rg_code *code;
 	struct rg_planner *planner;
 	struct rg_geometry geo;
+	struct rg_placement placement;
 	struct rg_map map;
 	struct rg_overlay overlay;
 
@@ -77,6 +90,7 @@ struct rg_store {
 	struct rg_synced synced;
 
 	/* Private to format/. */
+	struct rg_disks placed_disks;
 	struct rg_checksum_table *checksums;
 	struct rg_super other;
 	/* The leg from which the probe took the superblock. */
@@ -94,6 +108,23 @@ void rg_store_destroy(struct rg_store *store);
 
 int rg_store_probe(struct rg_store *store, const struct rg_request *request,
 		   struct rg_error *error);
+
+/*
+ * Once @target is probed with @request and found in the middle of a reshape:
+ * makes the request for its source. Start that first, so that a leg which is
+ * blank to the target is new to both.
+ */
+void rg_request_source(struct rg_request *source,
+		       const struct rg_request *request,
+		       const struct rg_store *target);
+
+/* The longest table that the volume takes at present. */
+static inline u64 rg_usable_sectors(const struct rg_geometry *geo,
+				    const struct rg_state *state)
+{
+	return state->reshape.size ? state->reshape.size * RG_BLOCK_SECTORS :
+				     rg_capacity_sectors(geo);
+}
 
 /*
  * Each of these follows a probe with the same request. After -EAGAIN, take the
@@ -114,6 +145,10 @@ int rg_store_inspect(struct rg_store *store, const struct rg_request *request,
  * Fails with -ENOSPC, and blames no leg, if a thin one is full.
  */
 int rg_store_commit(struct rg_store *store);
+
+/* Puts such a @result into words, and returns it. */
+int rg_store_explain(const struct rg_store *store, int result,
+		     struct rg_error *error);
 
 /* Waits for writes, flushes if asked to, and fails as rg_store_commit(). */
 int rg_store_wait(struct rg_store *store, const struct rg_legs *flush);

@@ -3,9 +3,54 @@
 
 #define KNOWN_FLAGS                                             \
 	(RG_DISK_ACTIVE | RG_DISK_FORMATTING | RG_DISK_FORCED | \
-	 RG_DISK_DEDICATED | RG_DISK_REPAIRED)
+	 RG_DISK_DEDICATED | RG_DISK_REPAIRED | RG_DISK_SOURCE)
 /* Far beyond any real count, and leaves room to add to. */
 #define MAX_GENERATION BIT_ULL(62)
+
+struct rg_stamp rg_stamp(const struct rg_super *super)
+{
+	struct rg_stamp stamp;
+	unsigned int i;
+
+	memcpy(stamp.bytes, super->uuid, RG_UUID_BYTES);
+	for (i = 0; i < sizeof(super->era); i++)
+		stamp.bytes[i] ^= super->era >> 8 * i;
+	return stamp;
+}
+
+static size_t segments_bytes(const struct rg_super *super)
+{
+	return super->segments.count * sizeof(struct rg_disk_segment);
+}
+
+bool rg_super_has_room(const struct rg_super *super)
+{
+	return !super->segments.overflowed &&
+	       super->segments.count <= RG_MAX_SEGMENTS &&
+	       super->terms.bytes + segments_bytes(super) <= RG_TERMS_BYTES;
+}
+
+static void encode_reshape(const struct rg_super *super,
+			   struct rg_disk_super *disk)
+{
+	const struct rg_reshape_state *reshape = &super->state.reshape;
+	struct rg_disk_segment *segments =
+		(void *)(disk->terms + RG_TERMS_BYTES - segments_bytes(super));
+	u32 i;
+
+	disk->nr_segments = super->segments.count;
+	for (i = 0; i < super->segments.count; i++) {
+		segments[i].start = cpu_to_le64(super->segments.list[i].start);
+		segments[i].blocks =
+			cpu_to_le64(super->segments.list[i].blocks);
+	}
+	disk->era = cpu_to_le32(super->era);
+	disk->source_legs = reshape->source_legs;
+	disk->source_era = cpu_to_le32(reshape->source_era);
+	disk->released = cpu_to_le32(reshape->released);
+	disk->reshape_size = cpu_to_le64(reshape->size);
+	disk->reshape_cursor = cpu_to_le64(reshape->cursor);
+}
 
 static void encode_member(const struct rg_super *super, unsigned int leg,
 			  struct rg_disk_member *disk)
@@ -116,9 +161,11 @@ void rg_super_encode(const struct rg_super *super, unsigned int leg,
 	disk->flags =
 		cpu_to_le32((super->state.active ? RG_DISK_ACTIVE : 0) |
 			    (super->formatting ? RG_DISK_FORMATTING : 0) |
+			    (super->is_source ? RG_DISK_SOURCE : 0) |
 			    (super->state.forced ? RG_DISK_FORCED : 0) |
 			    (super->shape.dedicated ? RG_DISK_DEDICATED : 0));
 	encode_geometry(super, disk);
+	encode_reshape(super, disk);
 	encode_state(&super->state, disk);
 	for (i = 0; i < RG_MAX_MEMBERS; i++)
 		encode_member(super, i, &disk->members[i]);
@@ -268,6 +315,41 @@ static bool decode_sync_log(struct rg_super *super,
 	return super->extents.sync_blocks || !state->sync_epoch;
 }
 
+static bool decode_reshape(struct rg_super *super,
+			   const struct rg_disk_super *disk)
+{
+	struct rg_reshape_state *reshape = &super->state.reshape;
+	const struct rg_disk_segment *segments;
+	u32 i;
+
+	if (super->shape.format < 2 && !super->is_source)
+		return true;
+	super->segments.count = disk->nr_segments;
+	if (!rg_super_has_room(super))
+		return false;
+	segments = (const void *)(disk->terms + RG_TERMS_BYTES -
+				  segments_bytes(super));
+	for (i = 0; i < super->segments.count; i++) {
+		super->segments.list[i].start = le64_to_cpu(segments[i].start);
+		super->segments.list[i].blocks =
+			le64_to_cpu(segments[i].blocks);
+	}
+	super->era = le32_to_cpu(disk->era);
+	*reshape = (struct rg_reshape_state){
+		.size = le64_to_cpu(disk->reshape_size),
+		.cursor = le64_to_cpu(disk->reshape_cursor),
+		.source_era = le32_to_cpu(disk->source_era),
+		.source_legs = disk->source_legs,
+		.released = le32_to_cpu(disk->released),
+	};
+	if (super->is_source)
+		return reshape->size && !reshape->cursor;
+	if (reshape->size)
+		return reshape->cursor < reshape->size && !reshape->released &&
+		       reshape->source_legs <= super->shape.legs;
+	return !reshape->cursor && !reshape->released;
+}
+
 static bool decode_state(struct rg_super *super,
 			 const struct rg_disk_super *disk)
 {
@@ -298,7 +380,7 @@ static bool decode_state(struct rg_super *super,
 				   &spares_taken))
 			return false;
 	return decode_bad_list(&state->bad, disk) &&
-	       decode_sync_log(super, disk);
+	       decode_sync_log(super, disk) && decode_reshape(super, disk);
 }
 
 int rg_super_decode(struct rg_super *super, const struct rg_disk_super *disk,
@@ -328,6 +410,7 @@ int rg_super_decode(struct rg_super *super, const struct rg_disk_super *disk,
 	super->generation = le64_to_cpu(disk->generation);
 	super->compatible_features = le64_to_cpu(disk->compatible_features);
 	super->formatting = flags & RG_DISK_FORMATTING;
+	super->is_source = flags & RG_DISK_SOURCE;
 	super->state.active = flags & RG_DISK_ACTIVE;
 	super->state.forced = flags & RG_DISK_FORCED;
 	super->shape.format = version;

@@ -5,6 +5,7 @@
 
 #include "format/settings.h"
 #include "format/tallies.h"
+#include "format/segments.h"
 
 enum rg_scrub_mode {
 	RG_SCRUB_NONE,
@@ -22,6 +23,18 @@ struct rg_scrub {
 	u32 leg_mismatches[RG_MAX_MEMBERS];
 };
 
+/* See reshape.h. All zeros unless one is under way. */
+struct rg_reshape_state {
+	/* The blocks to copy. */
+	u64 size;
+	/* Of the target: it has the blocks below this. */
+	u64 cursor;
+	u32 source_era;
+	u32 source_legs;
+	/* Of the source: the regions below this are no longer its own. */
+	u32 released;
+};
+
 /* All that changes while a volume runs. */
 struct rg_state {
 	struct rg_membership membership;
@@ -29,6 +42,7 @@ struct rg_state {
 	struct rg_bad_list bad;
 	struct rg_settings settings;
 	struct rg_tallies tallies;
+	struct rg_reshape_state reshape;
 	/* Log records of any other epoch are void. */
 	u64 log_epoch;
 	/* Unless 0, the sync log on @sync_legs counts, active or not. */
@@ -64,6 +78,10 @@ struct rg_super {
 	struct rg_extents extents;
 	u32 code_checksum;
 	struct rg_terms terms;
+	struct rg_segments segments;
+	/* Tells this geometry's metadata from what earlier ones left on the legs. */
+	u32 era;
+	bool is_source;
 
 	struct rg_state state;
 	/*
@@ -72,6 +90,16 @@ struct rg_super {
 	 */
 	u64 since[RG_MAX_MEMBERS];
 };
+
+/* What the map and the checksum table carry in place of the bare UUID. */
+struct rg_stamp {
+	u8 bytes[RG_UUID_BYTES];
+};
+
+struct rg_stamp rg_stamp(const struct rg_super *super);
+
+/* Whether its segments can be stored. */
+bool rg_super_has_room(const struct rg_super *super);
 
 /* Encodes the copy for @leg. */
 void rg_super_encode(const struct rg_super *super, unsigned int leg,

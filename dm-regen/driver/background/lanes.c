@@ -50,7 +50,7 @@ static bool must_stop(struct rg_background *background)
 	return !rg_background_may_run(background) || !task_stands(background);
 }
 
-static bool must_yield(struct rg_background *background)
+bool rg_background_must_yield(struct rg_background *background)
 {
 	return time_before(jiffies, READ_ONCE(background->path->last_io) +
 					    FOREGROUND_JIFFIES);
@@ -61,21 +61,27 @@ static u64 ns_at_rate(u64 kib, u32 rate)
 	return rate ? div_u64(kib * NSEC_PER_SEC, rate) : U64_MAX;
 }
 
-/* How long after the last window the next may start. */
+u64 rg_background_gap(struct rg_background *background, u64 kib, u64 busy_ns)
+{
+	u32 max_rate = READ_ONCE(background->max_rate);
+	u64 gap = 0;
+
+	if (rg_background_must_yield(background))
+		gap = min(YIELD_FACTOR * busy_ns,
+			  ns_at_rate(kib, READ_ONCE(background->min_rate)));
+	return max(gap, max_rate ? ns_at_rate(kib, max_rate) : 0);
+}
+
 static u64 window_gap(struct rg_background *background)
 {
 	const struct rg_geometry *geo = background->geo;
-	u32 max_rate = READ_ONCE(background->max_rate);
-	u64 kib = background->lanes.window_kib, gap = 0;
+	const struct rg_lanes *lanes = &background->lanes;
 
 	/* A window keeps only some of a pool's legs busy. */
-	if (must_yield(background))
-		gap = min(
-			div_u64(YIELD_FACTOR * geo->columns *
-					READ_ONCE(background->lanes.window_ns),
-				geo->shape.legs),
-			ns_at_rate(kib, READ_ONCE(background->min_rate)));
-	return max(gap, max_rate ? ns_at_rate(kib, max_rate) : 0);
+	return rg_background_gap(
+		background, lanes->window_kib,
+		div_u64(geo->columns * READ_ONCE(lanes->window_ns),
+			geo->shape.legs));
 }
 
 static bool has_room(struct rg_lanes *lanes)
@@ -125,7 +131,7 @@ static u32 window_budget(struct rg_background *background,
 		      READ_ONCE(background->lanes.stripe_cost);
 
 	stripes = min(stripes, LONGEST_WINDOW / geo->column_blocks);
-	if (must_yield(background))
+	if (rg_background_must_yield(background))
 		stripes /= 2;
 	stripes = max(stripes, 1U << geo->extents.run_shift);
 	if (max_rate)
@@ -370,8 +376,7 @@ void rg_lanes_run(struct rg_background *background)
 		cancel_work_sync(&lanes->lane[i].work);
 }
 
-/* The table's budget holds for the data path, and once more for us. */
-static u32 memory_blocks(const struct rg_background *background)
+u32 rg_background_memory(const struct rg_background *background)
 {
 	const struct rg_geometry *geo = background->geo;
 	u64 memory = (u64)totalram_pages() << (PAGE_SHIFT - RG_BLOCK_SHIFT);
@@ -405,7 +410,7 @@ static u32 arena_blocks(struct rg_background *background)
 bool rg_lanes_staff(struct rg_background *background)
 {
 	bool pool = background->geo->shape.layout == RG_DECLUSTERED;
-	u32 memory = memory_blocks(background);
+	u32 memory = rg_background_memory(background);
 	u32 blocks = min(arena_blocks(background), memory / 4);
 	struct rg_lanes *lanes = &background->lanes;
 

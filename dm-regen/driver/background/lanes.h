@@ -54,6 +54,13 @@ struct rg_lanes {
 	struct rg_lane lane[RG_MAX_LANES];
 };
 
+/* In blocks. The table's budget holds for the data path, and once more for us. */
+u32 rg_background_memory(const struct rg_background *background);
+/* Whether there is foreground I/O. */
+bool rg_background_must_yield(struct rg_background *background);
+/* How long after the start of a window of @kib of one leg the next may start. */
+u64 rg_background_gap(struct rg_background *background, u64 kib, u64 busy_ns);
+
 void rg_lanes_init(struct rg_background *background);
 /* Readies the first lane for the task; false if there is no memory for that. */
 bool rg_lanes_staff(struct rg_background *background);

@@ -707,30 +707,27 @@ void rg_cache_give_back(struct rg_datapath *path,
 	wake_up_all(&cache->drained);
 }
 
-static bool any_within(const struct list_head *list, struct rg_span stripes)
+static void stop_at_first(const struct list_head *list, struct rg_span *stripes)
 {
 	const struct rg_stripe *stripe;
 
 	list_for_each_entry(stripe, list, link)
-		if (stripe->number >= stripes.start &&
-		    stripe->number < stripes.end)
-			return true;
-	return false;
+		if (stripe->number >= stripes->start)
+			stripes->end = min(stripes->end, stripe->number);
 }
 
-bool rg_cache_holds(struct rg_cache *cache, struct rg_span stripes)
+u64 rg_cache_first_held(struct rg_cache *cache, struct rg_span stripes)
 {
 	struct rg_shard *shard;
-	bool found = false;
 
 	for_each_shard(shard, cache) {
 		spin_lock(&shard->lock);
-		found = found || any_within(&shard->gathering, stripes) ||
-			any_within(&shard->ready, stripes) ||
-			any_within(&shard->writing, stripes);
+		stop_at_first(&shard->gathering, &stripes);
+		stop_at_first(&shard->ready, &stripes);
+		stop_at_first(&shard->writing, &stripes);
 		spin_unlock(&shard->lock);
 	}
-	return found;
+	return stripes.end;
 }
 
 u32 rg_cache_count(const struct rg_cache *cache)

@@ -161,7 +161,8 @@ void rg_cache_retry(struct rg_cache *cache);
 void rg_cache_wake(struct rg_cache *cache);
 /* Why nothing can be written at present: -EIO, -ENOSPC or 0. */
 int rg_cache_blocked(struct rg_datapath *path);
-bool rg_cache_holds(struct rg_cache *cache, struct rg_span stripes);
+/* The first of @stripes of which it has a block, or their end. */
+u64 rg_cache_first_held(struct rg_cache *cache, struct rg_span stripes);
 u32 rg_cache_count(const struct rg_cache *cache);
 
 /* Makes ready what has waited long enough. */

@@ -15,15 +15,15 @@ static inline struct rg_shard *shard_of(struct rg_cache *cache, u64 stripe)
 				      RG_SHARD_BITS)];
 }
 
-static inline struct hlist_head *block_bucket(const struct rg_cache *cache,
-				       struct rg_shard *shard, u64 number)
+static inline struct hlist_head *
+block_bucket(const struct rg_cache *cache, struct rg_shard *shard, u64 number)
 {
 	return &shard->block_table[hash_64(number, cache->block_bits)];
 }
 
 /* A block that is being written may have a newer twin, which comes first. */
 static inline struct rg_block *find_block(const struct rg_cache *cache,
-				   struct rg_shard *shard, u64 number)
+					  struct rg_shard *shard, u64 number)
 {
 	struct rg_block *block;
 
@@ -34,7 +34,8 @@ static inline struct rg_block *find_block(const struct rg_cache *cache,
 }
 
 /* False if the sync log had it already. */
-static inline bool strike_unsynced(struct rg_shard *shard, struct rg_block *block)
+static inline bool strike_unsynced(struct rg_shard *shard,
+				   struct rg_block *block)
 {
 	if (list_empty(&block->unsynced))
 		return false;

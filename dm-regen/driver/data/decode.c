@@ -18,42 +18,43 @@ static struct rg_span span_of(const struct rg_datapath *path,
 	};
 }
 
-static void take_bios(struct rg_worker *worker, struct bio_list *bios)
+static void take_reads(struct rg_worker *worker, struct list_head *batch)
 {
 	struct rg_datapath *path = worker->owner;
 	struct rg_reads *reads = &path->reads;
 	u32 count = 0, blocks = 0;
-	struct bio *bio;
+	struct rg_read *read;
 
 	spin_lock_irq(&reads->lock);
 	while (count++ < BATCH_BIOS && blocks < RG_MAX_BIO_BLOCKS &&
-	       (bio = bio_list_pop(&reads->queue))) {
-		bio_list_add(bios, bio);
-		blocks += rg_bio_blocks(bio);
+	       (read = list_first_entry_or_null(&reads->queue, struct rg_read,
+						link))) {
+		list_move_tail(&read->link, batch);
+		blocks += rg_bio_blocks(read->bio);
 	}
 	spin_unlock_irq(&reads->lock);
 }
 
-static bool try_to_lock(struct rg_worker *worker, const struct bio_list *bios)
+static bool try_to_lock(struct rg_worker *worker, const struct list_head *batch)
 {
 	struct rg_datapath *path = worker->owner;
-	struct bio *bio;
+	struct rg_read *read;
 
-	bio_list_for_each(bio, bios) {
-		struct rg_span span = span_of(path, bio);
+	list_for_each_entry(read, batch, link) {
+		struct rg_span span = span_of(path, read->bio);
 		struct rg_route route = rg_route(path->meta, span.start);
 		u64 count = span.end - span.start;
 
-		rg_read_of(bio)->route = route;
+		read->route = route;
 		rg_range_add(&worker->range, route.from, route.from + count);
 		if (route.to != RG_NO_STRIPE)
 			rg_range_add(&worker->range, route.to,
 				     route.to + count);
 	}
 	rg_range_lock(&path->stripes->range_locks, &worker->range, false);
-	bio_list_for_each(bio, bios) {
-		if (rg_route_stands(path->meta, span_of(path, bio).start,
-				    rg_read_of(bio)->route))
+	list_for_each_entry(read, batch, link) {
+		if (rg_route_stands(path->meta, span_of(path, read->bio).start,
+				    read->route))
 			continue;
 		rg_range_unlock(&path->stripes->range_locks, &worker->range);
 		return false;
@@ -61,11 +62,10 @@ static bool try_to_lock(struct rg_worker *worker, const struct bio_list *bios)
 	return true;
 }
 
-static int read_stripes(struct rg_worker *worker, struct bio *bio)
+static int read_stripes(struct rg_worker *worker, const struct rg_read *read)
 {
 	const struct rg_map *map = &worker->meta->store->map;
-	struct rg_span span = span_of(worker->owner, bio);
-	const struct rg_read *read = rg_read_of(bio);
+	struct rg_span span = span_of(worker->owner, read->bio);
 	int result = 0;
 	u32 i;
 
@@ -74,7 +74,7 @@ static int read_stripes(struct rg_worker *worker, struct bio *bio)
 		result = worker->stripes->ops->read(
 			worker,
 			rg_map_follow(map, rg_route_ahead(read->route, i)),
-			bio);
+			read->bio);
 	return result;
 }
 
@@ -87,29 +87,30 @@ bool rg_decode_reads(struct rg_worker *worker)
 {
 	const struct rg_stripe_ops *ops = worker->stripes->ops;
 	struct rg_datapath *path = worker->owner;
-	struct bio_list bios = BIO_EMPTY_LIST;
-	struct bio *bio;
+	struct rg_read *read, *next;
+	LIST_HEAD(batch);
 	int result = 0;
 
-	take_bios(worker, &bios);
-	if (bio_list_empty(&bios))
+	take_reads(worker, &batch);
+	if (list_empty(&batch))
 		return false;
-	while (!try_to_lock(worker, &bios))
+	while (!try_to_lock(worker, &batch))
 		cond_resched();
 	worker->is_cached = is_cached;
 	rg_worker_begin(worker);
-	bio_list_for_each(bio, &bios)
-		result = result ?: read_stripes(worker, bio);
+	list_for_each_entry(read, &batch, link)
+		result = result ?: read_stripes(worker, read);
 	result = result ?: ops->finish(worker);
 
 	/* What the cache holds is newer, and our lock keeps it there. */
-	bio_list_for_each(bio, &bios)
-		rg_cache_read(path, bio, rg_bio_block(bio), rg_bio_blocks(bio));
+	list_for_each_entry(read, &batch, link)
+		rg_cache_read(path, read->bio, rg_bio_block(read->bio),
+			      rg_bio_blocks(read->bio));
 	rg_range_unlock(&path->stripes->range_locks, &worker->range);
-	while ((bio = bio_list_pop(&bios))) {
+	list_for_each_entry_safe(read, next, &batch, link) {
 		if (result)
-			bio->bi_status = BLK_STS_IOERR;
-		bio_endio(bio);
+			read->bio->bi_status = BLK_STS_IOERR;
+		bio_endio(read->bio);
 	}
 	return true;
 }

@@ -212,7 +212,8 @@ void rg_serve_discards(struct rg_worker *worker, struct bio_list *bios,
 			struct rg_span span = freeable(path, bio);
 
 			/* Older writes must not land after the discard. */
-			if (drain_error && rg_cache_holds(path->cache, span)) {
+			if (drain_error &&
+			    rg_cache_first_held(path->cache, span) < span.end) {
 				rg_end_write(path, bio, drain_error);
 				continue;
 			}

@@ -223,7 +223,8 @@ void rg_follow_streams(struct rg_worker *worker,
 	struct rg_datapath *path = worker->owner;
 	unsigned int first, end;
 
-	if (!rg_has_zones(path->geo) || path->mover.disabled)
+	if (!rg_has_zones(path->geo) || path->mover.disabled ||
+	    READ_ONCE(path->mover.held))
 		return;
 	for (first = 0; first < count; first = max(end, first + 1)) {
 		u64 start = updates[first].volume_stripe;

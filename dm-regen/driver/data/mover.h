@@ -22,6 +22,8 @@ struct rg_mover {
 	struct rg_worker_pool pool;
 	/* The table wants every overwrite logged. */
 	bool disabled;
+	/* During a reshape the spare zones may be the other volume's. */
+	bool held;
 
 	/* Guards the streams, of which the most recent comes first. */
 	spinlock_t lock;

@@ -12,6 +12,7 @@ int rg_reads_init(struct rg_datapath *path, unsigned int readers)
 	struct rg_reads *reads = &path->reads;
 
 	spin_lock_init(&reads->lock);
+	INIT_LIST_HEAD(&reads->queue);
 	if (rg_has_checksums(path->geo)) {
 		reads->verify_queue = rg_workqueue("verify");
 		if (!reads->verify_queue)
@@ -52,18 +53,33 @@ static bool continues_stream(struct rg_datapath *path, u64 block, u32 count)
 	return 2 * (block - start) >= path->geo->stripe_blocks;
 }
 
-static int hand_over(struct rg_datapath *path, struct bio *bio)
+static void queue(struct rg_datapath *path, struct rg_read *read,
+		  struct bio *bio)
 {
 	struct rg_reads *reads = &path->reads;
 	unsigned long flags;
 
-	trace_regen_request_decode(path->array->name, bio);
+	read->bio = bio;
 	spin_lock_irqsave(&reads->lock, flags);
-	bio_list_add(&reads->queue, bio);
+	list_add_tail(&read->link, &reads->queue);
 	/* Under the lock, so that the volume cannot go once the bio has. */
 	rg_worker_pool_wake(&reads->readers, true);
 	spin_unlock_irqrestore(&reads->lock, flags);
+}
+
+static int hand_over(struct rg_datapath *path, struct bio *bio)
+{
+	trace_regen_request_decode(path->array->name, bio);
+	queue(path, rg_read_of(bio), bio);
 	return DM_MAPIO_SUBMITTED;
+}
+
+void rg_queue_read(struct rg_datapath *path, struct rg_read *read,
+		   struct bio *bio)
+{
+	read->sequential = rg_bio_blocks(bio) > 1 &&
+			   !READ_ONCE(path->array->plain);
+	queue(path, read, bio);
 }
 
 enum source {
@@ -143,16 +159,19 @@ static enum source next_piece(struct walk *walk)
 	walk->blocks = min(walk->left, chunk - slice);
 	if (source == ON_LEG) {
 		u32 offset = symbol % code->rows * chunk + slice;
+		u32 together = walk->blocks;
 
-		walk->cell.block =
-			rg_column_block(geo, walk->cell.block, offset);
+		walk->cell.block = rg_device_block(
+			walk->path->array->placement,
+			rg_column_block(geo, walk->cell.block, offset),
+			&together);
 		if (rg_has_checksums(geo))
 			walk->entries = rg_column_entries(geo, walk->stripe,
 							  symbol / code->rows,
 							  offset, walk->blocks);
 		walk->device = rg_device_of(walk->path->array, walk->cell.leg);
-		/* A replacement has just changed places with a missing leg. */
-		if (unlikely(!walk->device))
+		/* A replacement may just have changed places with a missing leg. */
+		if (unlikely(!walk->device || together < walk->blocks))
 			source = NOT_DIRECT;
 	}
 	walk->left -= walk->blocks;
@@ -302,15 +321,15 @@ static int read_directly(struct rg_datapath *path, struct bio *bio)
 	return DM_MAPIO_SUBMITTED;
 }
 
-u32 rg_read_extent(const struct rg_datapath *path, const struct bio *bio)
+u32 rg_read_extent(const struct rg_datapath *path, u64 block)
 {
 	const struct rg_geometry *geo = path->geo;
 	u32 offset, mask = rg_zone_stripes(geo) - 1;
 	u64 stripe;
 
-	if (!rg_has_zones(geo) || rg_bio_blocks(bio) == 1)
+	if (!rg_has_zones(geo))
 		return RG_MAX_BIO_BLOCKS;
-	stripe = rg_stripe_of(geo, rg_bio_block(bio), &offset);
+	stripe = rg_stripe_of(geo, block, &offset);
 	return min_t(u64, RG_MAX_BIO_BLOCKS,
 		     ((~stripe & mask) + 1) * geo->stripe_blocks - offset);
 }

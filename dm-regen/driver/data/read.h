@@ -35,6 +35,10 @@ struct rg_read {
 	u8 only_leg;
 	struct bio *bio;
 	struct work_struct verification;
+	/* In the readers' queue, and then in a batch. */
+	struct list_head link;
+	/* For rg_gate_leave(), whatever the kind of bio. */
+	u32 *gate_count;
 };
 
 #define RG_READ_STREAMS 8
@@ -53,7 +57,7 @@ struct rg_reads {
 	atomic_t nr_frees;
 	/* Guards the rest; taken in interrupts. */
 	spinlock_t lock;
-	struct bio_list queue;
+	struct list_head queue;
 	/* The most recent first. */
 	struct rg_read_stream streams[RG_READ_STREAMS];
 };
@@ -66,8 +70,12 @@ static inline struct rg_read *rg_read_of(struct bio *bio)
 	return dm_per_bio_data(bio, sizeof(struct rg_read));
 }
 
-/* How many blocks of @bio can be read as one. */
-u32 rg_read_extent(const struct rg_datapath *path, const struct bio *bio);
+/* How many blocks from @block on can be read as one. */
+u32 rg_read_extent(const struct rg_datapath *path, u64 block);
+
+/* Has a reader serve @bio, which is not device-mapper's and no longer than that. */
+void rg_queue_read(struct rg_datapath *path, struct rg_read *read,
+		   struct bio *bio);
 
 /* As a target's map() and end_io(). */
 int rg_map_read(struct rg_datapath *path, struct bio *bio);

@@ -67,6 +67,7 @@ struct rg_array {
 	const char *name;
 	const struct rg_array_events *events;
 	const struct rg_geometry *geo;
+	const struct rg_placement *placement;
 	bool readonly;
 	/* In seconds; 0 for none. */
 	unsigned int timeout;

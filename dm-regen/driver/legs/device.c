@@ -89,8 +89,6 @@ void rg_device_submit(struct rg_device *device, struct bio *bio)
 	int tags = queue_is_mq(queue) ? queue->nr_requests : GUESSED_TAGS;
 	struct rg_leg_bio *request = rg_leg_bio(bio);
 
-	request->start = bio->bi_iter.bi_sector / RG_BLOCK_SECTORS;
-	request->end = bio_end_sector(bio) / RG_BLOCK_SECTORS;
 	request->submitted = jiffies;
 	request->tags = 1 + bio_sectors(bio) / queue_max_sectors(queue);
 	atomic_add(request->tags, &device->own.started);

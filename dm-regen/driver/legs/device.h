@@ -14,7 +14,7 @@
 #include <linux/kref.h>
 
 struct rg_leg_bio {
-	/* The blocks, since the bio's own iterator is spent at the end. */
+	/* The blocks of the leg, which need not be those of the device. */
 	u64 start;
 	u64 end;
 	/* How many requests the driver will make of it, roughly. */

@@ -217,7 +217,7 @@ static bool answers(struct rg_io *io, unsigned int leg, u8 *scratch)
 	unsigned int i;
 
 	for (i = 0; i < ARRAY_SIZE(blocks); i++) {
-		rg_io_add(io, REQ_OP_READ, leg, blocks[i], scratch, 1, 0);
+		rg_io_add_raw(io, REQ_OP_READ, leg, blocks[i], scratch, 1);
 		if (rg_io_wait(io))
 			return true;
 		if (io->errors[leg].end == U64_MAX)

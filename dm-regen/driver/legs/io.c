@@ -154,12 +154,19 @@ static void end_leg_bio(struct bio *bio)
 	put_batch(leg->batch);
 }
 
+static u64 next_block(const struct rg_io *io)
+{
+	return rg_leg_bio(io->bio)->start +
+	       bio_sectors(io->bio) / RG_BLOCK_SECTORS;
+}
+
 static void submit(struct rg_io *io)
 {
 	struct rg_io_batch *batch = io->batch;
 
 	if (!io->bio)
 		return;
+	rg_leg_bio(io->bio)->end = next_block(io);
 	rg_bit_set(batch->used.bits, io->leg);
 	atomic_inc(&batch->legs[io->leg].pending);
 	atomic_inc(&batch->pending);
@@ -176,7 +183,7 @@ static void submit(struct rg_io *io)
 
 /* The last request goes out first, or the mempool could run dry for good. */
 static void begin(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
-		  u32 vectors)
+		  u64 place, u32 vectors)
 {
 	struct rg_device *device = rg_device_of(io->array, leg);
 
@@ -185,7 +192,8 @@ static void begin(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
 	io->bio = bio_alloc_bioset(device->bdev,
 				   min_t(u32, vectors, BIO_MAX_VECS), op,
 				   GFP_NOIO, &device->bios);
-	io->bio->bi_iter.bi_sector = block * RG_BLOCK_SECTORS;
+	io->bio->bi_iter.bi_sector = place * RG_BLOCK_SECTORS;
+	rg_leg_bio(io->bio)->start = block;
 	/* Whoever sent a message may be in a cgroup that is throttled. */
 	if (op & REQ_META)
 		bio_associate_blkg_from_css(io->bio, NULL);
@@ -238,24 +246,47 @@ static void take_from_device(struct rg_io *io)
 	io->read_end = NULL;
 }
 
-void rg_io_add(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
-	       const u8 *data, u32 count, u32 following)
+static void add(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
+		u64 place, const u8 *data, u32 count, u32 following)
 {
 	if (data)
 		hand_to_device(io, op, (u8 *)data, count);
 	if (!io->bio || io->leg != leg || io->bio->bi_opf != op ||
-	    bio_end_sector(io->bio) != block * RG_BLOCK_SECTORS)
-		begin(io, op, leg, block, count + following);
+	    bio_end_sector(io->bio) != place * RG_BLOCK_SECTORS ||
+	    next_block(io) != block)
+		begin(io, op, leg, block, place, count + following);
 	while (count) {
 		u32 added = add_piece(io, data, count);
 
 		if (!added)
-			begin(io, op, leg, block, count + following);
+			begin(io, op, leg, block, place, count + following);
 		if (data)
 			data += rg_bytes(added);
 		block += added;
+		place += added;
 		count -= added;
 	}
+}
+
+void rg_io_add(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
+	       const u8 *data, u32 count, u32 following)
+{
+	while (count) {
+		u32 part = count;
+		u64 place = rg_device_block(io->array->placement, block, &part);
+
+		add(io, op, leg, block, place, data, part, following);
+		if (data)
+			data += rg_bytes(part);
+		block += part;
+		count -= part;
+	}
+}
+
+void rg_io_add_raw(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 place,
+		   const u8 *data, u32 count)
+{
+	add(io, op, leg, place, place, data, count, 0);
 }
 
 void rg_io_flush(struct rg_io *io, const struct rg_legs *legs)
@@ -264,15 +295,22 @@ void rg_io_flush(struct rg_io *io, const struct rg_legs *legs)
 
 	rg_for_each_leg(leg, legs)
 		begin(io, REQ_OP_WRITE | REQ_PREFLUSH | REQ_SYNC | REQ_META,
-		      leg, 0, 0);
+		      leg, 0, 0, 0);
 }
 
 void rg_io_discard(struct rg_io *io, unsigned int leg, u64 block, u32 count)
 {
 	if (!bdev_max_discard_sectors(rg_device_of(io->array, leg)->bdev))
 		return;
-	begin(io, REQ_OP_DISCARD, leg, block, 0);
-	io->bio->bi_iter.bi_size = rg_bytes(count);
+	while (count) {
+		u32 part = count;
+		u64 place = rg_device_block(io->array->placement, block, &part);
+
+		begin(io, REQ_OP_DISCARD, leg, block, place, 0);
+		io->bio->bi_iter.bi_size = rg_bytes(part);
+		block += part;
+		count -= part;
+	}
 }
 
 static void collect_results(struct rg_io *io)

@@ -58,6 +58,9 @@ void rg_io_exit(struct rg_io *io);
  */
 void rg_io_add(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
 	       const u8 *data, u32 count, u32 following);
+/* The same for blocks of the device, whatever segments the leg is in. */
+void rg_io_add_raw(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 place,
+		   const u8 *data, u32 count);
 void rg_io_flush(struct rg_io *io, const struct rg_legs *legs);
 void rg_io_discard(struct rg_io *io, unsigned int leg, u64 block, u32 count);
 

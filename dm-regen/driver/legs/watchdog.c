@@ -71,9 +71,9 @@ static void probe(struct work_struct *work)
 		struct rg_device *device = rg_device_of(array, leg);
 
 		if (device)
-			rg_io_add(io, REQ_OP_READ, leg,
-				  READ_ONCE(device->last_direct_block),
-				  io->arena->base, 1, 0);
+			rg_io_add_raw(io, REQ_OP_READ, leg,
+				      READ_ONCE(device->last_direct_block),
+				      io->arena->base, 1);
 	}
 	/* Anywhere, since the disk's own cache would answer in no time. */
 	rg_for_each_leg(leg, &watchdog->timed) {
@@ -82,8 +82,8 @@ static void probe(struct work_struct *work)
 			24;
 
 		if (rg_device_of(array, leg))
-			rg_io_add(io, REQ_OP_READ, leg, block, io->arena->base,
-				  1, 0);
+			rg_io_add_raw(io, REQ_OP_READ, leg, block,
+				      io->arena->base, 1);
 	}
 	rg_io_wait(io);
 	rg_io_renew(io);

@@ -199,7 +199,7 @@ static void finish_load(struct rg_checksum_loader *loader,
 						 NULL :
 						 (void *)buffer_of(loader, load,
 								   replica);
-	uneven = rg_checksums_merge(slot->block, loader->meta->array->uuid,
+	uneven = rg_checksums_merge(slot->block, loader->meta->stamp.bytes,
 				    slot->number, found, count);
 	spin_lock(&cache->lock);
 	slot->uneven = uneven;

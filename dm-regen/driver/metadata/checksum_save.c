@@ -40,7 +40,7 @@ static void stage(struct rg_metadata *meta, struct rg_checksum_slot *slot,
 	slot->uneven = false;
 	list_del_init(&slot->link);
 	spin_unlock(&cache->lock);
-	rg_checksums_seal(copy, meta->array->uuid, slot->number);
+	rg_checksums_seal(copy, meta->stamp.bytes, slot->number);
 }
 
 static void write_replicas(struct rg_metadata *meta, u64 number, u32 count,

@@ -38,8 +38,8 @@ static int read_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 	wait_and_note(meta, &meta->failed);
 	if (meta->io.array->legs[leg]->hung)
 		return -ETIMEDOUT;
-	rg_io_add(&meta->io, REQ_OP_READ | REQ_META, leg, block,
-		  meta->io.arena->base, count, 0);
+	rg_io_add_raw(&meta->io, REQ_OP_READ | REQ_META, leg, block,
+		      meta->io.arena->base, count);
 	wait_and_note(meta, &failed);
 	if (!rg_legs_empty(&failed)) {
 		/* Most such damage is made up for, and would go unnoticed. */
@@ -71,8 +71,8 @@ static void write_blocks(struct rg_disks *disks, unsigned int leg, u64 block,
 	meta->used_blocks += count;
 	atomic_inc(&meta->activity);
 	memcpy(copy, buffer, rg_bytes(count));
-	rg_io_add(&meta->io, durable ? op | REQ_FUA : op, leg, block, copy,
-		  count, 0);
+	rg_io_add_raw(&meta->io, durable ? op | REQ_FUA : op, leg, block, copy,
+		      count);
 }
 
 static int wait_and_flush(struct rg_disks *disks, const struct rg_legs *flush,

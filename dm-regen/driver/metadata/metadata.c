@@ -25,6 +25,7 @@ int rg_metadata_load(struct rg_metadata *meta)
 	meta->code = store->code;
 	meta->zeros_checksum = rg_checksum_of(page_address(ZERO_PAGE(0)));
 	array->geo = &store->geo;
+	array->placement = &store->placement;
 	array->planner = store->planner;
 	array->state = store->super.state;
 	memcpy(array->uuid, store->super.uuid, RG_UUID_BYTES);
@@ -52,6 +53,7 @@ void rg_metadata_run(struct rg_metadata *meta)
 	unsigned int leg;
 
 	lockdep_assert_held(&meta->lock);
+	meta->stamp = rg_stamp(super);
 	rg_journal_reset(&meta->journal);
 	rg_moves_reset(meta);
 	if (rg_has_checksums(meta->geo))

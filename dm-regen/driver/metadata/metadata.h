@@ -37,6 +37,7 @@ struct rg_metadata {
 	struct rg_journal journal;
 	struct rg_checksums checksums;
 	u32 zeros_checksum;
+	struct rg_stamp stamp;
 
 	/* Under the regions' lock. */
 	struct rg_moves moves;

@@ -285,3 +285,70 @@ bool rg_end_move(struct rg_metadata *meta, const struct rg_move *move,
 	spin_unlock(&meta->regions.lock);
 	return ends;
 }
+
+static void cancel_moves_below(struct rg_metadata *meta, u32 section, u32 zone)
+{
+	struct rg_zone_table *table = table_of(meta, section);
+	u32 spare;
+
+	for (spare = 0; spare < meta->geo->extents.spare_zones; spare++) {
+		if (table->movers[spare] >= zone)
+			continue;
+		table->movers[spare] = RG_NO_ZONE;
+		note_change(meta, section, -1);
+	}
+}
+
+static bool bring_home(struct rg_metadata *meta, u32 section, u32 zone,
+		       u32 emptied)
+{
+	struct rg_zone_table *table = table_of(meta, section);
+	u32 zones = rg_zones_in_section(meta->geo, section), guest = zone;
+
+	cancel_moves_below(meta, section, emptied);
+	if (zone >= zones || table->places[zone] == zone)
+		return true;
+	while (table->places[guest] != zone)
+		guest++;
+	if (guest < zones ? guest >= emptied :
+			    table->movers[guest - zones] != RG_NO_ZONE)
+		return false;
+	WRITE_ONCE(table->places[guest], table->places[zone]);
+	WRITE_ONCE(table->places[zone], zone);
+	note_change(meta, section, 0);
+	return true;
+}
+
+bool rg_bring_home(struct rg_metadata *meta, u32 region, u32 end)
+{
+	u32 section = rg_map_block_of(region);
+	u32 first = section * RG_REGIONS_PER_BLOCK;
+	bool done;
+
+	spin_lock(&meta->regions.lock);
+	done = rg_running(meta->array) &&
+	       bring_home(meta, section,
+			  (region - first) >> RG_ZONE_REGION_SHIFT,
+			  min(end - first, RG_REGIONS_PER_BLOCK) >>
+				  RG_ZONE_REGION_SHIFT);
+	spin_unlock(&meta->regions.lock);
+	return done;
+}
+
+u64 rg_zone_in_the_way(struct rg_metadata *meta, u32 region)
+{
+	u64 stripe = rg_region_start(meta->geo, region);
+	struct rg_move move;
+	u32 spare;
+
+	spin_lock(&meta->regions.lock);
+	for (spare = 0; spare < meta->geo->extents.spare_zones; spare++)
+		if (describe(meta, rg_map_block_of(region), spare, &move))
+			stripe = move.route.from;
+	stripe = rg_running(meta->array) ?
+			 rg_zones_owner(meta->geo, meta->store->map.zones,
+					stripe) :
+			 RG_NO_STRIPE;
+	spin_unlock(&meta->regions.lock);
+	return stripe;
+}

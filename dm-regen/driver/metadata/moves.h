@@ -77,4 +77,15 @@ void rg_postpone_move(struct rg_metadata *meta, const struct rg_move *move);
 bool rg_end_move(struct rg_metadata *meta, const struct rg_move *move,
 		 atomic_t *nr_frees);
 
+/*
+ * For the source of a reshape, whose zones below region @end are durably empty.
+ * Puts the zone whose own place is at @region there, unless that holds data.
+ */
+bool rg_bring_home(struct rg_metadata *meta, u32 region, u32 end);
+/*
+ * The first volume stripe of a zone that must move on before that can succeed, or
+ * RG_NO_STRIPE. Moves that are under way come first, since they hold the spares.
+ */
+u64 rg_zone_in_the_way(struct rg_metadata *meta, u32 region);
+
 #endif

@@ -36,9 +36,13 @@ struct submission {
 };
 
 /* Follows the target's own data for the bio. */
+#define MOST_FLUSH_BIOS 2
+
 struct clone {
 	struct bio bio;
 	struct dm_target *target;
+	/* Of the copies of a flush. */
+	unsigned int number;
 	unsigned int sectors;
 	struct completion done;
 	blk_status_t status;
@@ -354,6 +358,11 @@ void *dm_per_bio_data(struct bio *bio, size_t bytes)
 	return (u8 *)bio - ALIGN(bytes, 8);
 }
 
+unsigned int dm_bio_get_target_bio_nr(const struct bio *bio)
+{
+	return container_of(bio, struct clone, bio)->number;
+}
+
 void dm_accept_partial_bio(struct bio *bio, unsigned int sectors)
 {
 	struct clone *clone = container_of(bio, struct clone, bio);
@@ -446,21 +455,30 @@ static void map_clone(struct clone *clone)
 /* Sends as much of @bio as the target accepts, and advances it. */
 static int send_part(struct bio *bio)
 {
-	struct clone *clone;
-	blk_status_t status;
+	struct clone *clones[MOST_FLUSH_BIOS];
+	blk_status_t status = BLK_STS_OK;
+	unsigned int count = 1, i;
 
 	while (device.live && device.blocked && !device.removing)
 		sim_wait(&device.changed, FOREVER);
 	if (!device.live || device.removing)
 		return -ENXIO;
-	clone = new_clone(bio);
-	map_clone(clone);
-	wait_for_completion(&clone->done);
-
-	status = clone->status;
-	if (status != BLK_STS_DM_REQUEUE)
-		bio_advance(bio, clone->sectors << SECTOR_SHIFT);
-	free_clone(clone);
+	if (bio->bi_opf & REQ_PREFLUSH)
+		count = device.live->target.num_flush_bios;
+	WARN_ON(count > MOST_FLUSH_BIOS);
+	for (i = 0; i < count; i++) {
+		clones[i] = new_clone(bio);
+		clones[i]->number = i;
+	}
+	for (i = 0; i < count; i++)
+		map_clone(clones[i]);
+	for (i = 0; i < count; i++) {
+		wait_for_completion(&clones[i]->done);
+		status = status ?: clones[i]->status;
+		if (status != BLK_STS_DM_REQUEUE)
+			bio_advance(bio, clones[i]->sectors << SECTOR_SHIFT);
+		free_clone(clones[i]);
+	}
 	if (status == BLK_STS_DM_REQUEUE && device.noflush)
 		return -EAGAIN;
 	return blk_status_to_errno(status);

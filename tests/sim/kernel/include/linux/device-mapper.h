@@ -107,6 +107,7 @@ int dm_copy_name_and_uuid(struct mapped_device *md, char *name, char *uuid);
 int dm_noflush_suspending(struct dm_target *ti);
 
 void *dm_per_bio_data(struct bio *bio, size_t bytes);
+unsigned int dm_bio_get_target_bio_nr(const struct bio *bio);
 void dm_accept_partial_bio(struct bio *bio, unsigned int sectors);
 
 #endif
