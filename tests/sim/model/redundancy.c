@@ -80,7 +80,7 @@ static bool is_unflushed(const struct slice *slice)
 /* Only a journalled write is sure to outlast an outage. */
 static bool is_journalled(const struct slice *slice)
 {
-	return !uses_bitmap() && !shape.zones_move && slice->filled &&
+	return !uses_bitmap() && !stripes_move() && slice->filled &&
 	       slice->filled < settled_before;
 }
 
@@ -196,15 +196,28 @@ static void review(struct slice *slice)
 		loss = true;
 }
 
+static bool era_survives(const struct era *era, struct rg_legs lost)
+{
+	unsigned int slot;
+
+	for (slot = era->geo.shape.legs; slot < RG_MAX_LEGS; slot++)
+		rg_bit_clear(lost.bits, slot);
+	return rg_survives_legs(&era->geo, era->planner, &lost);
+}
+
 static bool survives(struct rg_legs lost)
 {
+	const struct era *era;
 	unsigned int slot;
 
 	rg_for_each_leg(slot, &spared)
 		rg_bit_clear(lost.bits, slot);
 	if (resync_due)
 		return rg_legs_empty(&lost);
-	return rg_survives_legs(&shape.geo, shape.planner, &lost);
+	for_each_era(era)
+		if (!era_survives(era, lost))
+			return false;
+	return true;
 }
 
 static void begin_outage(void)
@@ -217,14 +230,19 @@ static void begin_outage(void)
 
 bool checksums_protect(void)
 {
-	return shape.asked.checksums && !checksums_forfeit;
+	const struct era *era;
+
+	for_each_era(era)
+		if (!era->geo.shape.checksums)
+			return false;
+	return !shape.changing && !checksums_forfeit;
 }
 
 void redundancy_forfeit_checksums(void)
 {
 	struct slice *slice;
 
-	if (!checksums_protect())
+	if (checksums_forfeit || !(shape.asked.checksums || shape.reshapes))
 		return;
 	show(SHOW_EVENTS, "  model: checksums may be missing");
 	checksums_forfeit = true;
@@ -234,14 +252,24 @@ void redundancy_forfeit_checksums(void)
 static void review_all(void)
 {
 	u32 legs = hweight64(impaired.bits[0]) + hweight64(impaired.bits[1]);
+	const struct era *era;
 	struct slice *slice;
 
 	if (!survives(impaired))
 		begin_outage();
-	if (resync_due ||
-	    legs + checksums_damaged >= shape.geo.checksum_replicas)
-		redundancy_forfeit_checksums();
+	/* The copies of a reshape are first writes too. */
+	loss |= outage && (shape.reshaping || shape.changing);
+	for_each_era(era)
+		if (era->geo.shape.checksums &&
+		    (resync_due ||
+		     legs + checksums_damaged >= era->geo.checksum_replicas))
+			redundancy_forfeit_checksums();
 	for_each_slice(slice) review(slice);
+}
+
+void redundancy_review(void)
+{
+	review_all();
 }
 
 void redundancy_impair(unsigned int slot, enum impairment impairment)
@@ -284,14 +312,21 @@ bool can_spare_leg(unsigned int slot)
 
 bool volume_could_split(void)
 {
-	struct rg_legs others = {};
-	unsigned int slot, count = 0;
+	const struct era *era;
 
-	for (slot = 0; slot < shape.asked.legs; slot++)
-		if (!leg_is_impaired(slot))
-			rg_bit_set(others.bits, slot), count++;
-	return outage && (count <= shape.tolerance + shape.asked.spares ||
-			  rg_survives_legs(&shape.geo, shape.planner, &others));
+	for_each_era(era) {
+		const struct rg_shape *own = &era->geo.shape;
+		struct rg_legs others = {};
+		unsigned int slot, count = 0;
+
+		for (slot = 0; slot < own->legs; slot++)
+			if (!leg_is_impaired(slot))
+				rg_bit_set(others.bits, slot), count++;
+		if (outage && (count <= era->tolerance + own->spares ||
+			       era_survives(era, others)))
+			return true;
+	}
+	return false;
 }
 
 bool can_spare_symbol(struct slice_address address, u32 symbol)
@@ -439,8 +474,11 @@ void redundancy_stop(bool crashed)
 void redundancy_force(void)
 {
 	struct slice *slice;
+	bool any = false;
 
-	for_each_slice(slice) slice->poisoned |= slice->torn;
+	/* After a reshape, other blocks share a slice than the model thinks. */
+	for_each_slice(slice) any |= slice->torn && shape.reshapes;
+	for_each_slice(slice) slice->poisoned |= slice->torn || any;
 }
 
 void redundancy_quiet(void)
@@ -535,7 +573,7 @@ bool read_may_fail(u32 spot, u64 since)
 		return false;
 	lost = unavailable(slice);
 	return !determined(&lost, spot % shape.geo.stripe_blocks /
-					  shape.asked.chunk_blocks);
+					  shape.geo.shape.chunk_blocks);
 }
 
 bool resync_may_be_due(void)

@@ -22,6 +22,8 @@ struct slice_address {
 };
 
 void redundancy_init(void);
+/* After a change of geometry. */
+void redundancy_review(void);
 
 enum impairment {
 	/* It may be out of reach or behind. */

@@ -72,10 +72,8 @@ static void choose_code(void)
 		fail("%s is not a code", text);
 }
 
-static void choose_layout(void)
+static void choose_layout(struct rg_shape *asked, const struct rg_code *code)
 {
-	struct rg_shape *asked = &shape.asked;
-
 	asked->format = one_in(3) ? 1 : 2;
 	asked->layout = chance_below(3);
 	asked->consistency = one_in(3) ? RG_BITMAP : RG_JOURNAL;
@@ -84,8 +82,8 @@ static void choose_layout(void)
 	if (asked->layout == RG_DECLUSTERED) {
 		asked->spares = one_in(6) ? 0 : chance_scale(1, 3);
 		asked->legs += asked->spares + chance_below(4);
-		if (one_in(8) && shape.code->columns <= 4)
-			asked->legs += 3 * shape.code->columns;
+		if (one_in(8) && code->columns <= 4)
+			asked->legs += 3 * code->columns;
 		if (one_in(50))
 			asked->legs = chance_between(asked->legs, RG_MAX_LEGS);
 	}
@@ -96,9 +94,9 @@ static void choose_layout(void)
 	asked->checksums = asked->format > 1 && !one_in(4);
 	asked->chunk_blocks = 1 << chance_below(one_in(10) ? 9 : 3);
 	while (asked->chunk_blocks > 1 &&
-	       asked->chunk_blocks * shape.code->data_symbols >
-		       (shape.zones_move ? MOST_MOVING_STRIPE_BLOCKS :
-					   MOST_STRIPE_BLOCKS))
+	       asked->chunk_blocks * code->data_symbols >
+		       (stripes_move() ? MOST_MOVING_STRIPE_BLOCKS :
+					 MOST_STRIPE_BLOCKS))
 		asked->chunk_blocks /= 2;
 }
 
@@ -109,11 +107,12 @@ void shape_choose(void)
 	struct rg_error error;
 
 	shape.crowded = one_in(32);
-	shape.zones_move = !shape.crowded && one_in(6);
+	shape.reshapes = !shape.crowded && one_in(5);
+	shape.zones_move = !shape.crowded && one_in(shape.reshapes ? 3 : 6);
 	do {
 		choose_code();
 		shape.asked.spares = 0;
-		choose_layout();
+		choose_layout(&shape.asked, shape.code);
 	} while (rg_shape_settle(&shape.asked, shape.code, &error) ||
 		 (shape.crowded && shape.code->data_symbols > 8));
 	shape.timeout = chance_of(timeouts);
@@ -126,6 +125,10 @@ void shape_choose(void)
 	if (shape.zones_move)
 		shape.leg_blocks =
 			chance_scale(8 * MIB_BLOCKS, 256 * MIB_BLOCKS);
+	/* The fuller the legs, the more a mistake in a reshape overwrites. */
+	if (shape.reshapes)
+		shape.leg_blocks = chance_scale(
+			9 * MIB_BLOCKS, (one_in(4) ? 128 : 12) * MIB_BLOCKS);
 	while (rg_extents_choose(&extents, &shape.asked, shape.code,
 				 shape.leg_blocks, &error) ||
 	       extents.stripes < 2 * MAX_WINDOWS ||
@@ -149,6 +152,8 @@ static void choose_windows(void)
 					     shape.geo.stripe_blocks
 				     << shape.geo.zone_shift,
 			     1536);
+	if (shape.reshapes)
+		blocks = chance_scale(256, 2048);
 	share = shape.geo.volume_stripes / shape.nr_windows;
 	shape.window_stripes = clamp_t(
 		u64, blocks / shape.nr_windows / shape.geo.stripe_blocks, 1,
@@ -171,18 +176,81 @@ static void choose_windows(void)
 		     1U << shape.geo.extents.region_shift);
 }
 
-void shape_learn(const struct rg_super *super)
+static struct rg_code *learn_era(struct era *era, const struct rg_super *super)
 {
 	struct rg_error error;
+	struct rg_code *code;
+	bool exact;
 
 	/* A code that has shrunk keeps the terms that were found for more legs. */
-	if (rg_code_create(&shape.code, &super->shape.spec, &super->terms,
-			   &error))
+	if (rg_code_create(&code, &super->shape.spec, &super->terms, &error) ||
+	    rg_geometry_init(&era->geo, &super->shape, &super->extents, code,
+			     &error))
 		fail("the superblock is wrong: %s", error.text);
-	shape.planner = rg_planner_create(shape.code);
-	if (rg_geometry_init(&shape.geo, &super->shape, &super->extents,
-			     shape.code, &error))
-		fail("the superblock is wrong: %s", error.text);
+	era->planner = rg_planner_create(code);
+	era->tolerance = rg_tolerance(era->planner, 8192, &exact);
+	era->placement.is_source = super->is_source;
+	era->placement.segments = super->segments;
+	return code;
+}
+
+bool shape_choose_next(struct rg_shape *next)
+{
+	struct rg_extents extents = {};
+	struct rg_error error;
+	struct rg_code *code;
+	bool fits;
+
+	*next = (struct rg_shape){ .spec = shape.asked.spec };
+	if (!one_in(4))
+		rg_spec_parse(&next->spec, chance_of(specs), &error);
+	if (rg_code_create(&code, &next->spec, NULL, &error))
+		return false;
+	next->legs = code->columns;
+	choose_layout(next, code);
+	next->format = RG_FORMAT_VERSION;
+	next->consistency = shape.asked.consistency;
+	next->checksums = !one_in(4);
+	if (next->layout == RG_DECLUSTERED)
+		next->legs = max(next->legs, shape.asked.legs);
+	fits = next->legs >= shape.asked.legs &&
+	       !rg_shape_settle(next, code, &error) &&
+	       next->consistency == shape.asked.consistency &&
+	       !rg_extents_choose(&extents, next, code, shape.leg_blocks,
+				  &error) &&
+	       rg_volume_stripes(&extents) * code->data_symbols *
+			       next->chunk_blocks * RG_BLOCK_SECTORS >=
+		       shape.sectors - shape.sectors / 16;
+	rg_code_destroy(code);
+	return fits;
+}
+
+void shape_change(const struct rg_super *super, const struct rg_super *source)
+{
+	shape.asked = super->shape;
+	shape.era = super->era;
+	shape.reshaping = super->state.reshape.size;
+	if (shape.reshaping)
+		learn_era(&shape.source, source);
+	learn_era(&shape.now, super);
+	shape.tolerance = shape.now.tolerance;
+}
+
+bool has_sync_log(void)
+{
+	const struct era *era;
+
+	for_each_era(era)
+		if (era->geo.extents.sync_blocks)
+			return true;
+	return shape.changing;
+}
+
+void shape_learn(const struct rg_super *super)
+{
+	shape.code = learn_era(&shape.now, super);
+	shape.planner = shape.now.planner;
+	shape.geo = shape.now.geo;
 	if (!shape.nr_windows)
 		choose_windows();
 }

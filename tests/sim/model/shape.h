@@ -13,6 +13,14 @@
 
 #define MAX_WINDOWS 3
 
+/* One geometry that the legs hold. */
+struct era {
+	struct rg_geometry geo;
+	struct rg_placement placement;
+	struct rg_planner *planner;
+	unsigned int tolerance;
+};
+
 struct shape {
 	struct rg_shape asked;
 	struct rg_code *code;
@@ -25,12 +33,22 @@ struct shape {
 	 * lies then, so no fault of such a run is aimed at one.
 	 */
 	bool zones_move;
+	/* The volume is resized and reshaped, which rules out such faults too. */
+	bool reshapes;
 	u64 leg_blocks;
 	u64 sectors;
 	/* In seconds. */
 	unsigned int timeout;
 
 	/* Known once the volume is formatted. */
+	struct era now;
+	u32 era;
+	/* A table asks for a change, and the outcome is not known yet. */
+	bool changing;
+	/* As far as the status has shown, @source is still in use. */
+	bool reshaping;
+	struct era source;
+	/* That of the windows and their slices, which no reshape changes. */
 	struct rg_geometry geo;
 	unsigned int nr_windows;
 	u64 window_starts[MAX_WINDOWS];
@@ -46,6 +64,22 @@ void shape_choose(void);
 /* Changes the code; false if @spec is not valid. */
 bool shape_set_spec(const struct rg_spec *spec);
 void shape_learn(const struct rg_super *super);
+/* False if the shape that it has drawn is no use for a reshape. */
+bool shape_choose_next(struct rg_shape *next);
+/* @source is used only if a reshape is under way. */
+void shape_change(const struct rg_super *super, const struct rg_super *source);
+
+static inline bool stripes_move(void)
+{
+	return shape.zones_move || shape.reshapes;
+}
+
+#define for_each_era(era)                                                     \
+	for ((era) = &shape.now; (era);                                       \
+	     (era) = (era) == &shape.now && shape.reshaping ? &shape.source : \
+							      NULL)
+
+bool has_sync_log(void);
 
 /* On the legs, unless zones move. */
 static inline u64 stripe_at(u32 index)

@@ -22,8 +22,9 @@ struct disk *assembly_new_disk(void)
 
 void assembly_write_table(char *table)
 {
-	const struct rg_shape *asked = &shape.asked;
-	char options[320], spec[RG_SPEC_BYTES], *next = options;
+	const struct rg_shape *asked = shape.changing ? &assembly.wish :
+							&shape.asked;
+	char options[384], spec[RG_SPEC_BYTES], *next = options;
 	unsigned int slot, count = 0;
 
 	next += sprintf(next, " layout:%s consistency:%s timeout:%u",
@@ -34,7 +35,11 @@ void assembly_write_table(char *table)
 		next += sprintf(next, " format:%u", asked->format);
 	if (asked->format > 1 && (!shape.zones_move || one_in(16)))
 		next += sprintf(next, " streams:log");
-	if (asked->checksums && (!shape.nr_windows || one_in(2)))
+	if (shape.changing)
+		next += sprintf(next, " %s:on checksums:%s",
+				assembly.resizes ? "resize" : "restripe",
+				asked->checksums ? "on" : "off");
+	else if (asked->checksums && (!shape.nr_windows || one_in(2)))
 		next += sprintf(next, " checksums:on");
 	if (asked->spares)
 		next += sprintf(next, " spares:%u", asked->spares);
@@ -88,14 +93,14 @@ static bool read_super(struct disk *disk, struct rg_super *super)
 	return !rg_super_decode(super, &stored, &error);
 }
 
-static const struct rg_super *newest_super(void)
+const struct rg_super *assembly_newest_super(unsigned int legs)
 {
 	static struct rg_super newest, super;
 	unsigned int slot;
 
 	if (!assembly.replacement || !read_super(assembly.replacement, &newest))
 		newest.generation = 0;
-	for (slot = 0; slot < shape.asked.legs; slot++)
+	for (slot = 0; slot < legs; slot++)
 		if (read_super(assembly.legs[slot], &super) &&
 		    super.generation > newest.generation)
 			newest = super;
@@ -104,9 +109,28 @@ static const struct rg_super *newest_super(void)
 	return &newest;
 }
 
+const struct rg_super *assembly_source_super(void)
+{
+	static const struct rg_placement placement = { .is_source = true };
+	static struct rg_disk_super stored;
+	static struct rg_super super;
+	struct rg_error error;
+	unsigned int slot;
+	u32 count = RG_SUPER_BLOCKS;
+
+	for (slot = 0; slot < shape.asked.legs; slot++) {
+		disk_peek(assembly.legs[slot],
+			  rg_device_block(&placement, RG_SUPER_B, &count),
+			  count, &stored);
+		if (!rg_super_decode(&super, &stored, &error))
+			break;
+	}
+	return &super;
+}
+
 void assembly_learn_shape(void)
 {
-	shape_learn(newest_super());
+	shape_learn(assembly_newest_super(shape.asked.legs));
 }
 
 void assembly_review_replacement(void)
@@ -117,7 +141,8 @@ void assembly_review_replacement(void)
 
 	if (!assembly.replacement || !read_super(assembly.replacement, &own))
 		return;
-	members = newest_super()->state.membership.members;
+	members = assembly_newest_super(shape.asked.legs)
+			  ->state.membership.members;
 	if (members[slot].id == own.own_id) {
 		note("d%u has taken over slot %u", assembly.replacement->number,
 		     slot);
@@ -155,8 +180,9 @@ void assembly_stop(void)
 		assembly_note_end(true);
 }
 
-static bool try_table(void)
+bool assembly_try_table(void)
 {
+	u64 sectors = shape.sectors;
 	char table[TABLE_BYTES];
 	int result;
 
@@ -164,7 +190,10 @@ static bool try_table(void)
 	assembly_write_table(table);
 	note("%s%s: %s", assembly.running ? "reload" : "start",
 	     assembly.readonly ? " read-only" : "", table);
-	result = mapper_load(shape.sectors, table, assembly.readonly);
+	if (shape.reshapes && shape.nr_windows && !shape.reshaping &&
+	    !shape.changing)
+		sectors = rg_capacity_sectors(&shape.now.geo);
+	result = mapper_load(sectors, table, assembly.readonly);
 	if (result) {
 		note("the table is refused with %d", result);
 		return false;
@@ -177,6 +206,10 @@ static bool try_table(void)
 		assembly_stop();
 	}
 	assembly.running = !result;
+	if (!result)
+		shape.sectors = sectors;
+	if (!result && !assembly.readonly)
+		assembly.change_in_doubt = false;
 	return !result;
 }
 
@@ -187,7 +220,7 @@ void assembly_create(void)
 	timing = chance_below(3);
 	for (slot = 0; slot < shape.asked.legs; slot++)
 		assembly.legs[slot] = disk_create(shape.leg_blocks, timing);
-	if (!try_table())
+	if (!assembly_try_table())
 		fail("the volume cannot be created");
 	assembly_learn_shape();
 }
@@ -227,21 +260,21 @@ void assembly_start(void)
 	/* Either half of a mirror makes a volume, and nothing could object. */
 	if (volume_could_split())
 		bring_all_back();
-	if (try_table())
+	if (assembly_try_table())
 		return;
 	if (!volume_may_fail(since) && !assembly.starved &&
-	    !takeover_is_in_doubt())
+	    !takeover_is_in_doubt() && !assembly.change_in_doubt)
 		fail("needless refusal: a table is refused, and the data can be decoded");
 
 	if (assembly.running)
 		assembly_stop();
 	bring_all_back();
-	if (try_table())
+	if (assembly_try_table())
 		return;
 	if (resync_may_be_due() && any_leg_is_impaired()) {
 		redundancy_force();
 		assembly.force = true;
-		try_table();
+		assembly_try_table();
 		assembly.force = false;
 	}
 	if (!assembly.running)

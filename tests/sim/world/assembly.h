@@ -20,6 +20,13 @@ struct assembly {
 	bool frozen;
 	/* The next table may have one leg more or fewer than the volume. */
 	bool reshape;
+	/* What the table asks for while shape.changing. */
+	struct rg_shape wish;
+	bool resizes;
+	/* Only some legs may know of the change, until a start has succeeded. */
+	bool change_in_doubt;
+	/* The volume is not at rest while a reshape runs. */
+	bool awaits_reshape;
 	bool force;
 	/* Allocations may fail, and so may tables. */
 	bool starved;
@@ -32,6 +39,8 @@ struct disk *assembly_new_disk(void);
 void assembly_write_table(char *table);
 
 void assembly_create(void);
+/* False if it is refused. The volume may then have stopped. */
+bool assembly_try_table(void);
 /* Starts the volume, or reloads it. May mend faults to get there. */
 void assembly_start(void);
 void assembly_stop(void);
@@ -42,5 +51,7 @@ void assembly_note_end(bool orderly);
 /* Moves the replacement into its slot if the superblocks say so. */
 void assembly_review_replacement(void);
 void assembly_learn_shape(void);
+const struct rg_super *assembly_newest_super(unsigned int legs);
+const struct rg_super *assembly_source_super(void);
 
 #endif

@@ -32,6 +32,8 @@ static struct metadata_flaw {
 	struct disk *disk;
 	enum area area;
 	u64 block;
+	/* It is the first of its log, or begins a segment. */
+	bool leads;
 } metadata_flaws[MAX_METADATA_FLAWS];
 static unsigned int nr_metadata_flaws;
 
@@ -133,11 +135,27 @@ static void cut_power(struct sim_timer *timer)
 	sim_halt();
 }
 
+static bool lies_in(const struct era *era, u64 block, u64 first, u64 end)
+{
+	static struct rg_segments area;
+	struct rg_segments one = { .count = 1, .list = { { block, 1 } } };
+
+	rg_segments_clear(&area);
+	rg_segments_locate(&area, &era->placement.segments, first, end);
+	return rg_segments_overlap(&area, &one);
+}
+
+/* All but the labels, the maps and the logs. */
 static bool is_checked(uint64_t block)
 {
-	return block >= shape.geo.extents.data_start ||
-	       (block >= rg_map_end(&shape.geo) &&
-		block < rg_sync_log_start(&shape.geo));
+	const struct era *era;
+
+	for_each_era(era)
+		if (lies_in(era, block, RG_MAP_START, rg_map_end(&era->geo)) ||
+		    lies_in(era, block, rg_sync_log_start(&era->geo),
+			    era->geo.extents.data_start))
+			return false;
+	return block >= RG_MAP_START;
 }
 
 static void teach_to_lie(struct disk *disk, unsigned int slot)
@@ -464,9 +482,8 @@ bool fault_rot(void)
 	return true;
 }
 
-static u64 choose_block(enum area area)
+static u64 choose_block(const struct rg_geometry *geo, enum area area)
 {
-	const struct rg_geometry *geo = &shape.geo;
 	u64 super = one_in(2) ? RG_SUPER_A : RG_SUPER_B;
 
 	if (area == SUPERBLOCK)
@@ -512,7 +529,7 @@ void fault_metadata(void)
 	area = min_t(unsigned int, area, LOG);
 	if (flaw == BAD_MOST_TIMES || flaw == WRONG_UNTIL_WRITTEN)
 		flaw = BAD_FOR_A_WHILE;
-	if (shape.geo.extents.sync_blocks && one_in(4))
+	if (shape.now.geo.extents.sync_blocks && one_in(4))
 		area = SYNC_LOG;
 	if (area == LOG)
 		redundancy_forfeit_checksums();
@@ -520,7 +537,18 @@ void fault_metadata(void)
 	while (count-- && nr_metadata_flaws < MAX_METADATA_FLAWS) {
 		unsigned int slot = chance_below(shape.asked.legs);
 		struct disk *disk = assembly.legs[slot];
-		u64 block = choose_block(area);
+		/* The source's other places may come to hold data. */
+		const struct era *era = shape.reshaping && area < MAP &&
+							one_in(2) ?
+						&shape.source :
+						&shape.now;
+		u64 own = choose_block(&era->geo, area);
+		u32 one = 1;
+		u64 block = rg_device_block(&era->placement, own, &one);
+		bool leads = own == era->geo.log_start ||
+			     own == rg_sync_log_start(&era->geo) ||
+			     rg_device_block(&era->placement, own - 1, &one) !=
+				     block - 1;
 
 		if (spoils_last_copy(disk, area))
 			continue;
@@ -529,7 +557,7 @@ void fault_metadata(void)
 		disk_set_flaw(disk, block, flaw,
 			      chance_scale(10 * MILLISECOND, 20 * SECOND));
 		metadata_flaws[nr_metadata_flaws++] =
-			(struct metadata_flaw){ disk, area, block };
+			(struct metadata_flaw){ disk, area, block, leads };
 	}
 }
 
@@ -539,7 +567,7 @@ void fault_checksums(void)
 	u32 stripe, replica, index;
 	bool rots = one_in(2);
 
-	if (!checksums_protect())
+	if (!checksums_protect() || shape.reshapes)
 		return;
 	if (!checksum_victim)
 		checksum_victim = assembly.legs[chance_below(shape.asked.legs)];
@@ -573,9 +601,7 @@ static bool recovery_needs(const struct metadata_flaw *flaw)
 {
 	if (flaw->area < LOG)
 		return flaw->area == SUPERBLOCK;
-	return flaw->block == shape.geo.log_start ||
-	       flaw->block == rg_sync_log_start(&shape.geo) ||
-	       disk_was_written(flaw->disk, flaw->block - 1) ||
+	return flaw->leads || disk_was_written(flaw->disk, flaw->block - 1) ||
 	       disk_was_written(flaw->disk, flaw->block);
 }
 

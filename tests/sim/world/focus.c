@@ -10,7 +10,7 @@ static u32 first_column;
 
 void focus_choose(void)
 {
-	focused = !shape.crowded && !one_in(3);
+	focused = !shape.crowded && !shape.reshapes && !one_in(3);
 }
 
 bool run_has_focus(void)

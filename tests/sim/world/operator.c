@@ -8,6 +8,7 @@
 #include "world/assembly.h"
 #include "world/faults.h"
 #include "world/focus.h"
+#include "world/reshaping.h"
 #include "world/workload.h"
 
 /* The driver backs off for 15 s after a recovery that has failed. */
@@ -15,7 +16,7 @@
 /* Intent bits are cleared after 5 to 10 s. */
 #define QUIET_TIME (12 * SECOND)
 
-static SIM_PRINTF(1, 2) int message(const char *format, ...)
+int operator_message(const char *format, ...)
 {
 	static char reply[65536];
 	va_list arguments;
@@ -39,7 +40,7 @@ void operator_fail_leg(void)
 	int result;
 
 	if (assembly.replacement && one_in(4)) {
-		message("fail replacement");
+		operator_message("fail replacement");
 		return;
 	}
 	if (!faults_choose_slot(&slot))
@@ -48,10 +49,12 @@ void operator_fail_leg(void)
 	redundancy_impair(slot, LEG_AWAY);
 	if (assembly.replacement || one_in(2) ||
 	    rg_bit_test(assembly.left_out.bits, slot))
-		result = message(one_in(2) ? "fail %u" : "detach %u", slot);
+		result = operator_message(one_in(2) ? "fail %u" : "detach %u",
+					  slot);
 	else
-		result = message(one_in(2) ? "fail /dev/d%u" : "fail 8:%u",
-				 assembly.legs[slot]->number);
+		result = operator_message(one_in(2) ? "fail /dev/d%u" :
+						      "fail 8:%u",
+					  assembly.legs[slot]->number);
 	if (result && !volume_may_fail(since))
 		fail("needless refusal: leg %u cannot be failed", slot);
 }
@@ -101,7 +104,7 @@ void operator_swap_disk(void)
 		return;
 	/* The old disk may be thrown away only once the volume has let it go. */
 	leave_out(slot);
-	if (message("fail %u", slot))
+	if (operator_message("fail %u", slot))
 		return;
 	outcome->faults++;
 	redundancy_impair(slot, LEG_WIPED);
@@ -114,7 +117,7 @@ void operator_replace_leg(void)
 {
 	unsigned int slot;
 
-	if (!choose_slot_to_renew(&slot))
+	if (shape.reshaping || !choose_slot_to_renew(&slot))
 		return;
 	redundancy_impair(slot, LEG_WIPED);
 	assembly.replaced_slot = slot;
@@ -131,7 +134,8 @@ void operator_reshape(void)
 	/* The search has found terms only for the legs that it was given. */
 	if (grows && spec.class_b == RG_CLASS_B_SEARCHED)
 		return;
-	if (spec.family != RG_PIGGYBACK || nr_disks == MAX_DISKS ||
+	if (shape.reshapes || spec.family != RG_PIGGYBACK ||
+	    nr_disks == MAX_DISKS ||
 	    (shape.asked.layout != RG_FIXED && !shape.asked.dedicated))
 		return;
 	faults_spare_power();
@@ -185,7 +189,7 @@ void operator_inspect(void)
 	assembly_start();
 	workload_read_all();
 	workload_flush();
-	if (!message("scrub repair") || !message("fail 0"))
+	if (!operator_message("scrub repair") || !operator_message("fail 0"))
 		fail("a read-only volume takes a message that writes");
 	assembly_stop();
 	assembly.readonly = false;
@@ -204,7 +208,7 @@ void operator_steer_background(void)
 		"clear_errors",
 	};
 
-	message("%s", chance_of(orders));
+	operator_message("%s", chance_of(orders));
 }
 
 /* Each is refused, and the model sees to it that none does harm. */
@@ -238,13 +242,14 @@ void operator_make_mistakes(void)
 	u64 sectors = shape.sectors;
 	char *found;
 
-	if (!message("%s", chance_of(messages)))
+	if (!operator_message("%s", chance_of(messages)))
 		fail("a wrong message is accepted");
 	assembly_write_table(right);
 	found = strstr(right, change[0]);
 	strcpy(table, right);
 	if (!found || one_in(8))
-		sectors += one_in(2) ? 1 : RG_BLOCK_SECTORS;
+		sectors = rg_capacity_sectors(&shape.now.geo) +
+			  (one_in(2) ? 1 : RG_BLOCK_SECTORS);
 	else if (one_in(4))
 		table[chance_below(strstr(right, " layout:") - right - 16)] = 0;
 	else
@@ -271,17 +276,27 @@ static void get_past_pause(const struct status *status, unsigned int pauses)
 	}
 	if (pauses > 16)
 		fail("no progress: a rebuild pauses again and again");
-	message("continue");
+	operator_message("continue");
+}
+
+static bool is_at_rest(const struct status *status)
+{
+	if (status->failed || strcmp(status->action, "reshape"))
+		return !status->failed && status->idle;
+	return !assembly.awaits_reshape || status->held;
 }
 
 /* False if the volume stays failed. */
 static bool await_rest(struct status *status)
 {
 	u64 deadline = sim_now + RECOVERY_TIME;
-	unsigned int pauses = 0;
+	unsigned int pauses = 0, hurried = 0;
 
-	message("rate 8192 0");
-	while (status_read(status) && (status->failed || !status->idle)) {
+	while (status_read(status) && !is_at_rest(status)) {
+		if (!hurried++)
+			operator_message("rate 8192 0");
+		if (status->unreadable)
+			reshaping_get_past_loss();
 		if (status->paused)
 			get_past_pause(status, ++pauses);
 		if (!status->failed)
@@ -290,6 +305,8 @@ static bool await_rest(struct status *status)
 			return false;
 		mapper_await_event(SECOND);
 	}
+	if (hurried && !assembly.awaits_reshape)
+		reshaping_hold_back();
 	return true;
 }
 
@@ -298,10 +315,11 @@ bool operator_scrub(bool repair, struct status *status)
 	int result;
 
 	if (any_leg_is_impaired() || resync_may_be_due() ||
-	    volume_may_fail(tick()) || assembly.starved)
+	    volume_may_fail(tick()) || assembly.starved || shape.reshaping)
 		return false;
-	result = message("scrub stop") ?:
-			 message("scrub %s", repair ? "repair" : "check");
+	result = operator_message("scrub stop") ?:
+						  operator_message("scrub %s",
+					   repair ? "repair" : "check");
 	if (result)
 		fail("needless refusal: a scrub is refused with %d", result);
 	await_rest(status);
@@ -366,7 +384,7 @@ void operator_settle(void)
 		}
 		sim_sleep(SECOND);
 		status_read(&later);
-	} while (status.failed || later.failed || !later.idle ||
+	} while (status.failed || !is_at_rest(&later) ||
 		 strcmp(status.health, later.health));
 	assembly_review_replacement();
 	take_stock(&later);

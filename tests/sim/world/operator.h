@@ -3,7 +3,10 @@
 #ifndef SIM_OPERATOR_H
 #define SIM_OPERATOR_H
 
+#include "core/history.h"
 #include "world/status.h"
+
+SIM_PRINTF(1, 2) int operator_message(const char *format, ...);
 
 void operator_fail_leg(void);
 void operator_leave_out_leg(void);

@@ -9,6 +9,7 @@
 #include "world/faults.h"
 #include "world/focus.h"
 #include "world/operator.h"
+#include "world/reshaping.h"
 #include "world/workload.h"
 
 /* Longer than any fault lasts, or a rebuild among thousands of bad blocks. */
@@ -188,6 +189,7 @@ static struct step {
 	{ operator_swap_disk, 3, 2 },
 	{ operator_replace_leg, 3, 2 },
 	{ operator_reshape, 2, 2 },
+	{ reshaping_begin, 8, 1 },
 	{ operator_restart, 2, 2 },
 	{ operator_suspend, 2, 2 },
 	{ operator_steer_background, 4, 2 },
@@ -208,7 +210,9 @@ static void choose_steps(void)
 			step->rarity = 1;
 		if (step->take == workload_stream && shape.zones_move)
 			step->rarity = 1;
-		if (shape.zones_move &&
+		if (step->take == reshaping_begin && !shape.reshapes)
+			step->weight = 0;
+		if (stripes_move() &&
 		    (step->take == meet_bad_sectors ||
 		     step->take == fault_latent_sectors ||
 		     step->take == meet_rash || step->take == rot))
@@ -284,6 +288,7 @@ static void check_at_end(void)
 	if (one_in(2) || faults_may_wear_out_legs() || faults_may_pass())
 		faults_mend_data();
 	operator_restore();
+	reshaping_complete();
 	workload_read_all();
 	if (any_slice_is_belied(true))
 		faults_mend_data();
@@ -318,11 +323,12 @@ static void create_volume(void)
 /* Disks also fail while they are off, and recovery can be cut short too. */
 static void come_back_up(void)
 {
+	reshaping_review();
 	if (one_in(run_has_focus() ? 6 : 3))
 		fault_leg();
-	if (!shape.zones_move && one_in(4))
+	if (!stripes_move() && one_in(4))
 		fault_sectors();
-	else if (!shape.zones_move && one_in(2))
+	else if (!stripes_move() && one_in(2))
 		fault_latent_sectors();
 	if (one_in(4))
 		fault_metadata();

@@ -46,6 +46,8 @@ bool status_read(struct status *status)
 {
 	static char last[256];
 	char line[4096], state[16], summary[256];
+	bool was_reshaping = shape.reshaping;
+	const char *reshape;
 	u64 since = tick(), durable_before = contents_durable_before();
 
 	if (!assembly.running || !mapper_status(line, sizeof(line)))
@@ -57,6 +59,10 @@ bool status_read(struct status *status)
 	status->idle = !strcmp(status->action, "idle");
 	status->paused = atoi(value_of(line, " paused="));
 	status->replacing = *value_of(line, " replacement=") != '-';
+	reshape = value_of(line, " reshape=");
+	status->unreadable = !strncmp(reshape, "unreadable:", 11);
+	status->held = !strncmp(reshape, "needs_legs", 10) ||
+		       atoi(value_of(line, " lost_writes="));
 	status->mismatches = atoll(value_of(line, " mismatches="));
 	status->bad_ranges = atoll(value_of(line, " bad_ranges="));
 
@@ -73,12 +79,17 @@ bool status_read(struct status *status)
 	 * A table that is still starting has yet to look at the log. And the log
 	 * also empties when a block from it is lost.
 	 */
-	if (shape.geo.extents.sync_blocks && durable_before &&
+	if (has_sync_log() && durable_before &&
 	    !atoi(value_of(line, " sync_log=")) &&
 	    !atoi(value_of(line, " lost_writes=")) &&
 	    atoll(value_of(line, " generation=")))
 		redundancy_flushed(durable_before);
 	check(status, since);
+	if (was_reshaping && shape.reshaping && strchr("-d", *reshape) &&
+	    !assembly.readonly && atoll(value_of(line, " generation="))) {
+		note("the reshape is over");
+		shape.reshaping = false;
+	}
 	return true;
 }
 

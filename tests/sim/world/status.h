@@ -12,6 +12,9 @@ struct status {
 	bool idle;
 	bool paused;
 	bool replacing;
+	/* A reshape waits for legs or a restart; or for a block to be overwritten. */
+	bool held;
+	bool unreadable;
 	u64 mismatches;
 	u64 bad_ranges;
 };

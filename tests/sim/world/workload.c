@@ -125,7 +125,7 @@ bool workload_flush(void)
 	if (result || assembly.readonly)
 		return !result;
 	contents_flushed(start);
-	if (shape.geo.extents.sync_blocks)
+	if (has_sync_log())
 		status_read(&status);
 	else
 		redundancy_flushed(start);
@@ -208,7 +208,7 @@ static u32 spot_in_focus(void)
 
 	return slice.stripe * shape.geo.stripe_blocks + slice.index +
 	       chance_below(shape.code->data_symbols) *
-		       shape.asked.chunk_blocks;
+		       shape.geo.shape.chunk_blocks;
 }
 
 static void request_something(u8 *data, bool aims)
