@@ -162,6 +162,31 @@ static const struct command commands[] = {
   "continue NAME\n",
   "Also for a rebuild that has paused by itself.\n",
   "continue vol\n" },
+{ "resize", cmd_resize, "use the room of legs that have all become larger",
+  "resize NAME [--dry-run] [--yes]\n",
+  "The volume stays in use, and has its new size when this returns. As a rule no\n"
+  "data moves. A format 1 volume becomes format 2.\n\n"
+  "  --dry-run  say what would change, and change nothing\n"
+  "  --yes      do not ask before copying the data, where that is needed\n",
+  "resize vol\n" },
+{ "reshape", cmd_reshape, "add legs, or change the code, layout, chunk or checksums",
+  "reshape NAME [OPTION...] [DEV...]\n",
+  "Each DEV becomes a new leg. What no option names stays as it is, except that\n"
+  "added legs widen a plain rs or hub code. All written data is copied while the\n"
+  "volume stays in use. It never shrinks. A format 1 volume becomes format 2.\n\n"
+  "  --code SPEC        the new code, in any form that create takes\n"
+  "  --tolerate F       take a code that survives F failures\n"
+  "  --layout L         rotate, fixed or declustered\n"
+  "  --spares N         legs' worth of spare space; implies declustered\n"
+  "  --chunk SIZE       4K to 1M\n"
+  "  --checksums on|off check every block that is read\n"
+  "  --force            wipe whatever the new disks hold\n"
+  "  --dry-run          say what would change, and change nothing\n"
+  "  --yes              do not ask first\n"
+  "  --wait             return when the volume has its new size\n",
+  "reshape vol /dev/sdj --wait\n"
+  "reshape vol --code hub:k=6,m=3 --checksums on /dev/sd[g-j]\n"
+  "reshape vol --spares 1 /dev/sd[j-m]\n" },
 { "grow", cmd_grow, "add the next Class B leg to a piggyback volume",
   "grow NAME DEV [--force] [--wait]\n",
   "Rebuilds then read less. The capacity stays the same. The volume needs\n"

@@ -58,7 +58,7 @@ _regenctl() {
 	elif [[ ${COMP_WORDS[COMP_CWORD - 1]} =~ $valued ]]; then
 		return
 	elif ((operands == 0)) &&
-		[[ $command =~ ^(stop|status|check|fail|replace|readd|scrub|wait|pause|continue|grow|shrink|set|rename|clear-errors|add-spare|remove-spare)$ ]]; then
+		[[ $command =~ ^(stop|status|check|fail|replace|readd|scrub|wait|pause|continue|resize|reshape|grow|shrink|set|rename|clear-errors|add-spare|remove-spare)$ ]]; then
 		_regenctl_offer < <(_regenctl_volumes)
 	elif [[ $command == set ]]; then
 		_regenctl_offer < <("$1" set --help | sed -n 's/^  \([a-z_]*=\).*/\1/p')

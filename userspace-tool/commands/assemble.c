@@ -27,18 +27,23 @@ struct assembly {
 	struct tuning tuning;
 };
 
-static void list_doubts(const char *name, struct rg_store *store)
+static void list_doubts(const char *name, struct legs *legs)
 {
-	bool untraced = doubts_note_untraced(store);
+	struct rg_store *stores[] = { legs->store, legs->source };
 	u64 count = 0, sectors = 0;
-	struct doubt doubt = {};
+	bool untraced = false;
 
-	while (doubts_next(store, &doubt)) {
-		if (count++ < MAX_DOUBTS_SHOWN)
-			cli_note("%s: in doubt: sectors %llu-%llu: %s", name,
-				 doubt.first_sector, doubt.last_sector,
-				 doubt.why);
-		sectors += doubt.last_sector + 1 - doubt.first_sector;
+	for (size_t i = 0; i < ARRAY_SIZE(stores) && stores[i]; i++) {
+		struct doubt doubt = {};
+
+		untraced |= doubts_note_untraced(stores[i]);
+		while (doubts_next(stores[i], &doubt)) {
+			if (count++ < MAX_DOUBTS_SHOWN)
+				cli_note("%s: in doubt: sectors %llu-%llu: %s",
+					 name, doubt.first_sector,
+					 doubt.last_sector, doubt.why);
+			sectors += doubt.last_sector + 1 - doubt.first_sector;
+		}
 	}
 	if (count)
 		cli_note(
@@ -78,15 +83,15 @@ static int check_legs(const char *name, struct legs *legs, bool take_over)
 	if (result)
 		return refuse(name, legs, result, &error);
 	if (!legs->request.force &&
-	    !rg_needs_recovery(&legs->store->super.state))
+	    !rg_needs_recovery(&legs->store->super.state) &&
+	    !(legs->source && rg_needs_recovery(&legs->source->super.state)))
 		return 0;
 	if (legs->request.force && rg_store_check_losses(legs->store, &error))
 		cli_note("%s: %s; reads that need them will fail", name,
 			 error.text);
-	result = rg_gf_init(NULL, &error) ?:
-			 rg_store_inspect(legs->store, &legs->request, &error);
+	result = rg_gf_init(NULL, &error) ?: legs_inspect(legs, &error);
 	if (!result && legs->request.force)
-		list_doubts(name, legs->store);
+		list_doubts(name, legs);
 	/* The module goes on without a leg that fails to answer. */
 	if (!result || result == -EAGAIN)
 		result = legs_probe(legs, &error);

@@ -21,6 +21,8 @@ int cmd_rename(int argc, char **argv);
 int cmd_clear_errors(int argc, char **argv);
 int cmd_scrub(int argc, char **argv);
 int cmd_wait(int argc, char **argv);
+int cmd_resize(int argc, char **argv);
+int cmd_reshape(int argc, char **argv);
 int cmd_grow(int argc, char **argv);
 int cmd_shrink(int argc, char **argv);
 int cmd_monitor(int argc, char **argv);

@@ -11,6 +11,7 @@ struct examination {
 	const struct device *device;
 	const char *path;
 	struct rg_geometry geo;
+	struct rg_placement placement;
 	/* One a section, read only where a bad range needs it. */
 	struct rg_zone_table *zones;
 	struct bad_piece *bad;
@@ -43,6 +44,13 @@ static struct cli_text identity(u64 id)
 	return result;
 }
 
+static u64 device_block(const struct examination *exam, u64 block)
+{
+	u32 count = 1;
+
+	return rg_device_block(&exam->placement, block, &count);
+}
+
 /* The newer of this leg's two copies. False if it has no sound one. */
 static bool read_zone_table(struct examination *exam, u64 stripe)
 {
@@ -56,12 +64,14 @@ static bool read_zone_table(struct examination *exam, u64 stripe)
 	copy = cli_alloc(sizeof(*copy));
 	for (u32 slot = 0; slot < 2; slot++)
 		if (!device_read(exam->device,
-				 rg_leaf_block(geo, section, geo->bit_leaves,
-					       slot),
+				 device_block(exam,
+					      rg_leaf_block(geo, section,
+							    geo->bit_leaves,
+							    slot)),
 				 1, copy) &&
 		    le64_to_cpu(copy->sequence) > table->sequence)
-			rg_zones_decode(geo, table, exam->super->uuid, section,
-					copy);
+			rg_zones_decode(geo, table, rg_stamp(exam->super).bytes,
+					section, copy);
 	free(copy);
 	return table->sequence;
 }
@@ -89,6 +99,8 @@ static void list_range(struct examination *exam, const struct rg_code *code,
 
 		offset = rg_bad_describe(range, offset, geo, code, exam->zones,
 					 &piece->where);
+		piece->where.leg_sector = rg_device_sector(
+			&exam->placement, piece->where.leg_sector);
 		if (!placed) {
 			piece->where.volume_sector = RG_NO_SECTOR;
 			piece->where.volume_sectors = 0;
@@ -105,6 +117,7 @@ static int work_out(struct examination *exam)
 
 	if (super_geometry(exam->path, exam->super, &code, &exam->geo))
 		return EXIT_FAILURE;
+	exam->placement.segments = exam->super->segments;
 	exam->bad = cli_need(calloc(MAX_BAD_PIECES, sizeof(*exam->bad)));
 	exam->zones =
 		cli_need(calloc(exam->geo.map_blocks, sizeof(*exam->zones)));
@@ -180,6 +193,13 @@ static void print_text(const struct examination *exam)
 				    "running, or not stopped cleanly" :
 				    "clean",
 		super->generation);
+	if (super->state.reshape.size)
+		cli_say("  Reshape:   %s of %s have this shape; the rest lies on the first %u legs",
+			cli_bytes(super->state.reshape.cursor * RG_BLOCK_SIZE)
+				.text,
+			cli_bytes(super->state.reshape.size * RG_BLOCK_SIZE)
+				.text,
+			super->state.reshape.source_legs);
 	if (!label->generation_a || !label->generation_b)
 		cli_say("  Damage:    the %s superblock is unusable; assembling mends it",
 			label->generation_a ? "second" : "first");
@@ -217,7 +237,13 @@ static void print_json(const struct examination *exam)
 	json_set_number(object, "min_leg_bytes",
 			exam->geo.leg_blocks * RG_BLOCK_SIZE);
 	json_set_number(object, "data_offset_bytes",
-			super->extents.data_start * RG_BLOCK_SIZE);
+			device_block(exam, super->extents.data_start) *
+				RG_BLOCK_SIZE);
+	json_set_number(object, "segments", super->segments.count ?: 1);
+	json_set_number(object, "reshape_bytes",
+			super->state.reshape.size * RG_BLOCK_SIZE);
+	json_set_number(object, "reshaped_bytes",
+			super->state.reshape.cursor * RG_BLOCK_SIZE);
 	json_set_number(object, "mismatches", super->state.scrub.mismatches);
 	report_json_last_scrub(object, &super->state.tallies.last_scrub);
 	legs = json_set_array(object, "legs");

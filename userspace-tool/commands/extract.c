@@ -9,7 +9,9 @@
 #include "offline/reader.h"
 
 struct extraction {
+	/* The volume that is being read, and its blocks that are wanted. */
 	struct rg_store *store;
+	u64 start, end;
 	struct output output;
 	struct progress progress;
 	/* In blocks: the range that is still growing, and the sum of all. */
@@ -17,9 +19,10 @@ struct extraction {
 	u64 lost_total;
 };
 
-static u64 volume_bytes(const struct rg_geometry *geo)
+static u64 volume_blocks(const struct rg_store *store)
 {
-	return rg_capacity_sectors(geo) / RG_BLOCK_SECTORS * RG_BLOCK_SIZE;
+	return rg_usable_sectors(&store->geo, &store->super.state) /
+	       RG_BLOCK_SECTORS;
 }
 
 static void report_lost_range(struct extraction *job)
@@ -90,17 +93,22 @@ static u64 skip_holes(const struct extraction *job, u64 stripe)
 	return min(stripe, synced);
 }
 
+#define for_each_stripe(stripe, job)                                       \
+	for (u64 stripe = skip_holes(                                      \
+		     job, (job)->start / (job)->store->geo.stripe_blocks); \
+	     stripe <                                                      \
+	     DIV_ROUND_UP((job)->end, (job)->store->geo.stripe_blocks);    \
+	     stripe = skip_holes(job, stripe + 1))
+
 static u64 bytes_to_copy(const struct extraction *job)
 {
-	const struct rg_geometry *geo = &job->store->geo;
 	u64 stripes = 0;
 
 	if (!job->output.sparse)
-		return volume_bytes(geo);
-	for (u64 stripe = skip_holes(job, 0); stripe < geo->volume_stripes;
-	     stripe = skip_holes(job, stripe + 1))
+		return (job->end - job->start) * RG_BLOCK_SIZE;
+	for_each_stripe(stripe, job)
 		stripes++;
-	return stripes * geo->stripe_blocks * RG_BLOCK_SIZE;
+	return stripes * job->store->geo.stripe_blocks * RG_BLOCK_SIZE;
 }
 
 static bool copy_stripes(struct extraction *job, struct reader *reader)
@@ -108,18 +116,20 @@ static bool copy_stripes(struct extraction *job, struct reader *reader)
 	const struct rg_geometry *geo = &job->store->geo;
 	u64 done = 0, total = bytes_to_copy(job);
 
-	for (u64 stripe = skip_holes(job, 0); stripe < geo->volume_stripes;
-	     stripe = skip_holes(job, stripe + 1)) {
+	for_each_stripe(stripe, job) {
 		struct stripe_data data = reader_read(reader, stripe);
-		u64 first = stripe * geo->stripe_blocks;
-		u32 block;
+		u64 base = stripe * geo->stripe_blocks;
+		u32 first = max(base, job->start) - base, block;
+		u32 end = min_t(u64, job->end - base, geo->stripe_blocks);
 
-		rg_for_each_bit(block, data.unreadable, geo->stripe_blocks)
-			note_lost_block(job, first + block);
+		rg_for_each_bit(block, data.unreadable, end)
+			if (block >= first)
+				note_lost_block(job, base + block);
 		progress_update(&job->progress, min(done, total), total);
 		done += (u64)geo->stripe_blocks * RG_BLOCK_SIZE;
-		if (!output_write(&job->output, data.bytes, first,
-				  geo->stripe_blocks))
+		if (!output_write(&job->output,
+				  data.bytes + (size_t)first * RG_BLOCK_SIZE,
+				  base + first, end - first))
 			return false;
 	}
 	/* Pipes and the like have nothing to flush. */
@@ -138,18 +148,38 @@ static void report_checksum_errors(const struct reader *reader)
 	}
 }
 
-static int copy_volume(struct extraction *job)
+/* Returns an errno. */
+static int copy_part(struct extraction *job, struct rg_store *store, u64 end)
 {
-	struct reader *reader = cli_need(reader_create(job->store));
-	bool untraced = doubts_note_untraced(job->store);
+	struct reader *reader = cli_need(reader_create(store));
 	int error;
 
-	report_doubt(job->store);
+	job->store = store;
+	job->start = job->end;
+	job->end = end;
+	report_doubt(store);
 	progress_start(&job->progress, "extract");
 	error = copy_stripes(job, reader) ? 0 : errno;
 	progress_end(&job->progress);
 	report_checksum_errors(reader);
 	reader_destroy(reader);
+	return error;
+}
+
+/* In the middle of a reshape, the blocks from the cursor on are the source's. */
+static int copy_volume(struct extraction *job, const struct legs *legs)
+{
+	bool untraced = doubts_note_untraced(legs->store);
+	int error = 0;
+
+	if (legs->source) {
+		untraced |= doubts_note_untraced(legs->source);
+		error = copy_part(job, legs->store,
+				  legs->store->super.state.reshape.cursor);
+	}
+	error = error ?:
+			copy_part(job, legs->source ?: legs->store,
+				  volume_blocks(legs->store));
 	report_lost_range(job);
 	errno = error;
 	if (error)
@@ -191,8 +221,7 @@ static int inspect_sound_legs(struct legs *legs, struct rg_error *error)
 {
 	for (;;) {
 		int result = legs_probe(legs, error) ?:
-				     rg_store_inspect(legs->store,
-						      &legs->request, error);
+						       legs_inspect(legs, error);
 		unsigned int leg;
 
 		if (result != -EAGAIN || rg_legs_empty(&legs->store->failed))
@@ -248,12 +277,12 @@ int cmd_extract(int argc, char **argv)
 	free(rescue.maps.words);
 	if (!status)
 		status = allow_short_legs(legs) ?: inspect(legs, force);
-	job.store = legs->store;
 	if (!status)
 		status = output_open(&job.output, path, paths,
-				     volume_bytes(&job.store->geo), !yes);
+				     volume_blocks(legs->store) * RG_BLOCK_SIZE,
+				     !yes);
 	if (!status)
-		status = copy_volume(&job);
+		status = copy_volume(&job, legs);
 	if (job.output.fd >= 0 && close(job.output.fd) && !status)
 		status = output_failure(&job.output);
 	legs_destroy(legs);

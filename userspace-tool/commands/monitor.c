@@ -8,6 +8,7 @@
 #include "commands/commands.h"
 #include "disks/names.h"
 #include "disks/runtime.h"
+#include "volume/reload.h"
 #include "volume/roster.h"
 #include "volume/spares.h"
 
@@ -116,19 +117,20 @@ static bool has_news_for_spares(const struct watch *watch)
 }
 
 /* In a child, so that a disk that hangs does not keep the alerts back. */
-static void call_on_spares(const u8 *uuid)
+static void change_in_child(const u8 *uuid,
+			    int (*change)(struct volume *volume))
 {
 	pid_t child = fork();
 	struct volume volume;
 	int status;
 
 	if (child < 0)
-		cli_note("cannot start a process for the hot spares: %m");
+		cli_note("cannot start a process to change a table: %m");
 	if (child)
 		return;
 	status = mapper_lock();
 	if (!status && volume_find(&volume, uuid))
-		status = spares_step_in(&volume);
+		status = change(&volume);
 	mapper_unlock();
 	_exit(status);
 }
@@ -236,7 +238,13 @@ static void compare(const struct watch *watch)
 			      sizeof(now->table.legs)))
 		roster_record(now);
 	if (has_news_for_spares(watch))
-		call_on_spares(status->uuid);
+		change_in_child(status->uuid, spares_step_in);
+	if (volume_reshape_obstacle(now) &&
+	    !(before && volume_reshape_obstacle(before)))
+		announce(watch, "reshape-waits", RG_NO_LEG, 0, "%s",
+			 volume_reshape_obstacle(now));
+	if (volume_has_room(now) && !(before && volume_has_room(before)))
+		change_in_child(status->uuid, reload_if_outdated);
 }
 
 static const struct volume *find(const struct volume *wanted,

@@ -148,6 +148,7 @@ static int receive_metadata(struct receiver *receiver)
 	    super_geometry(lead->name, &store->super, &store->code,
 			   &store->geo))
 		return EXIT_FAILURE;
+	store->placement.segments = store->super.segments;
 	repair->super = &store->super;
 	repair->code = store->code;
 	repair->geo = &store->geo;
@@ -200,6 +201,23 @@ static int cannot_write(const struct receiver *receiver, int result)
 			receiver->device->path, strerror(-result));
 }
 
+static int write_leg(const struct receiver *receiver, u64 block, u32 count,
+		     const u8 *data)
+{
+	int result = 0;
+
+	for (u32 done = 0, part; !result && done < count; done += part) {
+		u64 place;
+
+		part = count - done;
+		place = rg_device_block(&receiver->store->placement,
+					block + done, &part);
+		result = device_write(receiver->device, place, part,
+				      data + (size_t)done * RG_BLOCK_SIZE);
+	}
+	return result;
+}
+
 static int receive_stripe(struct receiver *receiver, u64 stripe, u8 *packets)
 {
 	const struct repair *repair = &receiver->repair;
@@ -222,9 +240,8 @@ static int receive_stripe(struct receiver *receiver, u64 stripe, u8 *packets)
 	rg_shift_xor_repair_receive(repair->code, helpers, lost, packets,
 				    stride,
 				    geo->shape.chunk_blocks * RG_BLOCK_SIZE);
-	result = device_write(receiver->device,
-			      rg_layout_cell(geo, stripe, lost).block,
-			      geo->column_blocks, packets);
+	result = write_leg(receiver, rg_layout_cell(geo, stripe, lost).block,
+			   geo->column_blocks, packets);
 	return result ? cannot_write(receiver, result) : 0;
 }
 
@@ -280,9 +297,9 @@ static int clear_checksums(struct receiver *receiver)
 	int result = 0;
 
 	for (; !result && block < end; block += RG_DISKS_MAX_BLOCKS)
-		result = device_write(
-			receiver->device, block,
-			min_t(u64, end - block, RG_DISKS_MAX_BLOCKS), zeros);
+		result = write_leg(receiver, block,
+				   min_t(u64, end - block, RG_DISKS_MAX_BLOCKS),
+				   zeros);
 	free(zeros);
 	return result ? cannot_write(receiver, result) : 0;
 }

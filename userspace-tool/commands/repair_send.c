@@ -8,6 +8,7 @@
 #include "offline/stream.h"
 
 struct sender {
+	struct rg_store *store;
 	struct repair repair;
 	struct device *device;
 	unsigned int slot;
@@ -105,13 +106,16 @@ static int send_stripe(struct sender *sender, u64 stripe, u8 *packets,
 	const struct rg_geometry *geo = repair->geo;
 	unsigned int column = repair_column(repair, stripe, sender->slot);
 	u64 block = rg_layout_cell(geo, stripe, column).block;
-	int result =
-		device_read(sender->device, block, geo->column_blocks, packets);
+	int result = sender->store->disks->read(sender->store->disks,
+						sender->slot, block,
+						geo->column_blocks, packets);
 
 	if (result)
 		return cli_fail(
 			"%s cannot be read near sector %llu: %s; choose other --helpers",
-			sender->device->path, block * RG_BLOCK_SECTORS,
+			sender->device->path,
+			rg_device_sector(&sender->store->placement,
+					 block * RG_BLOCK_SECTORS),
 			strerror(-result));
 	rg_shift_xor_repair_send(repair->code,
 				 repair_helper_columns(repair, stripe), column,
@@ -185,6 +189,7 @@ static int send_leg(struct sender *sender, struct legs *legs)
 	legs->request.force = true;
 	if (legs_probe(legs, &error) || rg_gf_init(NULL, &error))
 		return cli_fail("%s: %s", sender->device->path, error.text);
+	sender->store = legs->store;
 	repair->code = legs->store->code;
 	repair->geo = &legs->store->geo;
 	repair->map = &legs->store->map;

@@ -69,6 +69,15 @@ struct legs *legs_create(void)
 	return legs;
 }
 
+static void drop_stores(struct legs *legs)
+{
+	rg_change_destroy(legs->change);
+	rg_store_destroy(legs->source);
+	rg_store_destroy(legs->store);
+	legs->change = NULL;
+	legs->source = NULL;
+}
+
 void legs_destroy(struct legs *legs)
 {
 	unsigned int leg;
@@ -77,7 +86,7 @@ void legs_destroy(struct legs *legs)
 		return;
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		device_close(legs->devices[leg]);
-	rg_store_destroy(legs->store);
+	drop_stores(legs);
 	free(legs);
 }
 
@@ -93,9 +102,33 @@ void legs_set(struct legs *legs, unsigned int leg, struct device *device)
 
 int legs_probe(struct legs *legs, struct rg_error *error)
 {
-	rg_store_destroy(legs->store);
+	struct rg_request *request = &legs->request;
+	int result = 0;
+
+	drop_stores(legs);
 	legs->store = cli_need(rg_store_create(&legs->disks));
-	return rg_store_probe(legs->store, &legs->request, error);
+	if (request->restripe || request->resize)
+		result = rg_change_plan(&legs->change, legs->store, request,
+					error);
+	if (result || legs->change)
+		return result;
+	result = rg_store_probe(legs->store, request, error);
+	if (result || !legs->store->super.state.reshape.size)
+		return result;
+	legs->source = cli_need(rg_store_create(&legs->disks));
+	rg_request_source(&legs->source_request, request, legs->store);
+	return rg_store_probe(legs->source, &legs->source_request, error);
+}
+
+int legs_inspect(struct legs *legs, struct rg_error *error)
+{
+	int result = rg_store_inspect(legs->store, &legs->request, error);
+
+	if (result || !legs->source)
+		return result;
+	result = rg_store_inspect(legs->source, &legs->source_request, error);
+	legs->store->failed = legs->source->failed;
+	return result;
 }
 
 static bool has_magic_at(const struct device *device, u64 block)
@@ -125,8 +158,11 @@ int super_geometry(const char *source, const struct rg_super *super,
 		return cli_fail("%s: %s", source, why.text);
 	if ((*code)->checksum == super->code_checksum &&
 	    !rg_shape_settle(&shape, *code, &error) &&
-	    !rg_geometry_init(geo, &shape, &super->extents, *code, &error))
-		return 0;
+	    !rg_geometry_init(geo, &shape, &super->extents, *code, &error)) {
+		if (!rg_geometry_place(geo, &super->segments, &error))
+			return 0;
+		rg_geometry_exit(geo);
+	}
 	rg_code_destroy(*code);
 	*code = NULL;
 	return cli_fail("%s: %s", source, error.text);

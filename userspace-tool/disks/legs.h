@@ -15,7 +15,7 @@
 #define REGENCTL_LEGS_H
 
 #include "disks/device.h"
-#include "format/store.h"
+#include "format/change.h"
 
 struct legs {
 	struct rg_disks disks;
@@ -24,6 +24,11 @@ struct legs {
 	struct rg_request request;
 	/* Made by legs_probe(), or by whoever needs one on @disks. */
 	struct rg_store *store;
+	/* In the middle of a reshape: the volume that it copies from. */
+	struct rg_store *source;
+	struct rg_request source_request;
+	/* What the request would change, if it asks for a resize or a reshape. */
+	struct rg_change *change;
 	/* After gathering, the newest superblock as it is on its leg. */
 	struct rg_super newest;
 	struct rg_legs write_failed;
@@ -42,6 +47,8 @@ void legs_set(struct legs *legs, unsigned int leg, struct device *device);
 
 /* rg_store_probe() on a fresh store. Returns its errno and prints nothing. */
 int legs_probe(struct legs *legs, struct rg_error *error);
+/* rg_store_inspect() after that. Both take in the source of a reshape. */
+int legs_inspect(struct legs *legs, struct rg_error *error);
 
 /* A device and what it says of itself. */
 struct candidate {

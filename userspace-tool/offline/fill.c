@@ -13,16 +13,27 @@ struct filling {
 	u64 filled, lost;
 };
 
+/* Lowers @count to the blocks of @home from @first on that lie together. */
+static u64 locate(const struct filling *job, const struct rg_home *home,
+		  u32 first, u32 *count)
+{
+	const struct rg_geometry *geo = &job->store->geo;
+
+	*count = rg_column_stretch(geo, first, *count);
+	return rg_device_block(&job->store->placement,
+			       rg_column_block(geo, home->block, first), count);
+}
+
 static bool has_hole(const struct filling *job, const struct rg_home *home,
 		     u32 first, u32 count)
 {
 	const struct device *device = job->legs->devices[home->leg];
-	const struct rg_geometry *geo = &job->store->geo;
 
 	for (u32 end = first + count; first < end; first += count) {
-		u64 block = rg_column_block(geo, home->block, first);
+		u64 block;
 
-		count = rg_column_stretch(geo, first, end - first);
+		count = end - first;
+		block = locate(job, home, first, &count);
 		if (holes_within(&device->holes, block, block + count))
 			return true;
 	}
@@ -73,7 +84,8 @@ static int fill_stretch(struct filling *job, u64 stripe,
 		symbols.bytes + (size_t)home->column * blocks * RG_BLOCK_SIZE;
 
 	for (u32 end; first < last; first = end + 1) {
-		u64 block = rg_column_block(geo, home->block, first);
+		u32 count = last - first;
+		u64 block = locate(job, home, first, &count);
 		int result;
 
 		for (end = first; end < last && has_hole(job, home, end, 1) &&
@@ -99,10 +111,11 @@ static int fill_home(struct filling *job, u64 stripe,
 {
 	const struct rg_geometry *geo = &job->store->geo;
 
-	for (u32 first = 0, end; first < geo->column_blocks; first = end) {
-		end = first +
-		      rg_column_stretch(geo, first, geo->column_blocks - first);
-		if (fill_stretch(job, stripe, home, symbols, first, end))
+	for (u32 first = 0, count; first < geo->column_blocks; first += count) {
+		count = geo->column_blocks - first;
+		locate(job, home, first, &count);
+		if (fill_stretch(job, stripe, home, symbols, first,
+				 first + count))
 			return EXIT_FAILURE;
 	}
 	return 0;
@@ -185,6 +198,9 @@ int fill_holes(struct legs *legs)
 	struct rg_error error;
 	int status;
 
+	if (legs->source)
+		return cli_fail(
+			"holes cannot be filled during a reshape; start the volume without that copy, or add --readonly");
 	if (check_all_copies_used(legs))
 		return EXIT_FAILURE;
 	if (rg_gf_init(NULL, &error) ||

@@ -48,6 +48,10 @@ int repair_check_volume(const char *source, const struct rg_super *super)
 		return cli_fail(
 			"%s: in a pool no d legs share all the stripes of a lost one; use 'regenctl replace'",
 			source);
+	if (super->state.reshape.size)
+		return cli_fail(
+			"%s: the volume is being reshaped; use 'regenctl replace'",
+			source);
 	if (rg_needs_recovery(&super->state) || super->formatting)
 		return cli_fail(
 			"%s: the volume is running or was not stopped cleanly; assemble it if need be, and stop it",

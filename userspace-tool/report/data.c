@@ -170,6 +170,9 @@ json_object *report_json(const struct report *report)
 	json_set_number(object, "spares_free", status->spares_free);
 	json_set_number(object, "generation", status->generation);
 	json_set_text(object, "action", status->action);
+	json_set_text(object, "reshape",
+		      status->reshape ? reshape_state_names[status->reshape] :
+					NULL);
 	json_set_bool(object, "paused", status->paused);
 	json_object_object_add(object, "progress", describe_progress(report));
 	json_set_number(object, "mismatches", status->mismatches);

@@ -28,6 +28,17 @@ static const char *role_of(const struct rg_shape *shape,
 	return shape->spec.family == RG_PIGGYBACK ? "class A" : "parity";
 }
 
+/* Part of the data still lies in the shape from before the reshape. */
+static int old_margin(const struct volume *volume, const struct rg_legs *lost)
+{
+	int margin = volume->status.old_tolerance;
+	unsigned int leg;
+
+	rg_for_each_leg(leg, lost)
+		margin -= leg < volume->status.old_legs;
+	return max(margin, 0);
+}
+
 static struct redundancy redundancy_of(const struct volume *volume,
 				       const struct rg_code *code)
 {
@@ -55,6 +66,9 @@ static struct redundancy redundancy_of(const struct volume *volume,
 			rg_bit_set(lost.bits, leg);
 	redundancy = redundancy_find(&geo, planner, &lost, REDUNDANCY_SECONDS);
 	rg_planner_destroy(planner);
+	if (volume_is_reshaping(volume))
+		redundancy.legs =
+			min(redundancy.legs, old_margin(volume, &lost));
 	return volume_has_failed(volume) ? (struct redundancy){ -1, true } :
 					   redundancy;
 }
@@ -153,6 +167,9 @@ static void choose_next(struct report *report)
 	else if (strcmp(status->action, "idle"))
 		advise(report, "it returns when the work is done",
 		       "regenctl wait %s", name);
+	else if (volume_has_room(volume))
+		advise(report, "it gives the device its new size",
+		       "regenctl wait %s", name);
 	else if (status->mismatches > status->repaired + status->unlocated ||
 		 status->bad_ranges)
 		advise(report, "it rewrites what can be decoded",
@@ -180,6 +197,8 @@ const char *report_trouble(const struct volume *volume)
 		return "some leg is not in sync";
 	if (volume->suspended)
 		return "it is suspended";
+	if (volume_reshape_obstacle(volume))
+		return volume_reshape_obstacle(volume);
 	if (status->bad_ranges)
 		return "bad ranges are on record";
 	if (status->mismatches > status->repaired)

@@ -176,6 +176,10 @@ void report_print(const struct report *report)
 		cli_say("  Spares:    %llu of %u free", status->spares_free,
 			volume->table.shape.spares);
 	print_action(report);
+	if (volume_reshape_obstacle(volume))
+		cli_say("             %s", volume_reshape_obstacle(volume));
+	else if (volume_is_reshaping(volume))
+		cli_say("             the code and layout are those that the reshape leads to");
 	report_print_last_scrub(&status->last_scrub);
 	/* Those of a scrub that runs, or was given up. */
 	if (status->mismatches &&

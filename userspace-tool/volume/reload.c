@@ -23,6 +23,8 @@ void reload_table(const struct volume *volume, struct table *table)
 	unsigned int leg;
 
 	*table = volume->table;
+	if (volume_has_room(volume))
+		table->sectors = volume->status.capacity;
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
 		if (!health_is_live(volume->status.health[leg]) ||
 		    is_readonly(table->legs[leg]))
@@ -44,9 +46,9 @@ static void name_readonly_legs(const struct volume *volume)
 				 device_path_of(volume->table.legs[leg]).text);
 }
 
-/* @blank is a leg to be taken for blank, or RG_NO_LEG. */
-static int check(const struct volume *volume, const struct table *table,
-		 unsigned int blank)
+/* @blank is a leg to be taken for blank, or RG_NO_LEG. So are added ones. */
+static struct legs *foresee(const struct volume *volume,
+			    const struct table *table, unsigned int blank)
 {
 	struct legs *legs = legs_create();
 	unsigned int leg, attempt;
@@ -58,6 +60,9 @@ static int check(const struct volume *volume, const struct table *table,
 		.sectors = table->sectors,
 		.replacement_slot = table->replacement_slot,
 		.reshape = table->reshape,
+		.restripe = table->restripe,
+		.resize = table->resize,
+		.checksums_given = table->restripe,
 		.running = true,
 	};
 	memcpy(legs->request.uuid, table->uuid, RG_UUID_BYTES);
@@ -67,8 +72,11 @@ static int check(const struct volume *volume, const struct table *table,
 				 device_open(
 					 device_path_of(table->legs[leg]).text,
 					 DEVICE_READ));
-	if (blank != RG_NO_LEG && legs->devices[blank])
-		legs->devices[blank]->assume_blank = true;
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (legs->devices[leg] &&
+		    (leg == blank ||
+		     (table->restripe && leg >= volume->table.shape.legs)))
+			legs->devices[leg]->assume_blank = true;
 
 	/* A commit between our reads of two legs makes the first look old. */
 	for (attempt = 1;; attempt++) {
@@ -77,8 +85,26 @@ static int check(const struct volume *volume, const struct table *table,
 			break;
 		usleep(PROBE_PAUSE_US);
 	}
+	if (!result)
+		return legs;
 	legs_destroy(legs);
-	return result ? cli_fail("%s: %s", volume->name, error.text) : 0;
+	cli_note("%s: %s", volume->name, error.text);
+	return NULL;
+}
+
+struct legs *reload_foresee(const struct volume *volume,
+			    const struct table *table)
+{
+	return foresee(volume, table, RG_NO_LEG);
+}
+
+static int check(const struct volume *volume, const struct table *table,
+		 unsigned int blank)
+{
+	struct legs *legs = foresee(volume, table, blank);
+
+	legs_destroy(legs);
+	return legs ? 0 : EXIT_FAILURE;
 }
 
 static void update_holds(const struct table *before, const struct volume *after)
@@ -158,20 +184,41 @@ static bool holds_replaced_disk(const struct volume *volume)
 	       device_count_below(volume->number) > listed;
 }
 
-int reload_after_wait(struct volume *volume)
+static bool is_outdated(const struct volume *volume)
+{
+	return holds_replaced_disk(volume) ||
+	       (volume_has_room(volume) && !volume->suspended);
+}
+
+int reload_if_outdated(struct volume *volume)
 {
 	struct table table;
+
+	if (!is_outdated(volume))
+		return 0;
+	reload_table(volume, &table);
+	return reload(volume, &table);
+}
+
+int reload_after_wait(struct volume *volume)
+{
 	int status = volume_wait(volume);
 
-	if (status || !holds_replaced_disk(volume))
+	if (status || !is_outdated(volume))
 		return status;
-	status = mapper_lock() ?: volume_refresh(volume);
-	if (!status && holds_replaced_disk(volume)) {
-		reload_table(volume, &table);
-		status = reload(volume, &table);
-	}
+	status = mapper_lock()			?:
+			 volume_refresh(volume) ?:
+						  reload_if_outdated(volume);
 	mapper_unlock();
 	return status;
+}
+
+static bool is_own_spare(const struct table *table, const struct device *device)
+{
+	u8 owner[RG_UUID_BYTES];
+
+	return device_is_spare(device, owner) &&
+	       !memcmp(owner, table->uuid, RG_UUID_BYTES);
 }
 
 static int check_new_leg(const struct volume *volume, struct table *table,
@@ -180,7 +227,6 @@ static int check_new_leg(const struct volume *volume, struct table *table,
 {
 	unsigned int present = volume_leg_of(volume, device->number);
 	struct candidate *candidate;
-	u8 owner[RG_UUID_BYTES];
 	bool is_ours;
 
 	if (present != RG_NO_LEG &&
@@ -190,9 +236,7 @@ static int check_new_leg(const struct volume *volume, struct table *table,
 	table->legs[leg] = device->number;
 	if (check(volume, table, leg))
 		return EXIT_FAILURE;
-	if (force ||
-	    (device_is_spare(device, owner) &&
-	     !memcmp(owner, table->uuid, RG_UUID_BYTES)) ||
+	if (force || is_own_spare(table, device) ||
 	    !signature_check_blank(device))
 		return 0;
 
@@ -208,6 +252,18 @@ static int check_new_leg(const struct volume *volume, struct table *table,
 	return EXIT_FAILURE;
 }
 
+static int claim_and_wipe(const char *path, bool force)
+{
+	struct device *device =
+		device_open(path, DEVICE_WRITE | DEVICE_EXCLUSIVE);
+	int status = !device ? EXIT_FAILURE :
+		     force   ? signature_wipe(device) :
+			       0;
+
+	device_close(device);
+	return status;
+}
+
 int reload_prepare_disk(const struct volume *volume, struct table *table,
 			unsigned int leg, const char *path, bool force)
 {
@@ -221,15 +277,7 @@ int reload_prepare_disk(const struct volume *volume, struct table *table,
 	status = check_new_leg(volume, table, leg, device, force) ?:
 			 reload_release(device->number);
 	device_close(device);
-	if (status)
-		return status;
-
-	device = device_open(path, DEVICE_WRITE | DEVICE_EXCLUSIVE);
-	if (!device)
-		return EXIT_FAILURE;
-	status = force ? signature_wipe(device) : 0;
-	device_close(device);
-	return status;
+	return status ?: claim_and_wipe(path, force);
 }
 
 int reload_with_new_leg(struct volume *volume, struct table *table,
@@ -237,6 +285,53 @@ int reload_with_new_leg(struct volume *volume, struct table *table,
 {
 	return reload_prepare_disk(volume, table, leg, path, force) ?:
 		       swap(volume, table);
+}
+
+static int check_added_leg(const struct volume *volume, struct table *table,
+			   unsigned int leg, const char *path, bool force)
+{
+	struct device *device = device_open(path, DEVICE_FOR_KERNEL);
+	bool is_spare;
+	int status = 0;
+
+	if (!device)
+		return EXIT_FAILURE;
+	for (unsigned int other = 0; !status && other < leg; other++)
+		if (table->legs[other] == device->number)
+			status = other < volume->table.shape.legs ?
+					 cli_fail("%s is a leg of %s already",
+						  path, volume->name) :
+					 cli_fail("%s is given twice", path);
+	table->legs[leg] = device->number;
+	is_spare = is_own_spare(table, device);
+	hot_spares_drop(&table->hot_spares, device->number);
+	if (!status && !is_spare && !force)
+		status = signature_check_blank(device);
+	device_close(device);
+	/* No disk may be wiped while another turns out to be in use. */
+	return status || is_spare ? status : claim_and_wipe(path, false);
+}
+
+int reload_check_added_legs(const struct volume *volume, struct table *table,
+			    char **paths, int count, bool force)
+{
+	int status = 0;
+
+	for (int i = 0; i < count; i++)
+		status |= check_added_leg(volume, table,
+					  volume->table.shape.legs + i,
+					  paths[i], force);
+	return status;
+}
+
+int reload_with_added_legs(struct volume *volume, const struct table *table,
+			   char **paths, int count, bool force)
+{
+	for (int i = 0; force && i < count; i++)
+		if (reload_release(table->legs[volume->table.shape.legs + i]) ||
+		    claim_and_wipe(paths[i], true))
+			return EXIT_FAILURE;
+	return swap(volume, table);
 }
 
 /*

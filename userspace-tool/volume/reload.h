@@ -14,6 +14,9 @@ void reload_table(const struct volume *volume, struct table *table);
 
 /* Checks @table as the module will. */
 int reload_check(const struct volume *volume, const struct table *table);
+/* The same. Returns the probed legs, for the caller to destroy, or NULL. */
+struct legs *reload_foresee(const struct volume *volume,
+			    const struct table *table);
 /* Checks @table, swaps it in and refreshes @volume. */
 int reload(struct volume *volume, const struct table *table);
 
@@ -28,6 +31,15 @@ int reload_with_new_leg(struct volume *volume, struct table *table,
 int reload_prepare_disk(const struct volume *volume, struct table *table,
 			unsigned int leg, const char *path, bool force);
 
+/*
+ * For a reshape. The first puts the disks at @paths into @table after the
+ * volume's own legs, and writes nothing. With @force the second wipes them.
+ */
+int reload_check_added_legs(const struct volume *volume, struct table *table,
+			    char **paths, int count, bool force);
+int reload_with_added_legs(struct volume *volume, const struct table *table,
+			   char **paths, int count, bool force);
+
 /* Puts a former leg back into its slot in @table. */
 int reload_admit(const struct volume *volume, struct table *table,
 		 const struct candidate *candidate);
@@ -36,9 +48,11 @@ int reload_admit(const struct volume *volume, struct table *table,
 int reload_release(dev_t number);
 
 /*
- * volume_wait(), and then frees a disk that has been replaced: its table keeps
- * it open. Unlike the others, this takes the lock itself.
+ * Frees a disk that has been replaced, which its table keeps open, and takes up
+ * the room that a reshape has gained.
  */
+int reload_if_outdated(struct volume *volume);
+/* volume_wait(), and then that. Unlike the others, this takes the lock itself. */
 int reload_after_wait(struct volume *volume);
 
 #endif

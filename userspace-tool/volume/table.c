@@ -46,7 +46,8 @@ void table_from_legs(struct table *table, const struct legs *legs,
 	unsigned int leg;
 
 	*table = (struct table){
-		.sectors = rg_capacity_sectors(&legs->store->geo),
+		.sectors = rg_usable_sectors(&legs->store->geo,
+					     &legs->store->super.state),
 		.shape = legs->store->geo.shape,
 		.replacement_slot = legs->request.replacement_slot,
 		.force = legs->request.force,
@@ -90,8 +91,8 @@ static unsigned int print_options(FILE *line, const struct table *table,
 		     rg_consistency_names[shape->consistency]);
 	if (shape->format > 1)
 		print_option("format:%u", shape->format);
-	if (shape->checksums)
-		print_option("checksums:on");
+	if (shape->checksums || table->restripe)
+		print_option("checksums:%s", shape->checksums ? "on" : "off");
 	if (shape->spares)
 		print_option("spares:%u", shape->spares);
 	if (shape->dedicated)
@@ -100,6 +101,10 @@ static unsigned int print_options(FILE *line, const struct table *table,
 		print_option("uuid:%s", cli_uuid(table->uuid).text);
 	if (table->reshape)
 		print_option("reshape:on");
+	if (table->restripe)
+		print_option("restripe:on");
+	if (table->resize)
+		print_option("resize:on");
 	if (table->force)
 		print_option("force:on");
 	for (i = 0; i < table->tuning.count; i++)

@@ -24,6 +24,8 @@ struct table {
 	/* Zero to leave it out. */
 	u8 uuid[RG_UUID_BYTES];
 	bool reshape;
+	bool restripe;
+	bool resize;
 	bool force;
 	struct tuning tuning;
 };

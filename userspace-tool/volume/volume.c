@@ -26,6 +26,38 @@ const char *health_name(enum health health)
 	}
 }
 
+const char *const reshape_state_names[RESHAPE_DONE + 1] = {
+	"-", "running", "needs_legs", "unreadable", "done",
+};
+
+static void parse_reshape(struct volume_status *status, char *value)
+{
+	int state = table_find_word(strsep(&value, ":"), reshape_state_names,
+				    ARRAY_SIZE(reshape_state_names));
+
+	status->reshape = state < 0 ? RESHAPE_RUNNING : state;
+	if (value)
+		cli_is_number(value, &status->unreadable_sector);
+}
+
+const char *volume_reshape_obstacle(const struct volume *volume)
+{
+	const struct volume_status *status = &volume->status;
+	static char text[160];
+
+	if (volume_is_reshaping(volume) && status->lost_writes)
+		return "the reshape waits until the volume is restarted";
+	if (status->reshape == RESHAPE_NEEDS_LEGS)
+		return "the reshape waits until the lost legs are replaced";
+	if (status->reshape != RESHAPE_UNREADABLE)
+		return NULL;
+	snprintf(
+		text, sizeof(text),
+		"the reshape waits, because sector %llu cannot be read; bring back a leg that has it, or overwrite it",
+		status->unreadable_sector);
+	return text;
+}
+
 static void parse_counters(u64 *counters, char *list)
 {
 	unsigned int leg;
@@ -63,6 +95,8 @@ static void parse_key(struct volume_status *status, char *value)
 		{ "lost_writes", &status->lost_writes },
 		{ "no_space", &status->no_space },
 		{ "remaining", &status->remaining },
+		{ "old_legs", &status->old_legs },
+		{ "old_tolerance", &status->old_tolerance },
 		{ "timeout", &status->timeout },
 		{ "cache", &status->cache },
 	};
@@ -80,6 +114,8 @@ static void parse_key(struct volume_status *status, char *value)
 		status->copy_reads = !strcmp(value, "copy");
 	if (!strcmp(key, "last_scrub"))
 		parse_last_scrub(&status->last_scrub, value);
+	if (!strcmp(key, "reshape"))
+		parse_reshape(status, value);
 	if (!strcmp(key, "read_errors"))
 		parse_counters(status->read_errors, value);
 	if (!strcmp(key, "checksum_errors"))
@@ -344,6 +380,12 @@ static bool has_work(const struct volume *volume)
 	return strcmp(volume->status.action, "idle");
 }
 
+static bool is_stuck(const struct volume *volume)
+{
+	return !strcmp(volume->status.action, "reshape") &&
+	       volume_reshape_obstacle(volume);
+}
+
 /* @work is the most that this action has had left, in KiB. */
 static void show_progress(struct progress *progress,
 			  const struct volume_status *status, u64 *work)
@@ -362,7 +404,7 @@ int volume_wait(struct volume *volume)
 	const struct volume_status *status = &volume->status;
 	char action[sizeof(status->action)] = "";
 	struct progress progress = {};
-	bool was_held = false;
+	bool was_held = false, was_stuck = false;
 	u64 work = 0;
 	int result;
 
@@ -385,6 +427,12 @@ int volume_wait(struct volume *volume)
 				"%s is paused; waiting for 'regenctl continue %s'",
 				volume->name, volume->name);
 		was_held = held;
+		if (is_stuck(volume) && !was_stuck) {
+			progress_end(&progress);
+			cli_note("%s: %s", volume->name,
+				 volume_reshape_obstacle(volume));
+		}
+		was_stuck = is_stuck(volume);
 		if (!held)
 			show_progress(&progress, status, &work);
 	}

@@ -32,6 +32,17 @@ static inline bool health_is_live(enum health health)
 /* "in_sync", "failed" and so on. */
 const char *health_name(enum health health);
 
+enum reshape_state {
+	RESHAPE_NONE,
+	RESHAPE_RUNNING,
+	RESHAPE_NEEDS_LEGS,
+	RESHAPE_UNREADABLE,
+	RESHAPE_DONE,
+};
+
+/* As the status line spells them. */
+extern const char *const reshape_state_names[RESHAPE_DONE + 1];
+
 /* The fields of the status line in docs/target.md. */
 struct volume_status {
 	char state[16];
@@ -60,6 +71,10 @@ struct volume_status {
 	/* In KiB. */
 	u64 cache;
 	struct rg_last_scrub last_scrub;
+	enum reshape_state reshape;
+	u64 unreadable_sector;
+	u64 old_legs;
+	u64 old_tolerance;
 	u8 uuid[RG_UUID_BYTES];
 	u64 read_errors[RG_MAX_MEMBERS];
 	u64 checksum_errors[RG_MAX_MEMBERS];
@@ -106,6 +121,22 @@ static inline bool volume_is_scrubbing(const struct volume *volume)
 	return !strcmp(volume->status.action, "check") ||
 	       !strcmp(volume->status.action, "repair");
 }
+
+static inline bool volume_is_reshaping(const struct volume *volume)
+{
+	return volume->status.reshape != RESHAPE_NONE &&
+	       volume->status.reshape != RESHAPE_DONE;
+}
+
+/* A resize or a reshape has gained room that the table has yet to take. */
+static inline bool volume_has_room(const struct volume *volume)
+{
+	return volume->status.reshape == RESHAPE_DONE && !volume->readonly &&
+	       volume->status.capacity > volume->table.sectors;
+}
+
+/* Why a reshape cannot go on by itself, or NULL. It lasts until the next call. */
+const char *volume_reshape_obstacle(const struct volume *volume);
 
 /* The leg that is @number in the table, or RG_NO_LEG. */
 unsigned int volume_leg_of(const struct volume *volume, dev_t number);

@@ -1,0 +1,290 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash disable=SC2034,SC2119,SC2120,SC2154
+# Resizes and reshapes. The simulator mixes them with faults.
+
+# shellcheck source=tests/guest/volume.sh
+. "$CHECKOUT/tests/guest/volume.sh"
+
+get_size() {
+	size=$(blockdev --getsize64 $vol)
+}
+
+# Rewrites and checks files until the file "enough" appears.
+keep_busy() {
+	until [[ -e enough ]]; do
+		head -c 300000 /dev/urandom >busy
+		dd if=busy of=mnt/busy bs=64K conv=fsync status=none
+		dd if=mnt/busy bs=64K iflag=direct status=none | cmp - busy
+		cp busy "mnt/copy$((RANDOM % 8))"
+	done
+}
+
+# grows_under FILE_SYSTEM COMMAND...: the command makes the volume larger.
+grows_under() {
+	local before worker
+
+	get_size
+	before=$size
+	"mkfs.$1" -q $vol
+	mount_at $vol mnt
+	head -c 12M /dev/urandom | split -b 700K - mnt/file
+	cksum mnt/file* >sums
+	keep_busy &
+	worker=$!
+	"${@:2}"
+	touch enough
+	wait $worker
+	get_size
+	assert_true "$size > $before + $before / 10"
+
+	if [[ $1 == xfs ]]; then xfs_growfs mnt; else resize2fs $vol; fi
+	assert_true "$(stat -fc '%b * %S' mnt) > $before * 9 / 10"
+	head -c 4M /dev/urandom >mnt/file-new
+	cksum mnt/file-new >>sums
+	umount mnt
+	if [[ $1 == xfs ]]; then xfs_repair -n $vol; else e2fsck -fn $vol; fi
+	assert_parity_right
+
+	regenctl stop vol
+	regenctl assemble vol "${members[@]:2}"
+	mount_at $vol mnt
+	cksum mnt/file* | sort | cmp - <(sort sums)
+}
+
+# The copy is slow enough for the files to change all through it.
+reshape_slowly() {
+	message rate 1 4096
+	regenctl reshape vol --wait "$@"
+	full_speed
+}
+
+gains_parity() {
+	make_legs 9 120M
+	members=("${legs[@]}")
+	regenctl create vol --code rs:k=3,m=2 "${legs[@]:0:5}"
+	grows_under "$1" reshape_slowly --code hub:k=6,m=3 "${legs[@]:5}"
+	assert_match "$(dmsetup table vol)" ' hub:k=6,m=3 '
+}
+
+gains_a_leg() {
+	make_legs 9 68M
+	members=("${legs[@]}")
+	regenctl create vol "${legs[@]:0:8}"
+	grows_under "$1" reshape_slowly "${legs[8]}"
+	assert_match "$(dmsetup table vol)" ' hub:k=7,m=2 '
+}
+
+becomes_a_pool() {
+	make_legs 12 68M
+	members=("${legs[@]}")
+	regenctl create vol "${legs[@]:0:8}"
+	grows_under "$1" reshape_slowly --spares 1 "${legs[@]:8}"
+	assert_match "$(dmsetup table vol)" ' hub:k=6,m=2 .*declustered.* spares:1'
+}
+
+replace_all_and_resize() {
+	local slot
+
+	for slot in 0 1 2 3 4; do
+		assert_fails 'no more room' regenctl resize vol
+		regenctl replace vol $slot "${members[slot]}" --wait
+	done
+	assert_match "$(regenctl resize vol)" 'No data has to move'
+}
+
+moves_to_larger_disks() {
+	make_legs 5 120M
+	make_legs 5 480M
+	members=("${legs[@]:5}")
+	regenctl create vol "${legs[@]:0:5}"
+	grows_under "$1" replace_all_and_resize
+}
+
+test_ext4_gains_a_leg() { # smoke timeout=300
+	gains_a_leg ext4
+}
+
+test_xfs_gains_a_leg() { # full timeout=300
+	gains_a_leg xfs
+}
+
+test_ext4_gains_parity() { # full timeout=300
+	gains_parity ext4
+}
+
+test_xfs_gains_parity() { # full timeout=300
+	gains_parity xfs
+}
+
+test_ext4_becomes_a_pool() { # full timeout=300
+	becomes_a_pool ext4
+}
+
+test_xfs_becomes_a_pool() { # full timeout=300
+	becomes_a_pool xfs
+}
+
+test_ext4_moves_to_larger_disks() { # full timeout=400
+	moves_to_larger_disks ext4
+}
+
+test_xfs_moves_to_larger_disks() { # full timeout=400
+	moves_to_larger_disks xfs
+}
+
+# These legs were degraded and crashed when release 0.1.0 left them.
+test_a_released_volume_gains_legs_and_checksums() {
+	local image
+
+	tar -xf "$CHECKOUT/tests/native/golden/piggyback.tar.xz"
+	regenctl extract --output expected piggyback/leg*
+	for image in piggyback/leg*; do
+		make_legs 1 10M
+		dd if="$image" of="${legs[-1]}" bs=1M conv=fsync,sparse status=none
+	done
+	regenctl assemble vol "${legs[@]}"
+	make_legs 4 10M
+	regenctl replace vol 1 "${legs[5]}"
+	regenctl replace vol 2 "${legs[6]}" --wait
+	fill 1 1M 64K
+	pattern write expected 1 1M 64K
+
+	regenctl reshape vol --code hub:k=7,m=2 --checksums on --wait "${legs[@]:7}"
+	assert_match "$(regenctl examine "${legs[0]}")" 'Format: *version 2'
+	get_size
+	truncate -s $size expected
+	cmp $vol expected
+	assert_parity_right
+	find_data_start
+	leg_corrupt 0 "$data_start" 16K
+	scrub repair
+	assert_match "$status_line" ' checksum_errors=[1-9]'
+}
+
+has_come() {
+	get_status
+	((progress >= $1))
+}
+
+# Leaves a volume of pattern 1 paused in the middle of gaining a sixth leg.
+stop_halfway() {
+	make_legs 8 24M
+	regenctl create vol --chunk 16K "$@" "${legs[@]:0:5}"
+	get_size
+	fill 1
+	message rate 1 1024
+	regenctl reshape vol "${legs[5]}"
+	wait_until 60 has_come 1
+	regenctl pause vol
+	assert_status ' reshape .* paused=1 .* reshape=running '
+}
+
+test_it_outlasts_a_stop_and_a_lost_leg() { # timeout=300
+	local before
+
+	stop_halfway
+	before=$size
+	fill 2 0 1M
+	fill 2 $((before - MiB)) 1M
+	assert_match "$(regenctl status vol)" 'Action: *reshape [0-9.]+%, paused'
+	assert_fails 'reshaped already' regenctl reshape vol "${legs[6]}"
+	assert_fails 'during a reshape' regenctl scrub vol
+	assert_fails 'fail it' regenctl replace vol 0 "${legs[6]}"
+	cp $vol expected
+
+	regenctl stop vol
+	assert_match "$(regenctl examine "${legs[5]}")" 'Reshape: .* first 5 legs'
+	regenctl extract --output - "${legs[@]:2:4}" | cmp - expected
+	regenctl assemble vol --readonly "${legs[@]:0:4}"
+	cmp $vol expected
+	regenctl stop vol
+
+	# Without the added leg, every block that moved would be less safe.
+	regenctl assemble vol "${legs[@]:0:5}"
+	regenctl continue vol
+	await ' reshape=needs_legs '
+	assert_fails 'not in sync' regenctl check vol
+	regenctl fail vol 1
+	regenctl replace vol 1 "${legs[6]}"
+	regenctl replace vol 5 "${legs[7]}" --wait
+	get_size
+	assert_true "$size > $before"
+	regenctl fail vol 0
+	regenctl fail vol 2
+	truncate -s $size expected
+	cmp $vol expected
+}
+
+test_only_written_data_moves() {
+	make_legs 9 16T
+	regenctl create vol "${legs[@]:0:8}"
+	fill 1 0 12M
+	fill 1 $((60 * TiB)) 12M
+	quiesce
+	regenctl pause vol
+	regenctl reshape vol "${legs[8]}"
+	reset_io
+	regenctl continue vol
+	await ' reshape=done '
+	count_io
+	assert_true "$bytes_read < 64 * $MiB && $bytes_written < 96 * $MiB"
+	regenctl wait vol
+	get_size
+	assert_true "$size > 110 * $TiB"
+	verify 1 0 12M
+	verify 1 $((60 * TiB)) 12M
+}
+
+test_a_tiny_volume_grows_to_the_largest_legs() { # full timeout=400
+	local slot
+
+	make_legs 3 16M
+	make_legs 3 256T
+	regenctl create vol "${legs[@]:0:3}"
+	get_size
+	fill 1
+	for slot in 0 1 2; do
+		regenctl replace vol $slot "${legs[slot + 3]}" --wait
+	done
+	assert_match "$(regenctl resize vol)" 'will be copied'
+	verify 1 0 $size
+	assert_true "$(blockdev --getsize64 $vol) > 250 * $TiB"
+}
+
+test_refusals_write_nothing() {
+	make_legs 7 32M
+	make_legs 1 16M
+	regenctl create vol --format 1 "${legs[@]:0:5}"
+	fill 1 0 1M
+	mkfs.ext4 -q "${legs[6]}"
+	quiesce
+	reset_io
+	assert_fails 'never shrinks' regenctl reshape vol --code rs:k=2,m=3
+	assert_fails 'never shrinks' regenctl reshape vol --code rs:k=2,m=4 \
+		--force "${legs[6]}"
+	assert_fails 'never shrinks' regenctl reshape vol "${legs[7]}"
+	assert_fails 'ext4' regenctl reshape vol "${legs[@]:5:2}"
+	assert_fails 'a leg of vol already' regenctl reshape vol "${legs[0]}"
+	assert_fails 'given twice' regenctl reshape vol "${legs[5]}" "${legs[5]}"
+	assert_fails 'wrong leg count' regenctl reshape vol --code 6+2 "${legs[5]}"
+	assert_fails 'no more room' regenctl resize vol
+	assert_match "$(regenctl reshape vol --dry-run --checksums on "${legs[5]}")" \
+		'format 1.*format 2.*k=4.*will be copied.*0.1.0 will no longer'
+	assert_nothing_written
+	assert_match "$(regenctl examine "${legs[0]}")" 'Format: *version 1'
+}
+
+test_dmsetup_is_enough() {
+	make_legs 5 24M
+	create_filled rs:k=2,m=2 4
+	describe rs:k=3,m=2 5
+	assert_fails failed reload
+	describe rs:k=3,m=2 5 restripe:on checksums:on
+	reload
+	await ' idle .* reshape=done '
+	use_capacity
+	assert_true "$size > 36 * $MiB"
+	verify 1 0 6M
+	verify 0 6M
+	assert_match "$(dmsetup table vol)" ' format:2 checksums:on'
+}
