@@ -43,6 +43,18 @@ static int check_source(struct rg_volume *volume, struct rg_error *error)
 			 "the legs have changed since the table was loaded");
 }
 
+/* Such a leg would be failed by the next commit, long after it has recovered. */
+static void fail_hung_legs(struct rg_array *array)
+{
+	struct rg_legs live;
+	unsigned int leg;
+
+	rg_live_legs(array, &live);
+	rg_for_each_leg(leg, &live)
+		if (array->legs[leg]->hung && !array->readonly)
+			rg_fail_leg(array, leg, "it does not answer");
+}
+
 /* After a probe. */
 static int start(struct rg_volume *volume, struct rg_error *error)
 {
@@ -82,6 +94,7 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 		rg_gate_follow(&volume->source->reshape.gate,
 			       &store->super.state.reshape);
 	rg_metadata_run(&volume->meta);
+	fail_hung_legs(&volume->array);
 	volume->request.source_legs = (struct rg_legs){};
 	volume->request.source_blank = (struct rg_legs){};
 	volume->request.force = false;
