@@ -164,7 +164,6 @@ static int refuse_resize(const struct job *job)
 static int resize(struct job *job)
 {
 	job->table.resize = true;
-	job->table.shape.format = RG_FORMAT_VERSION;
 	job->legs = reload_foresee(&job->volume, &job->table);
 	if (!job->legs)
 		return EXIT_FAILURE;
