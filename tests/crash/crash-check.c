@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * crash-check [-m] [-f] [-w] [-s FIRST_SEED] -n STATES TRACE
+ * crash-check [-m] [-f] [-r] [-w] [-s FIRST_SEED] -n STATES TRACE
  *
  * Builds crash states from a trace and checks that each recovers. A trace and
  * a seed always give the same state. Odd seeds give the legs bad sectors.
  *
  *   -m  recover with the module first; in a guest that has the recorder
  *   -f  force a bitmap volume to start dirty and degraded
+ *   -r  the trace has a reshape; fail unless some state is in its middle
  *   -w  fail unless the trace shows the log ring wrapping
  */
 #include <err.h>
@@ -20,7 +21,7 @@
 static bool in_module, force, ignore_sync_log;
 
 struct tally {
-	u32 degraded, crashed_again, in_doubt, failed;
+	u32 degraded, crashed_again, in_doubt, in_reshape, failed;
 	u32 spoiled[SECTOR_KINDS], salvaged, lost_data;
 };
 
@@ -52,13 +53,14 @@ static void try_state(const struct recording *recording, u64 seed,
 			       .time = choose_time(recording, seed),
 			       .force = force,
 			       .ignore_sync_log = ignore_sync_log,
-			       .spoil = seed % 2 };
+			       .spoil = seed % 2 && !recording->reshapes };
 	int result;
 
 	state.rig = recording_crash(recording, state.time, seed);
 	result = in_module ? state_recover_in_module(&state) : 0;
 	if (!result)
-		result = state_recover(&state);
+		result = recording->reshapes ? state_recover_reshape(&state) :
+					       state_recover(&state);
 	if (result && tally->failed++ < FAILURES_SHOWN)
 		printf("# seed %llu, time %u, lost slots %#llx%s: %s\n", seed,
 		       state.time, state.lost.bits[0],
@@ -67,6 +69,7 @@ static void try_state(const struct recording *recording, u64 seed,
 	tally->degraded += state.degraded;
 	tally->crashed_again += state.crashed_again;
 	tally->in_doubt += state.in_doubt;
+	tally->in_reshape += state.in_reshape;
 	for (u32 kind = 0; kind < SECTOR_KINDS; kind++)
 		tally->spoiled[kind] += state.kinds_spoiled >> kind & 1;
 	tally->salvaged += state.salvaged;
@@ -93,25 +96,29 @@ int main(int argc, char **argv)
 	struct recording *recording;
 	struct tally tally = {};
 	u64 first = 1, states = 0;
-	bool must_wrap = false;
+	bool must_wrap = false, reshapes = false;
 	int option;
 
-	while ((option = getopt(argc, argv, "mfiws:n:")) > 0 && option != '?') {
+	while ((option = getopt(argc, argv, "mfirws:n:")) > 0 &&
+	       option != '?') {
 		in_module |= option == 'm';
 		force |= option == 'f';
 		ignore_sync_log |= option == 'i';
 		must_wrap |= option == 'w';
+		reshapes |= option == 'r';
 		if (option == 's' || option == 'n')
 			*(option == 's' ? &first : &states) = atoll(optarg);
 	}
 	if (option == '?' || !states || optind != argc - 1)
-		errx(2, "usage: crash-check [-mfiw] [-s SEED] -n STATES TRACE");
+		errx(2,
+		     "usage: crash-check [-mfirw] [-s SEED] -n STATES TRACE");
 	/* Every state takes the same memory; keep it, to save page faults. */
 	mallopt(M_MMAP_THRESHOLD, 32 << 20);
 	mallopt(M_TRIM_THRESHOLD, INT_MAX);
 	setvbuf(stdout, NULL, _IOLBF, 0);
 
 	recording = recording_load(argv[optind]);
+	recording->reshapes = reshapes;
 	if (must_wrap && !log_wraps(recording))
 		errx(1, "%s: no log came round its ring", argv[optind]);
 	for (u64 seed = first; seed < first + states; seed++)
@@ -125,5 +132,9 @@ int main(int argc, char **argv)
 	       states, recording->legs.clock, tally.degraded,
 	       tally.crashed_again, tally.in_doubt, tally.failed);
 	recording_free(recording);
+	if (reshapes)
+		printf("# %u in the middle of the reshape\n", tally.in_reshape);
+	if (reshapes && !in_module && !tally.in_reshape)
+		return 1;
 	return !!tally.failed;
 }

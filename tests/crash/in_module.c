@@ -76,8 +76,8 @@ static bool create_volume(const struct rig *rig)
 
 	rg_spec_format(&shape->spec, spec);
 	fprintf(table, "0 %llu regen %s %u %u",
-		rg_capacity_sectors(&rig->store->geo), spec,
-		shape->chunk_blocks * RG_BLOCK_SECTORS, shape->legs);
+		rg_usable_sectors(&rig->store->geo, &rig->store->super.state),
+		spec, shape->chunk_blocks * RG_BLOCK_SECTORS, shape->legs);
 	for (unsigned int leg = 0; leg < shape->legs; leg++) {
 		if (rig->request.legs[leg].blocks)
 			fprintf(table, " " LEG_PATH, rig->ram.device_of[leg]);
@@ -99,7 +99,8 @@ static bool create_volume(const struct rig *rig)
 static int check_volume(struct state *state)
 {
 	const struct rg_geometry *geo = &state->rig->store->geo;
-	u32 blocks = geo->volume_stripes * geo->stripe_blocks;
+	u32 blocks = rg_usable_sectors(geo, &state->rig->store->super.state) /
+		     RG_BLOCK_SECTORS;
 	int fd = open("/dev/mapper/vol", O_RDONLY | O_DIRECT), result;
 	struct rg_error *error = &state->rig->error;
 	struct oracle oracle;

@@ -162,9 +162,11 @@ void oracle_init(struct oracle *oracle, const struct recording *recording,
 			struct block_limits *limits =
 				&oracle->blocks[write->block + n];
 
-			if (!takes_effect(write, write->block + n, geo))
+			if (!recording->reshapes &&
+			    !takes_effect(write, write->block + n, geo))
 				continue;
-			if (write->durable <= time)
+			if (write->durable <= time &&
+			    !(recording->reshapes && write->data == discarded))
 				limits->durable = write->submitted;
 			if (!write->stride)
 				limits->zeros =

@@ -7,6 +7,8 @@
 #include "trace.h"
 
 struct recording {
+	/* The geometry changes, so nobody knows which stripes a discard covered. */
+	bool reshapes;
 	u8 *bytes;
 	/* The devices before the first event. */
 	struct ram_disks blank;

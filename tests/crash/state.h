@@ -28,6 +28,7 @@ struct state {
 	bool degraded;
 	bool crashed_again;
 	bool in_doubt;
+	bool in_reshape;
 	bool salvaged;
 	bool lost_data;
 	/* A mask of enum sector_kind. */
@@ -39,6 +40,9 @@ int state_choose_legs(struct state *state);
 
 /* Recovers with format/, through further crashes, and checks every block. */
 int state_recover(struct state *state);
+
+/* The same for a trace with a reshape. The same legs stay away throughout. */
+int state_recover_reshape(struct state *state);
 
 /*
  * In a guest: has the module recover the state and checks every block. Then
