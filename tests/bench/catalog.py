@@ -107,7 +107,9 @@ ROTATING_TITLES = {
     load.name: load.title
     for load in sorted(ROTATING_LOADS, key=lambda load: -load.block)
 } | {"mkfs.ext4": "mkfs.ext4, 1 TB legs", "mkfs.xfs": "mkfs.xfs, 1 TB legs",
-     "rebuild": "Rebuild onto a new disk"}
+     "rebuild": "Rebuild onto a new disk",
+     "reshape": "Adding a ninth leg, when full",
+     "reshape-tenth": "Adding a ninth leg, a tenth written"}
 
 # The wide loads reach far beyond what the checksum cache covers.
 WIDE_BYTES = 256 * GIB

@@ -38,6 +38,8 @@ GUESTS = [
           MD_LEGS + 1, LEG_BYTES, 30),
     Guest("loads", ["first-write", "random-overwrite", "sync-write",
                     "random-write"], MD_LEGS + 1, LEG_BYTES, 5),
+    Guest("reshape", ["reshape", "reshape-tenth"], 2 * (MD_LEGS + 1),
+          LEG_BYTES, 15),
     Guest("mkfs", ["mkfs.ext4", "mkfs.xfs"], 2 * MD_LEGS, 10**12, 10),
     Guest("trim", ["fstrim"], MD_LEGS, LEG_BYTES, 1),
 ]

@@ -26,6 +26,8 @@ AGEING_STREAMS = [(701, 397), (53, 421), (1103, 311), (311, 509)]
 # The part of the new leg over which a rebuild is timed. It leaves out the
 # start, which the disk's cache takes, and ends before our data does.
 REBUILD_WINDOW = (48 * MIB, 240 * MIB)
+# With a tenth written, the data lies in this many equal pieces.
+RESHAPE_PIECES = 24
 TRIM_FILES = 64
 TRIM_FILE_BYTES = 4 * MIB
 
@@ -112,30 +114,83 @@ def run_and_record(session: Json, volume: Volume, jobs: list[Job]) -> None:
                    cpu_share=busy_share(outcome.usage, outcome.seconds))
 
 
-def measure_rebuild(session: Json, volume: Volume, spare: str) -> None:
-    """md would take a day over a whole leg, so both are timed on a part."""
+def rate_of_new_leg(leg: str, what: str) -> tuple[float, float]:
+    """The MiB that it takes in a second, and the processors' share.
+
+    md would take days over a whole leg, so the work is timed on a part.
+    """
     samples: list[tuple[float, Usage]] = []
 
     def sample() -> bool:
-        usage = Usage.now([spare])
+        usage = Usage.now([leg])
         if usage.written >= REBUILD_WINDOW[1]:
             return True
         if usage.written >= REBUILD_WINDOW[0]:
             samples.append((time.monotonic(), usage))
         return False
 
+    wait_until(sample, what, 60)
+    if len(samples) < 10:
+        raise BenchError(f"{what} was over before it could be timed")
+    (start, first), (end, last) = samples[0], samples[-1]
+    slope = linear_regression([when for when, _ in samples], [
+        usage.written / MIB for _, usage in samples]).slope
+    return slope, busy_share(last.since(first), end - start)
+
+
+def measure_rebuild(session: Json, volume: Volume, spare: str) -> None:
     Path(UNTIMED).unlink(missing_ok=True)
     volume.fail()
     volume.legs[0] = spare
     run(*volume.replace_command())
-    wait_until(sample, "the rebuild", 60)
-    if len(samples) < 10:
-        raise BenchError("the rebuild was over before it could be timed")
-    (start, first), (end, last) = samples[0], samples[-1]
-    record(session, "rebuild", **describe(volume), unit="MiB/s",
-           value=linear_regression([when for when, _ in samples], [
-               usage.written / MIB for _, usage in samples]).slope,
-           cpu_share=busy_share(last.since(first), end - start))
+    rate, share = rate_of_new_leg(spare, "the rebuild")
+    record(session, "rebuild", **describe(volume), unit="MiB/s", value=rate,
+           cpu_share=share)
+
+
+def reshape_md(session: Json, volume: Volume, added: str) -> None:
+    """It copies everything, however little is written."""
+    with untimed():
+        run("mdadm", "--quiet", volume.path, "--add", added)
+    run("mdadm", "--grow", volume.path, f"--raid-devices={MD_LEGS + 1}")
+    rate, share = rate_of_new_leg(added, "the reshape")
+    for name in session["workloads"]:
+        record(session, name, **describe(volume), unit="MiB/s",
+               value=rate * (MD_LEGS - 1), cpu_share=share)
+
+
+def reshape_ours(session: Json, name: str, legs: list[str]) -> None:
+    """Times the cursor from the start until it has passed all the data."""
+    volume = create(session, legs[:-1])
+    assert isinstance(volume, Regen)
+    span = RANGE_BYTES * (10 if name == "reshape-tenth" else 1)
+    run_jobs([filling(volume, start, RANGE_BYTES // RESHAPE_PIECES)
+              for start in range(0, span, span // RESHAPE_PIECES)])
+    facts = describe(volume)
+    dm_message(volume.name, "pause")
+    run("regenctl", "reshape", volume.name, legs[-1])
+    Path(UNTIMED).unlink()
+
+    def has_passed() -> bool:
+        return int(dm_status(volume.name)[3].split("/")[0]) * 512 >= span
+
+    before, start = Usage.now(legs), time.monotonic()
+    dm_message(volume.name, "continue")
+    seconds = wait_until(has_passed, "the reshape", 60) - start
+    record(session, name, **facts, unit="MiB/s", value=span / MIB / seconds,
+           cpu_share=busy_share(Usage.now(legs).since(before), seconds))
+    with untimed():
+        volume.stop()
+
+
+def reshape_session(session: Json) -> None:
+    legs, count = os.environ["LEGS"].split(), MD_LEGS + 1
+    say(f"{session['system']}: {', '.join(session['workloads'])}")
+    if session["system"] != DEFAULT:
+        reshape_md(session, create(session, legs[:MD_LEGS]), legs[MD_LEGS])
+        return
+    for index, name in enumerate(session["workloads"]):
+        reshape_ours(session, name, legs[index * count:][:count])
 
 
 def loads_session(session: Json) -> None:
@@ -256,5 +311,6 @@ def integrity_session(session: Json) -> None:
 
 
 SESSIONS = {"loads": loads_session, "mkfs": mkfs_session,
-            "trim": trim_session, "pool": pool_session,
+            "reshape": reshape_session, "trim": trim_session,
+            "pool": pool_session,
             "integrity": integrity_session}

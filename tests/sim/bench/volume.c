@@ -15,7 +15,7 @@
 
 struct disk *volume_legs[RG_MAX_LEGS];
 
-void volume_start(void)
+static void start(bool restripe)
 {
 	const struct rg_shape *shape = &settings.shape;
 	char table[4096], spec[RG_SPEC_BYTES], *next = table;
@@ -27,13 +27,30 @@ void volume_start(void)
 	for (i = 0; i < shape->legs; i++)
 		next += sprintf(next, " /dev/d%u", volume_legs[i]->number);
 	next += sprintf(next, " %u format:%u layout:%s spares:%u checksums:%s",
-			4 + settings.nr_table_options, shape->format,
+			5 + settings.nr_table_options, shape->format,
 			rg_layout_names[shape->layout], shape->spares,
 			shape->checksums ? "on" : "off");
+	next += sprintf(next, " restripe:%s", restripe ? "on" : "off");
 	for (i = 0; i < settings.nr_table_options; i++)
 		next += sprintf(next, " %s", settings.table_options[i]);
 	if (mapper_load(settings.sectors, table, false) || mapper_resume())
 		fail("the table is refused; --detail 1 shows why");
+}
+
+void volume_start(void)
+{
+	start(false);
+}
+
+void volume_add_leg(void)
+{
+	struct rg_shape *shape = &settings.shape;
+
+	volume_legs[shape->legs++] =
+		leg_create(settings.model, settings.leg_bytes);
+	shape->spec.k += shape->layout != RG_DECLUSTERED;
+	shape->format = RG_FORMAT_VERSION;
+	start(true);
 }
 
 void volume_create(void)

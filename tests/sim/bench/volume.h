@@ -10,6 +10,8 @@ extern struct disk *volume_legs[RG_MAX_LEGS];
 
 void volume_create(void);
 void volume_start(void);
+/* Begins a reshape onto one more leg. */
+void volume_add_leg(void);
 void volume_fail_leg(unsigned int slot);
 const char *volume_status(void);
 /* Waits until @slot has the health @letter and no background work is left. */

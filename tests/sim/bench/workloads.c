@@ -2,6 +2,7 @@
 #include "bench/workloads.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #include "bench/volume.h"
 #include "core/chance.h"
@@ -110,6 +111,7 @@ const struct workload workloads[] = {
 	  .load = { SMALL, .requests = 16384 } },
 	{ "rebuild",
 	  .description = "onto a blank leg, or into a pool's spare space" },
+	{ "reshape", .description = "a leg is added; counts what a leg held" },
 	{},
 };
 
@@ -172,6 +174,17 @@ static void rebuild(struct result *result)
 	end(result);
 }
 
+static void reshape(struct result *result)
+{
+	mapper_remove();
+	result->bytes = volume_mark_written(settings.start_percent,
+					    settings.fill_bytes, VICTIM);
+	begin(result);
+	volume_add_leg();
+	volume_await(VICTIM, 'A');
+	end(result);
+}
+
 static void run_load(const struct workload *workload, struct result *result)
 {
 	struct load load = workload->load;
@@ -198,6 +211,8 @@ struct result workload_run(const struct workload *workload)
 	volume_create();
 	if (workload->load.depth)
 		run_load(workload, &result);
+	else if (!strcmp(workload->name, "reshape"))
+		reshape(&result);
 	else
 		rebuild(&result);
 	return result;
