@@ -189,8 +189,8 @@ static void equip(const u8 *uuid, char *const *paths, int count)
 	roster_record(&volume);
 	if (!paths)
 		scan_for_spares(uuid, &found);
-	while (count--)
-		scan_for_spare(device_number_of(*paths++), uuid, &found);
+	for (int i = 0; paths && i < count; i++)
+		scan_for_spare(device_number_of(paths[i]), uuid, &found);
 	spares_adopt(&volume, &found);
 }
 
