@@ -231,28 +231,47 @@ static bool needs_writing(const struct rg_store *store,
 		       store->geo.regions;
 }
 
+/* Into store->super. Copy B may have come right since the probe went without. */
+static bool read_again(struct rg_store *store, const struct rg_request *request,
+		       unsigned int leg, u64 generation)
+{
+	struct rg_super *super = &store->super;
+	struct rg_disks *disks = store->disks;
+	struct rg_label label;
+	struct rg_error why;
+
+	rg_label_read(disks, leg, request->legs[leg].blocks, store->buffer,
+		      &label, super, &why);
+	if (label.kind != RG_LABEL_MEMBER)
+		return false;
+	if (super->generation == generation)
+		return true;
+	return label.generation_a == generation &&
+	       !disks->read(disks, leg, RG_SUPER_A, RG_SUPER_BLOCKS,
+			    store->buffer) &&
+	       !rg_super_decode(super, store->buffer, &why);
+}
+
 /* Every copy B must be sound before a commit overwrites copy A. */
 static int mend_labels(struct rg_store *store, const struct rg_request *request,
 		       const struct rg_legs *live)
 {
-	struct rg_super *super = &store->super;
-	unsigned int source = store->winner;
-	struct rg_label label;
-	struct rg_error why;
-	int result;
+	u64 generation = store->super.generation;
+	int result = -EAGAIN;
+	unsigned int leg;
+	bool found;
 
 	/* The probe has amended ours, and a generation has only one text. */
-	store->other = *super;
-	rg_label_read(store->disks, source, request->legs[source].blocks,
-		      store->buffer, &label, super, &why);
-	if (label.kind != RG_LABEL_MEMBER ||
-	    super->generation != store->other.generation) {
-		rg_bit_set(store->failed.bits, source);
-		result = -EAGAIN;
-	} else {
+	store->other = store->super;
+	found = read_again(store, request, store->winner, generation);
+	rg_for_each_leg(leg, live)
+		if (!found && store->labels[leg].generation_b == generation)
+			found = read_again(store, request, leg, generation);
+	if (found)
 		result = rg_store_relabel(store, live);
-	}
-	*super = store->other;
+	else
+		rg_bit_set(store->failed.bits, store->winner);
+	store->super = store->other;
 	return result;
 }
 
