@@ -50,9 +50,12 @@ static void fail_hung_legs(struct rg_array *array)
 	unsigned int leg;
 
 	rg_live_legs(array, &live);
-	rg_for_each_leg(leg, &live)
-		if (array->legs[leg]->hung && !array->readonly)
-			rg_fail_leg(array, leg, "it does not answer");
+	rg_for_each_leg(leg, &live) {
+		if (array->legs[leg]->hung && !array->readonly &&
+		    rg_fail_leg(array, leg, "it does not answer"))
+			/* It is needed, so it is waited for like any other. */
+			array->legs[leg]->hung = false;
+	}
 }
 
 /* After a probe. */
