@@ -40,6 +40,7 @@ struct disk disks[MAX_DISKS];
 unsigned int nr_disks;
 void (*disk_watcher)(const struct disk_request *request);
 bool (*disk_may_lie)(uint64_t block);
+bool (*disk_needs_stable)(const struct disk_request *request);
 
 static const uint8_t zeros[DISK_BLOCK];
 /* The sanitizer's allocator would take most of a run's time. */

@@ -131,6 +131,8 @@ extern unsigned int nr_disks;
 extern void (*disk_watcher)(const struct disk_request *request);
 
 extern bool (*disk_may_lie)(uint64_t block);
+/* If set, names the writes whose memory must not change before they end. */
+extern bool (*disk_needs_stable)(const struct disk_request *request);
 
 struct disk *disk_create(uint64_t blocks, enum disk_timing timing);
 void disk_submit(struct disk *disk, struct disk_request *request);

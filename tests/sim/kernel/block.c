@@ -10,6 +10,8 @@ struct bio_request {
 	struct disk_request request;
 	struct bio *bio;
 	struct bvec_iter iter;
+	/* Of its memory, if that must be stable; else 0. */
+	u64 digest;
 };
 
 static struct block_device devices[MAX_DISKS];
@@ -282,6 +284,23 @@ static void transfer(struct disk_request *request, void *data)
 	}
 }
 
+static u64 digest_of(const struct bio *bio)
+{
+	struct bvec_iter iter = bio->bi_iter;
+	u64 digest = 0;
+
+	while (iter.bi_size) {
+		struct bio_vec vec = bio_iter_iovec(bio, iter);
+		const u64 *words = bvec_kmap_local(&vec);
+		unsigned int i;
+
+		for (i = 0; i < vec.bv_len / sizeof(*words); i++)
+			digest = scramble(digest ^ words[i]);
+		bio_advance_iter(bio, &iter, vec.bv_len);
+	}
+	return digest | 1;
+}
+
 static void interrupt(void *bio)
 {
 	sim_current->in_interrupt = true;
@@ -295,6 +314,9 @@ static void request_done(struct disk_request *request, int error)
 		container_of(request, struct bio_request, request);
 	struct bio *bio = own->bio;
 
+	if (own->digest && own->digest != digest_of(bio))
+		fail("the memory of a write to d%u changes before it has ended",
+		     request->disk->number);
 	/* As with a real driver, the iterator is spent. */
 	bio_advance(bio, bio->bi_iter.bi_size);
 	if (error)
@@ -337,6 +359,8 @@ void submit_bio(struct bio *bio)
 		.transfer = transfer,
 		.done = request_done,
 	};
+	if (disk_needs_stable && disk_needs_stable(&own->request))
+		own->digest = digest_of(bio);
 	bio->in_flight = true;
 	disk_submit(bio->bi_bdev->disk, &own->request);
 	sim_preempt();

@@ -158,6 +158,12 @@ static bool is_checked(uint64_t block)
 	return block >= RG_MAP_START;
 }
 
+/* A repair goes around the log, so nothing would put its block right again. */
+static bool is_repair(const struct disk_request *request)
+{
+	return request->fua && !shape.reshapes && is_checked(request->block);
+}
+
 static void teach_to_lie(struct disk *disk, unsigned int slot)
 {
 	disk->lie = lie == OUTDATED && slot != outdated_slot ? GARBAGE : lie;
@@ -179,6 +185,7 @@ void faults_choose(void)
 	}
 	outdated_slot = chance_below(shape.asked.legs);
 	disk_may_lie = is_checked;
+	disk_needs_stable = is_repair;
 	disk_watcher = watch_request;
 	cut.fire = cut_power;
 }

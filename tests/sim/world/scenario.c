@@ -29,13 +29,9 @@ static void pause_a_while(void)
 
 /* In each run, one of these tends to follow hard on bad sectors. */
 static void (*const sequels[])(void) = {
-	fault_worn_leg,
-	fault_leg,
-	fault_power,
-	operator_replace_leg,
-	operator_replace_leg,
-	operator_swap_disk,
-	operator_leave_out_leg,
+	fault_worn_leg,	    fault_worn_leg,	    fault_leg,
+	fault_power,	    operator_replace_leg,   operator_replace_leg,
+	operator_swap_disk, operator_leave_out_leg,
 };
 
 static void meet_bad_sectors(void)
@@ -48,6 +44,8 @@ static void meet_bad_sectors(void)
 		sequel();
 	if (one_in(2))
 		workload_read_stripe(stripe);
+	else
+		workload_write_stripe(stripe);
 }
 
 static void meet_rash(void)

@@ -435,3 +435,17 @@ void workload_read_stripe(u32 stripe)
 	read_range(stripe * shape.geo.stripe_blocks,
 		   (stripe + 1) * shape.geo.stripe_blocks);
 }
+
+void workload_write_stripe(u32 stripe)
+{
+	u32 count = min_t(u32, shape.geo.shape.chunk_blocks, LONGEST);
+	u32 spot = stripe * shape.geo.stripe_blocks +
+		   chance_below(shape.geo.stripe_blocks - count + 1);
+
+	if (seldom_writes)
+		return;
+	note("load: writing to stripe %llu", stripe_at(stripe));
+	change(REQUEST_WRITE, false, block_at(spot), count, spot,
+	       buffers[MAX_USERS]);
+	workload_flush();
+}

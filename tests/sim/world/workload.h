@@ -26,6 +26,8 @@ void workload_fill(void);
 void workload_stream(void);
 void workload_read_all(void);
 void workload_read_stripe(u32 stripe);
+/* Changes all its slices and flushes, unless the run seldom writes. */
+void workload_write_stripe(u32 stripe);
 bool workload_flush(void);
 
 #endif
