@@ -329,3 +329,20 @@ test_the_next_hot_spare_follows_a_bad_one() { # full
 	regenctl fail vol 1
 	verify
 }
+
+test_hot_spares_and_settings_go_through_a_reshape() { # full
+	make_legs 6 64M
+	filled_volume 3 --code 2+1
+	regenctl set vol timeout=50
+	regenctl pause vol
+	regenctl add-spare vol "${legs[4]}"
+	regenctl reshape vol --code 3+1 "${legs[3]}"
+	regenctl add-spare vol "${legs[5]}"
+	regenctl fail vol 1
+	regenctl continue vol
+	regenctl wait vol
+	restart
+	assert_status '.state == "healthy" and .timeout == 50 and
+		.legs[1].device == "/dev/mapper/leg4" and (.hot_spares | length) == 1'
+	verify
+}

@@ -221,6 +221,26 @@ static bool is_own_spare(const struct table *table, const struct device *device)
 	       !memcmp(owner, table->uuid, RG_UUID_BYTES);
 }
 
+static int check_fits_any_slot(const struct volume *volume,
+			       const struct table *table,
+			       const struct device *device)
+{
+	struct legs *legs = reload_foresee(volume, table);
+	u64 needed;
+
+	if (!legs)
+		return EXIT_FAILURE;
+	needed = legs->store->geo.leg_blocks;
+	if (legs->source)
+		needed = max(needed, legs->source->geo.leg_blocks);
+	legs_destroy(legs);
+	if (device->blocks < needed)
+		return cli_fail(
+			"%s is too small: it has %llu bytes and needs %llu bytes",
+			device->path, device->bytes, needed * RG_BLOCK_SIZE);
+	return 0;
+}
+
 static int check_new_leg(const struct volume *volume, struct table *table,
 			 unsigned int leg, const struct device *device,
 			 bool force)
@@ -233,8 +253,10 @@ static int check_new_leg(const struct volume *volume, struct table *table,
 	    health_is_live(volume->status.health[present]))
 		return cli_fail("%s is in use as a working leg of %s already",
 				device->path, volume->name);
-	table->legs[leg] = device->number;
-	if (check(volume, table, leg))
+	if (leg != RG_NO_LEG)
+		table->legs[leg] = device->number;
+	if (leg == RG_NO_LEG ? check_fits_any_slot(volume, table, device) :
+			       check(volume, table, leg))
 		return EXIT_FAILURE;
 	if (force || is_own_spare(table, device) ||
 	    !signature_check_blank(device))

@@ -27,7 +27,10 @@ int reload(struct volume *volume, const struct table *table);
 int reload_with_new_leg(struct volume *volume, struct table *table,
 			unsigned int leg, const char *path, bool force);
 
-/* All of that but the swap. The disk is left blank and free. */
+/*
+ * All of that but the swap. The disk is left blank and free. With RG_NO_LEG it
+ * gets no slot, and must be fit for any.
+ */
 int reload_prepare_disk(const struct volume *volume, struct table *table,
 			unsigned int leg, const char *path, bool force);
 

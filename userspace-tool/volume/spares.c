@@ -23,7 +23,7 @@ static int label(const char *path, const u8 *uuid)
 
 int spares_add(struct volume *volume, const char *path, bool force)
 {
-	struct table table, trial;
+	struct table table;
 	dev_t number = device_number_of(path);
 
 	reload_table(volume, &table);
@@ -31,17 +31,15 @@ int spares_add(struct volume *volume, const char *path, bool force)
 		cli_say("%s is a hot spare of %s already", path, volume->name);
 		return 0;
 	}
-	if (!hot_spares_add(&table.hot_spares, number))
+	if (table.hot_spares.count == RG_MAX_HOT_SPARES)
 		return cli_fail("%s has %u hot spares, which is the most",
 				volume->name, RG_MAX_HOT_SPARES);
 	if (mapper_need_current_target())
 		return EXIT_FAILURE;
-	/* A disk that could replace one leg could replace any. */
-	trial = table;
-	trial.replacement_slot = 0;
-	if (reload_prepare_disk(volume, &trial, RG_REPLACEMENT, path, force) ||
+	if (reload_prepare_disk(volume, &table, RG_NO_LEG, path, force) ||
 	    label(path, table.uuid))
 		return EXIT_FAILURE;
+	hot_spares_add(&table.hot_spares, number);
 	if (reload(volume, &table)) {
 		label(path, NULL);
 		return EXIT_FAILURE;
