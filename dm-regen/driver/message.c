@@ -300,7 +300,8 @@ static int run_on_both(const struct command *command, struct message *message,
 	struct rg_legs legs = {};
 	int result, second;
 
-	about_legs &= leg >= 0 && leg != RG_REPLACEMENT;
+	about_legs &= leg >= 0 && leg != RG_REPLACEMENT &&
+		      rg_gate_cursor(&reshape->gate) != U64_MAX;
 	if (takes_out && about_legs && !source->array.readonly) {
 		rg_bit_set(legs.bits, leg);
 		if (!rg_can_spare(&source->array, &legs))

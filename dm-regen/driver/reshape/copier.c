@@ -381,6 +381,9 @@ void rg_reshape_start(struct rg_reshape *reshape)
 {
 	reshape->next_try = jiffies;
 	reshape->last_release = jiffies;
+	/* The previous table may have ended it after this one was loaded. */
+	if (rg_gate_cursor(&reshape->gate) == U64_MAX && !reshape->done)
+		finish(reshape);
 	WRITE_ONCE(reshape->stopped, false);
 	rg_reshape_kick(reshape);
 }
