@@ -298,6 +298,23 @@ int rg_recover_heal(struct rg_worker *worker)
 	return 0;
 }
 
+/* With no transaction to say so, a leg that is away would keep its old units. */
+static int outdate_lost(struct rg_worker *worker,
+			const struct rg_symbols *units)
+{
+	u32 unit;
+
+	for_each_unit(unit, worker, units)
+	{
+		if (!is_lost(worker, unit))
+			continue;
+		rg_stripe_missed(worker->meta,
+				 worker->recovery.site.place.stripe);
+		return rg_save_map(worker->meta);
+	}
+	return 0;
+}
+
 int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 {
 	struct rg_recovery *recovery = &worker->recovery;
@@ -328,6 +345,8 @@ int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 		rg_recover_write(worker, unit, RG_OVERWRITE);
 		rg_bit_set(written.bits, unit);
 	}
+	if (!worker->runs.count)
+		return outdate_lost(worker, units);
 	return rg_write_guarded(worker) ?: clear_marks(worker, &written, true);
 }
 
