@@ -112,6 +112,12 @@ static void announce(const struct job *job)
 		cli_say("It has bad ranges. The copy will wait at any block that cannot be decoded.");
 }
 
+static bool is_far_reaching(const struct rg_change *change)
+{
+	return !change->in_place ||
+	       change->old->geo.shape.format < RG_FORMAT_VERSION;
+}
+
 static int carry_out(struct job *job)
 {
 	char **paths = job->operands.words + 1;
@@ -120,7 +126,7 @@ static int carry_out(struct job *job)
 	announce(job);
 	if (job->dry_run)
 		return 0;
-	if (!job->yes && !job->legs->change->in_place && cli_confirm())
+	if (!job->yes && is_far_reaching(job->legs->change) && cli_confirm())
 		return EXIT_FAILURE;
 	legs_destroy(job->legs);
 	job->legs = NULL;
