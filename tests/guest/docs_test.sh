@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=bash disable=SC2034,SC2119,SC2120,SC2154
-# The commands in the README and the recovery guide, run as they are written.
+# The commands in the README and the guides, run as they are written.
 
 # shellcheck source=tests/guest/volume.sh
 . "$CHECKOUT/tests/guest/volume.sh"
@@ -9,7 +9,7 @@
 make_disks() {
 	local letters=({b..l}) leg
 
-	make_legs 11 16M
+	make_legs 11 "${1-16M}"
 	on_exit rm -f /dev/sd{b..l}
 	for leg in "${!legs[@]}"; do
 		ln -s "${legs[leg]}" "/dev/sd${letters[leg]}"
@@ -32,7 +32,7 @@ follow() {
 		[[ $line != '## '* ]] || inside=0
 		[[ $line != "## $2" ]] || inside=1
 		((inside)) || continue
-		[[ $line =~ ^\ {4}(\$\ (.*)|((regenctl|blockdev|ddrescue|wipefs)\ .*)) ]] || continue
+		[[ $line =~ ^\ {4}(\$\ (.*)|((regenctl|blockdev|ddrescue|wipefs|resize2fs)\ .*)) ]] || continue
 		line=${BASH_REMATCH[2]}${BASH_REMATCH[3]}
 		echo "\$ $line"
 		eval "$line" || fail "'$line' failed"
@@ -172,4 +172,49 @@ test_guide_for_mistakes() {
 	guide '"Has diverged"'
 	regenctl fail vol 0
 	verify 2 0 1M
+}
+
+# The guide's volume has eight legs, /dev/sdb to /dev/sdi, and a file system.
+make_volume_to_grow() {
+	make_disks 24M
+	regenctl create vol "$@" /dev/sd[b-i]
+	mkfs.ext4 -q $vol
+	mount_at $vol mnt
+	head -c 2M /dev/urandom | tee expected >mnt/file
+	before=$(blockdev --getsize64 $vol)
+}
+
+assert_grown() {
+	assert_true "$(blockdev --getsize64 $vol) > $before"
+	umount mnt
+	mount_at $vol mnt
+	cmp expected mnt/file
+}
+
+test_guide_for_adding_a_disk() { # full
+	make_volume_to_grow
+	follow docs/growing.md 'Adding a disk'
+	assert_grown
+}
+
+test_guide_for_upgrading() { # full
+	make_volume_to_grow --format 1 --code rs:k=6,m=2
+	follow docs/growing.md 'Upgrading from 0.1.0'
+	assert_match "$(dmsetup table vol)" ' format:2 checksums:on'
+	assert_grown
+}
+
+# The guide shows the first two of the replacements.
+test_guide_for_larger_disks() { # full
+	make_disks 24M
+	make_legs 2 96M
+	ln -sf "${legs[11]}" /dev/sdk
+	ln -sf "${legs[12]}" /dev/sdl
+	regenctl create vol --code mirror /dev/sd[bc]
+	mkfs.ext4 -q $vol
+	mount_at $vol mnt
+	head -c 2M /dev/urandom | tee expected >mnt/file
+	before=$(blockdev --getsize64 $vol)
+	follow docs/growing.md 'Moving to larger disks'
+	assert_grown
 }
