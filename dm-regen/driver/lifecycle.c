@@ -100,6 +100,7 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 	fail_hung_legs(&volume->array);
 	volume->request.source_legs = (struct rg_legs){};
 	volume->request.source_blank = (struct rg_legs){};
+	volume->request.target_state.size = 0;
 	volume->request.force = false;
 	volume->request.reshape = false;
 	return 0;
@@ -271,6 +272,8 @@ void rg_volume_suspend(struct rg_volume *volume)
 	if (volume->source) {
 		rg_reshape_stop(&volume->source->reshape);
 		suspend(volume->source->volume);
+		if (!READ_ONCE(volume->array.stopping))
+			rg_reshape_vouch_for_source(&volume->source->reshape);
 	}
 	suspend(volume);
 	memalloc_noio_restore(flags);

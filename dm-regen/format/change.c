@@ -125,7 +125,7 @@ static int check_added_legs(const struct rg_change *change,
 	return 0;
 }
 
-/* What the table shows, and whatever a longer one has written beyond that. */
+/* What the table shows, and whatever a longer one may have written beyond that. */
 static u64 present_size(const struct rg_store *old, u64 sectors)
 {
 	const struct rg_geometry *geo = &old->geo;
@@ -134,9 +134,6 @@ static u64 present_size(const struct rg_store *old, u64 sectors)
 
 	while (region && !rg_bit_test(old->map.written, region - 1))
 		region--;
-	if (region <= rg_source_regions(geo, sectors / RG_BLOCK_SECTORS) &&
-	    !rg_has_zones(geo))
-		return sectors / RG_BLOCK_SECTORS;
 	region =
 		max(region, rg_source_regions(geo, sectors / RG_BLOCK_SECTORS));
 	stripes = rg_region_start(geo, region);
@@ -154,7 +151,7 @@ static u64 smallest_leg(const struct rg_request *request)
 	u32 leg;
 
 	for (leg = 0; leg < request->shape.legs; leg++)
-		blocks = min(blocks, request->legs[leg].blocks);
+		blocks = min(blocks, request->legs[leg].blocks ?: blocks);
 	return blocks;
 }
 
@@ -265,15 +262,17 @@ static int plan(struct rg_change *change, struct rg_store *store,
 	if (same && !request->resize &&
 	    request->shape.format <= old->shape.format)
 		return 1;
-	result = probe_old(change, request, error)		    ?:
-			 check_at_rest(change->old, request, error) ?:
-			 check_added_legs(change, store, request, error);
+	result = probe_old(change, request, error);
 	if (result)
 		return result;
 	change->leg_blocks = smallest_leg(request);
-	change->size = present_size(change->old, request->sectors);
 	if (same && request->resize && !has_room(change))
 		return 1;
+	result = check_at_rest(change->old, request, error) ?:
+			 check_added_legs(change, store, request, error);
+	if (result)
+		return result;
+	change->size = present_size(change->old, request->sectors);
 	probe.shape.format = RG_FORMAT_VERSION;
 	return choose_geometry(change, &probe, same && request->resize);
 }
@@ -344,14 +343,16 @@ static void inherit(const struct rg_change *change, struct rg_store *store)
  * The added legs first get a label that loses to every other. Without it their
  * copy A alone would count, and decide before all legs have the commit.
  */
-static int format_target(struct rg_store *store, u32 old_legs)
+static int format_target(struct rg_store *store, const struct rg_super *source)
 {
+	u32 old_legs = source->shape.legs;
 	struct rg_super *super = &store->super;
 	struct rg_legs added = {}, all;
 	u64 generation = super->generation;
 	u32 leg, index;
 	int result;
 
+	super->state.reshape.source_generation = source->generation;
 	super->state.bad.count = 0;
 	super->state.scrub.cursor = 0;
 	add_members(store, old_legs);
@@ -382,9 +383,9 @@ static int write_change(struct rg_change *change, struct rg_store *store)
 	old->placement.is_source = true;
 	result = rg_store_commit(old);
 	store->failed = old->failed;
-	return result						   ?:
-		       format_target(store, old->super.shape.legs) ?:
-		       rg_store_commit(store);
+	return result					 ?:
+		       format_target(store, &old->super) ?:
+							   rg_store_commit(store);
 }
 
 int rg_change_apply(struct rg_change *change, struct rg_store *store,

@@ -171,7 +171,11 @@ struct rg_disk_super {
 	__le64 reshape_cursor;
 	__le32 era;
 	__le32 source_era;
-	__le32 released;
+	/* The source has the first of these, and the target the second. */
+	union {
+		__le32 released;
+		__le32 source_generation;
+	};
 	__le32 sync_blocks;
 	__le64 sync_epoch;
 	__le64 sync_legs[RG_BIT_WORDS(RG_MAX_LEGS)];

@@ -2,6 +2,8 @@
 /* Decides what a set of legs is, and whether it may run as a table asks. */
 #include "format/probe.h"
 
+#include "format/reshape.h"
+
 /* Of two equal generations, one that a copy B proves was committed wins. */
 static bool wins(const struct rg_store *store, const struct rg_label *label)
 {
@@ -190,6 +192,28 @@ static int check_doubt(struct probe *probe)
 		ranges, list);
 }
 
+/*
+ * Legs that were failed long ago may be enough to start one volume of a reshape as
+ * it was then. Beside the other, that would give a mix of old and new blocks.
+ */
+static int check_same_age(struct probe *probe)
+{
+	const struct rg_request *request = probe->request;
+	const struct rg_reshape_state *target = &request->target_state;
+	const struct rg_store *source = probe->store;
+	u32 lead = (u32)source->super.generation - target->source_generation;
+
+	if (!target->size || request->force || request->running)
+		return 0;
+	if ((s32)lead >= 0 &&
+	    source->super.state.reshape.released <=
+		    rg_releasable_regions(&source->geo, target->cursor))
+		return 0;
+	return rg_refuse(
+		probe->error, -ESTALE,
+		"the legs are out of date for a part of the volume: the reshape has run on without them");
+}
+
 static int probe_old_volume(struct probe *probe)
 {
 	const struct rg_request *request = probe->request;
@@ -205,7 +229,7 @@ static int probe_old_volume(struct probe *probe)
 			probe->error, -EBADMSG,
 			"the superblock lists a bad range outside the volume");
 	if (!result)
-		result = rg_probe_admit_legs(probe);
+		result = check_same_age(probe) ?: rg_probe_admit_legs(probe);
 	if (!result && !(request->force && request->readonly))
 		result = rg_store_check_losses(store, probe->error);
 	if (!result)
@@ -265,6 +289,7 @@ void rg_request_source(struct rg_request *source,
 	source->resize = false;
 	source->for_source = true;
 	source->source_era = reshape->source_era;
+	source->target_state = *reshape;
 	source->source_blank = target->blank;
 	memcpy(source->uuid, target->super.uuid, RG_UUID_BYTES);
 	memset(&source->source_legs, 0, sizeof(source->source_legs));

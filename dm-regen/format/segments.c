@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "format/segments.h"
 
-/* Both lie beyond the first MiB, by which a leg counts as blank. */
-#define SOURCE_SUPER_A 256
-#define SOURCE_SUPER_B 776
+/* Copy A lies beyond the first MiB, by which a leg counts as blank. */
+#define SOURCE_SUPER_A RG_BLANK_BLOCKS
+/* Copy B and the log tails outlast the loss of the first 4 MiB, as ever. */
+#define SOURCE_SUPER_B (RG_SUPER_B - RG_SUPER_BLOCKS - RG_TAIL_COPIES)
+
+static_assert(SOURCE_SUPER_B > RG_CLAIM_BLOCK, "no room for the source");
 
 #define for_each_segment(segment, segments) \
 	for ((segment) = (segments)->list;  \

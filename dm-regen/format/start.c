@@ -220,6 +220,12 @@ static bool needs_writing(const struct rg_store *store,
 	u32 blocks = store->geo.map_blocks;
 	unsigned int leg;
 
+	/*
+	 * An absent leg may hold a commit that was cut short. It must lose to ours
+	 * even if only the other volume of the reshape gets written.
+	 */
+	if (store->super.state.reshape.size)
+		return true;
 	rg_for_each_leg(leg, live)
 		if (!store->labels[leg].generation_a ||
 		    store->labels[leg].generation_b != store->super.generation)

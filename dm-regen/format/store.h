@@ -56,6 +56,8 @@ struct rg_request {
 	/* Set by rg_request_source(). The shape is then the superblocks' own. */
 	bool for_source;
 	u32 source_era;
+	/* As the target has it. Its size is 0 if there is nothing to check. */
+	struct rg_reshape_state target_state;
 	/* The legs that the target knows to be ours, and those of them that are new. */
 	struct rg_legs source_legs;
 	struct rg_legs source_blank;

@@ -47,7 +47,11 @@ static void encode_reshape(const struct rg_super *super,
 	disk->era = cpu_to_le32(super->era);
 	disk->source_legs = reshape->source_legs;
 	disk->source_era = cpu_to_le32(reshape->source_era);
-	disk->released = cpu_to_le32(reshape->released);
+	if (super->is_source)
+		disk->released = cpu_to_le32(reshape->released);
+	else
+		disk->source_generation =
+			cpu_to_le32(reshape->source_generation);
 	disk->reshape_size = cpu_to_le64(reshape->size);
 	disk->reshape_cursor = cpu_to_le64(reshape->cursor);
 }
@@ -340,14 +344,16 @@ static bool decode_reshape(struct rg_super *super,
 		.cursor = le64_to_cpu(disk->reshape_cursor),
 		.source_era = le32_to_cpu(disk->source_era),
 		.source_legs = disk->source_legs,
-		.released = le32_to_cpu(disk->released),
 	};
-	if (super->is_source)
+	if (super->is_source) {
+		reshape->released = le32_to_cpu(disk->released);
 		return reshape->size && !reshape->cursor;
+	}
+	reshape->source_generation = le32_to_cpu(disk->source_generation);
 	if (reshape->size)
-		return reshape->cursor < reshape->size && !reshape->released &&
+		return reshape->cursor < reshape->size &&
 		       reshape->source_legs <= super->shape.legs;
-	return !reshape->cursor && !reshape->released;
+	return !reshape->cursor && !reshape->source_generation;
 }
 
 static bool decode_state(struct rg_super *super,

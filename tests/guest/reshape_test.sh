@@ -215,6 +215,74 @@ test_it_outlasts_a_stop_and_a_lost_leg() { # timeout=300
 	cmp $vol expected
 }
 
+test_a_leg_left_behind_cannot_pass_for_the_source() {
+	make_legs 3 24M
+	regenctl create vol --code mirror "${legs[@]:0:2}"
+	get_size
+	fill 1
+	regenctl pause vol
+	regenctl reshape vol --code rs:k=1,m=2 "${legs[2]}"
+	message detach 0
+	fill 2 0 1M
+	regenctl stop vol
+	assert_fails 'out of date' regenctl assemble vol "${legs[0]}" "${legs[2]}"
+	assert_fails 'out of date' regenctl extract --output x "${legs[0]}" "${legs[2]}"
+	regenctl assemble vol "${legs[@]}"
+	verify 2 0 1M
+}
+
+test_it_outlasts_the_loss_of_each_legs_start() { # full
+	local slot
+
+	stop_halfway
+	regenctl stop vol
+	for slot in {0..5}; do
+		dd if=/dev/zero of="${legs[slot]}" bs=4M count=1 conv=fsync status=none
+	done
+	regenctl assemble vol "${legs[@]:0:6}"
+	verify 1 0 $size
+}
+
+# The last commit of an empty volume has reached copy B on the added leg alone.
+test_a_cursor_that_was_cut_short_never_wins() {
+	local slot
+
+	make_legs 4 24M
+	create rs:k=2,m=1 3
+	message pause
+	describe rs:k=3,m=1 4 restripe:on
+	reload
+	quiesce
+	for slot in 0 1 2; do
+		dd if="${legs[slot]}" of=b$slot bs=4K skip=1032 count=4 iflag=direct
+	done
+	message continue
+	await ' reshape=done '
+	stop
+	for slot in 0 1 2; do
+		dd if=b$slot of="${legs[slot]}" bs=4K seek=1032 oflag=direct
+	done
+
+	describe rs:k=3,m=1 4
+	slots[3]=-
+	start
+	await ' reshape=needs_legs '
+	fill 1 0 64K
+	stop
+	describe rs:k=3,m=1 4
+	start
+	verify 1 0 64K
+}
+
+test_data_just_beyond_a_short_table_is_kept() { # full
+	make_legs 4 32M
+	create_filled rs:k=2,m=1 3
+	size=$((1001 * 4096))
+	reload
+	regenctl reshape vol --wait "${legs[3]}"
+	verify 1 0 $((1002 * 4096))
+}
+
 test_only_written_data_moves() {
 	make_legs 9 16T
 	regenctl create vol "${legs[@]:0:8}"

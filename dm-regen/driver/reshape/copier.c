@@ -63,6 +63,31 @@ static bool may_run(struct rg_reshape *reshape)
 	       rg_background_may_run(reshape->source);
 }
 
+void rg_reshape_vouch_for_source(struct rg_reshape *reshape)
+{
+	struct rg_array *source = reshape->source->array;
+	struct rg_array *target = reshape->target->array;
+	u32 view = READ_ONCE(source->view), generation;
+
+	if (view == reshape->vouched_view || target->readonly ||
+	    rg_gate_cursor(&reshape->gate) == U64_MAX ||
+	    READ_ONCE(source->frozen) || READ_ONCE(target->frozen) ||
+	    !rg_running(source) || !rg_running(target) ||
+	    rg_commit_supers(reshape->source->meta))
+		return;
+	spin_lock(&source->lock);
+	generation = source->generation;
+	spin_unlock(&source->lock);
+	spin_lock(&target->lock);
+	if (target->state.reshape.size) {
+		target->state.reshape.source_generation = generation;
+		target->changes++;
+	}
+	spin_unlock(&target->lock);
+	if (!rg_commit_supers(reshape->target->meta))
+		reshape->vouched_view = view;
+}
+
 static bool may_copy(struct rg_reshape *reshape)
 {
 	int source = margin(reshape->source, reshape->source_tolerance);
@@ -210,8 +235,21 @@ static int drop_old_copies(struct rg_reshape *reshape, u64 cursor)
 	return rg_transfer_discard(&reshape->transfer, path, rest);
 }
 
+/* In the middle of a recovery, a block that has contents may look unwritten. */
+static bool has_failed_since(struct rg_datapath *path, u32 recoveries)
+{
+	bool running;
+
+	spin_lock(&path->array->lock);
+	running = rg_running(path->array);
+	spin_unlock(&path->array->lock);
+	return !running || recoveries != READ_ONCE(path->sync_log.recoveries);
+}
+
 static int copy_batch(struct rg_reshape *reshape, u64 cursor, u64 reach)
 {
+	struct rg_datapath *source = reshape->source->path;
+	u32 recoveries = READ_ONCE(source->sync_log.recoveries);
 	unsigned long deadline = jiffies + BATCH_JIFFIES;
 	int result = drop_old_copies(reshape, cursor);
 	u64 front = cursor;
@@ -221,6 +259,8 @@ static int copy_batch(struct rg_reshape *reshape, u64 cursor, u64 reach)
 		if (time_after(jiffies, deadline) || !may_copy(reshape))
 			break;
 	}
+	if (has_failed_since(source, recoveries))
+		result = -EIO;
 	if (front > cursor && (!result || result == -EILSEQ))
 		result = commit_cursor(reshape, front) ?: result;
 	rg_gate_thaw(&reshape->gate);
@@ -282,6 +322,8 @@ static bool advance(struct rg_reshape *reshape, u64 cursor)
 	u64 reach;
 	int result;
 
+	if (!READ_ONCE(reshape->stopped))
+		rg_reshape_vouch_for_source(reshape);
 	if (!may_copy(reshape) ||
 	    time_before(jiffies, READ_ONCE(reshape->next_try)))
 		return false;

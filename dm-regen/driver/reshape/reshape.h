@@ -43,6 +43,7 @@ struct rg_reshape {
 	/* The rest is the copier's own. */
 	struct rg_transfer transfer;
 	struct rg_segments scratch[2];
+	u32 vouched_view;
 	unsigned long last_release;
 	ktime_t window_start;
 	u64 window_ns;
@@ -63,6 +64,13 @@ void rg_reshape_stop(struct rg_reshape *reshape);
 void rg_reshape_kick(struct rg_reshape *reshape);
 /* Once it has been given a reason to rest: waits at most @timeout for that. */
 void rg_reshape_await_rest(struct rg_reshape *reshape, unsigned long timeout);
+
+/*
+ * Once the source's legs have changed, the target records its generation, so that
+ * the legs that are left behind cannot pass for it. Only for the copier, or while
+ * that is stopped.
+ */
+void rg_reshape_vouch_for_source(struct rg_reshape *reshape);
 
 /* What is left to copy, in KiB of one leg. */
 u64 rg_reshape_remaining(struct rg_reshape *reshape);
