@@ -227,7 +227,8 @@ static bool needs_writing(const struct rg_store *store,
 	if (store->super.state.reshape.size)
 		return true;
 	rg_for_each_leg(leg, live)
-		if (!store->labels[leg].generation_a ||
+		if (store->labels[leg].generation_a !=
+			    store->super.generation ||
 		    store->labels[leg].generation_b != store->super.generation)
 			return true;
 	return store->must_commit || store->super.state.active ||
