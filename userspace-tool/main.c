@@ -39,6 +39,7 @@ static const struct command commands[] = {
   "  --spares N         legs' worth of spare space; implies declustered\n"
   "  --consistency C    journal (default) or bitmap\n"
   "  --checksums on|off check every block that is read (default on in format 2)\n"
+  "  --block-size N     4096 (default), or 512 for software that needs it\n"
   "  --format N         on-disk format: 2 (default), or 1, which 0.1.0 can open\n"
   "  --dedicated        keep Class B legs out of the rotation, to allow grow\n"
   TUNING_HELP

@@ -24,7 +24,7 @@ _regenctl_volumes() {
 _regenctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} command=${COMP_WORDS[1]}
 	local operands=0 i choices=()
-	local valued='^--(code|chunk|layout|spares|consistency|checksums|format|timeout|reads|lost|helpers|generation|degraded|legs|tolerate|column|disk-size|disk-speed|link-speed)$'
+	local valued='^--(code|chunk|layout|spares|consistency|checksums|block-size|format|timeout|reads|lost|helpers|generation|degraded|legs|tolerate|column|disk-size|disk-speed|link-speed)$'
 
 	COMPREPLY=()
 	if ((COMP_CWORD == 1)) || [[ $command == help ]]; then
@@ -41,6 +41,7 @@ _regenctl() {
 	--layout) choices=(rotate fixed declustered) ;;
 	--consistency) choices=(journal bitmap) ;;
 	--checksums) choices=(on off) ;;
+	--block-size) choices=(512 4096) ;;
 	--format) choices=(1 2) ;;
 	--reads) choices=(direct copy) ;;
 	--chunk) choices=(4K 8K 16K 32K 64K 128K 256K 512K 1M) ;;

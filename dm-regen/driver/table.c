@@ -7,6 +7,7 @@
 
 static const char *const switch_names[] = { "off", "on" };
 static const char *const format_names[RG_FORMAT_VERSION] = { "1", "2" };
+static const char *const block_size_names[] = { "4096", "512" };
 static const char *const streams_names[] = { "move", "log" };
 
 struct parser {
@@ -206,6 +207,10 @@ static int parse_choice(struct parser *parser, const char *key,
 		index = choose(parser, key, value, format_names,
 			       RG_FORMAT_VERSION);
 		request->shape.format = index + 1;
+	} else if (!strcmp(key, "block_size")) {
+		index = choose(parser, key, value, block_size_names, 2);
+		request->shape.small_sectors = index;
+		request->block_size_given = true;
 	} else if (!strcmp(key, "streams")) {
 		index = choose(parser, key, value, streams_names, 2);
 		parser->volume->path.mover.disabled = index;
@@ -379,7 +384,8 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 		DMEMIT(" %s", device_name(volume->array.legs[leg]));
 	DMEMIT(" %u layout:%s consistency:%s",
 	       2 + (shape->format > 1) + pool + shape->dedicated +
-		       shape->checksums + named + replacing + timeout + reads +
+		       shape->checksums + shape->small_sectors + named +
+		       replacing + timeout + reads +
 		       volume->path.mover.disabled + min_rate + max_rate +
 		       cache + ownership->host_given + volume->hot_spares.count,
 	       rg_layout_names[shape->layout],
@@ -388,6 +394,8 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 		DMEMIT(" format:%u", shape->format);
 	if (shape->checksums)
 		DMEMIT(" checksums:on");
+	if (shape->small_sectors)
+		DMEMIT(" block_size:512");
 	if (pool)
 		DMEMIT(" spares:%u", shape->spares);
 	if (shape->dedicated)

@@ -70,7 +70,8 @@ static int map_blocks(struct rg_datapath *path, struct bio *bio)
 	switch (bio_op(bio)) {
 	case REQ_OP_DISCARD:
 	case REQ_OP_WRITE_ZEROES:
-		return rg_map_discard(path, bio);
+		most = U32_MAX;
+		break;
 	case REQ_OP_READ:
 		if (rg_bio_blocks(bio) > 1)
 			most = rg_read_extent(path, rg_bio_block(bio));
@@ -80,10 +81,16 @@ static int map_blocks(struct rg_datapath *path, struct bio *bio)
 	default:
 		return DM_MAPIO_KILL;
 	}
+	if (unlikely(rg_bio_is_partial(bio)))
+		return rg_map_partial(path, bio);
 	if (rg_bio_blocks(bio) > most)
 		dm_accept_partial_bio(bio, most * RG_BLOCK_SECTORS);
 	if (bio_op(bio) == REQ_OP_READ)
 		return rg_map_read(path, bio);
+	if (path->geo->shape.small_sectors)
+		rg_take_turn(&path->partials, bio);
+	if (bio_op(bio) != REQ_OP_WRITE)
+		return rg_map_discard(path, bio);
 	rg_end_write(path, bio,
 		     rg_accept_write(path, bio, rg_bio_block(bio),
 				     rg_bio_blocks(bio)));
@@ -116,16 +123,21 @@ static int regen_map(struct dm_target *ti, struct bio *bio)
 	trace_regen_request_begin(volume->array.name, bio);
 	read->device = NULL;
 	read->gate_count = NULL;
+	read->turn.partials = NULL;
 	if (unlikely(!bio->bi_iter.bi_size)) {
 		if (bio->bi_opf & REQ_PREFLUSH)
 			return map_flush(volume, bio);
 		bio_endio(bio);
 		return DM_MAPIO_SUBMITTED;
 	}
-	if (unlikely((bio->bi_iter.bi_sector | bio_sectors(bio)) %
-			     RG_BLOCK_SECTORS ||
-		     (volume->array.readonly && bio_op(bio) != REQ_OP_READ)))
+	if (unlikely(volume->array.readonly && bio_op(bio) != REQ_OP_READ))
 		return DM_MAPIO_KILL;
+	if (unlikely((bio->bi_iter.bi_sector | bio_sectors(bio)) %
+		     RG_BLOCK_SECTORS)) {
+		if (!volume->path.geo->shape.small_sectors)
+			return DM_MAPIO_KILL;
+		rg_cut_at_block(bio);
+	}
 	note_io(&volume->path);
 	if (likely(!rg_source_of(volume)))
 		return map_blocks(&volume->path, bio);
@@ -141,6 +153,8 @@ static int regen_end_io(struct dm_target *ti, struct bio *bio,
 
 	if (rg_end_read(bio, *status) != DM_ENDIO_DONE)
 		return DM_ENDIO_INCOMPLETE;
+	if (rg_read_of(bio)->turn.partials)
+		rg_end_turn(&rg_read_of(bio)->turn);
 	if (unlikely(gate_count))
 		rg_gate_leave(&volume->source->reshape.gate, gate_count);
 	if (trace_regen_request_end_enabled())
@@ -227,7 +241,7 @@ static void regen_io_hints(struct dm_target *ti, struct queue_limits *limits)
 	unsigned int longest =
 		round_down(UINT_MAX >> SECTOR_SHIFT, RG_BLOCK_SECTORS);
 
-	limits->logical_block_size = RG_BLOCK_SIZE;
+	limits->logical_block_size = rg_sector_bytes(&geo->shape);
 	limits->physical_block_size = RG_BLOCK_SIZE;
 	limits->alignment_offset = 0;
 	limits->chunk_sectors = 0;

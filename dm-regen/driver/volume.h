@@ -17,7 +17,7 @@
  *   meta.regions.lock       the region map; or instead
  *   meta.journal.lock       the transactions
  *
- * The spinlocks of the cache's shards, the queues of bios, the worker pools, the leg
+ * The spinlocks of the cache's shards, the queues of bios, the turns, the worker pools, the leg
  * devices, the checksum cache and the read-ahead guard lists, and none of the above is taken under them.
  */
 #ifndef RG_DRIVER_VOLUME_H

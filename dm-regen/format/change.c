@@ -242,6 +242,11 @@ static int plan(struct rg_change *change, struct rg_store *store,
 				 "no leg has a volume to resize or reshape");
 	if (!request->checksums_given)
 		probe.shape.checksums = old->shape.checksums;
+	if (request->block_size_given &&
+	    probe.shape.small_sectors != old->shape.small_sectors)
+		return rg_refuse(error, -EINVAL,
+				 "a reshape cannot change the block size");
+	probe.shape.small_sectors = old->shape.small_sectors;
 	same = same_shape(&probe.shape, &old->shape);
 	if (!same && !request->restripe)
 		return 1;

@@ -76,7 +76,12 @@ int rg_shape_settle(struct rg_shape *shape, const struct rg_code *code,
 {
 	u32 chunk = shape->chunk_blocks;
 
-	shape->format = shape->format ?: shape->checksums ? 2 : 1;
+	if (!shape->format)
+		shape->format = shape->checksums || shape->small_sectors ? 2 :
+									   1;
+	if (shape->small_sectors && shape->format < 2)
+		return rg_refuse(error, -EINVAL,
+				 "a block size of 512 needs format 2");
 	if (shape->checksums && shape->format < 2)
 		return rg_refuse(error, -EINVAL, "checksums need format 2");
 	if (!chunk || chunk > RG_MAX_CHUNK_BLOCKS || (chunk & (chunk - 1)))

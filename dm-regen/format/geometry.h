@@ -79,9 +79,16 @@ struct rg_shape {
 	bool dedicated;
 	/* See checksums.h. */
 	bool checksums;
+	/* The device takes 512-byte sectors. Nothing else on the legs depends on it. */
+	bool small_sectors;
 	/* The version. In a request 0 stands for the volume's, or 1 if it is new. */
 	u32 format;
 };
+
+static inline u32 rg_sector_bytes(const struct rg_shape *shape)
+{
+	return RG_BLOCK_SIZE / (shape->small_sectors ? RG_BLOCK_SECTORS : 1);
+}
 
 /* What formatting derives from the size of the legs. See change.h too. */
 struct rg_extents {

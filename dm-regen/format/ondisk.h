@@ -104,6 +104,7 @@ struct rg_disk_bad_range {
 #define RG_DISK_DEDICATED BIT(3)
 #define RG_DISK_REPAIRED BIT(4)
 #define RG_DISK_SOURCE BIT(5)
+#define RG_DISK_SMALL_SECTORS BIT(6)
 
 struct rg_disk_segment {
 	__le64 start;

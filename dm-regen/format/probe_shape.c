@@ -271,6 +271,11 @@ static int match_shape(struct probe *probe)
 		return contradiction(probe, "checksums option",
 				     stored->checksums ? "on" : "off");
 	probe->shape.checksums = stored->checksums;
+	if (asked->small_sectors != stored->small_sectors &&
+	    probe->request->block_size_given)
+		return contradiction_of(probe, "block size",
+					rg_sector_bytes(stored));
+	probe->shape.small_sectors = stored->small_sectors;
 
 	result = check_code_unchanged(probe) ?:
 			 rg_probe_make_code(probe, &probe->store->super.terms);

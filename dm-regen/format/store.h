@@ -38,6 +38,8 @@ struct rg_request {
 	char name[RG_NAME_BYTES];
 	/* Unless set, shape.checksums applies only to a new volume. */
 	bool checksums_given;
+	/* The same for shape.small_sectors. */
+	bool block_size_given;
 	bool readonly;
 	/*
 	 * Start although regions are in doubt and legs are lost, or although

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "format/super.h"
 
-#define KNOWN_FLAGS                                             \
-	(RG_DISK_ACTIVE | RG_DISK_FORMATTING | RG_DISK_FORCED | \
-	 RG_DISK_DEDICATED | RG_DISK_REPAIRED | RG_DISK_SOURCE)
+#define KNOWN_FLAGS                                              \
+	(RG_DISK_ACTIVE | RG_DISK_FORMATTING | RG_DISK_FORCED |  \
+	 RG_DISK_DEDICATED | RG_DISK_REPAIRED | RG_DISK_SOURCE | \
+	 RG_DISK_SMALL_SECTORS)
 /* Far beyond any real count, and leaves room to add to. */
 #define MAX_GENERATION BIT_ULL(62)
 
@@ -162,12 +163,13 @@ void rg_super_encode(const struct rg_super *super, unsigned int leg,
 	disk->own_slot = cpu_to_le32(
 		leg == RG_REPLACEMENT ? membership->replacement_slot : leg);
 	disk->generation = cpu_to_le64(super->generation);
-	disk->flags =
-		cpu_to_le32((super->state.active ? RG_DISK_ACTIVE : 0) |
-			    (super->formatting ? RG_DISK_FORMATTING : 0) |
-			    (super->is_source ? RG_DISK_SOURCE : 0) |
-			    (super->state.forced ? RG_DISK_FORCED : 0) |
-			    (super->shape.dedicated ? RG_DISK_DEDICATED : 0));
+	disk->flags = cpu_to_le32(
+		(super->state.active ? RG_DISK_ACTIVE : 0) |
+		(super->formatting ? RG_DISK_FORMATTING : 0) |
+		(super->is_source ? RG_DISK_SOURCE : 0) |
+		(super->shape.small_sectors ? RG_DISK_SMALL_SECTORS : 0) |
+		(super->state.forced ? RG_DISK_FORCED : 0) |
+		(super->shape.dedicated ? RG_DISK_DEDICATED : 0));
 	encode_geometry(super, disk);
 	encode_reshape(super, disk);
 	encode_state(&super->state, disk);
@@ -420,6 +422,7 @@ int rg_super_decode(struct rg_super *super, const struct rg_disk_super *disk,
 	super->state.active = flags & RG_DISK_ACTIVE;
 	super->state.forced = flags & RG_DISK_FORCED;
 	super->shape.format = version;
+	super->shape.small_sectors = flags & RG_DISK_SMALL_SECTORS;
 	super->shape.dedicated = flags & RG_DISK_DEDICATED;
 	if (disk->name[RG_NAME_BYTES - 1] || disk->spec[RG_SPEC_BYTES - 1] ||
 	    !super->generation || super->generation > MAX_GENERATION ||

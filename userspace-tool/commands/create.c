@@ -28,6 +28,7 @@ static struct cli_operands parse_wishes(int argc, char **argv, int least,
 		{ "consistency", .value = &wishes->consistency },
 		{ "format", .value = &wishes->format },
 		{ "checksums", .value = &wishes->checksums },
+		{ "block-size", .value = &wishes->block_size },
 		{ "dedicated", .flag = &wishes->dedicated },
 		{ "timeout", .value = &timeout },
 		{ "reads", .value = &reads },
@@ -136,7 +137,8 @@ static int fit_any_format(struct legs *legs, const struct wishes *wishes,
 	u32 chunk_blocks = shape->chunk_blocks;
 	int result = fit(legs, chunk_blocks, error);
 
-	if (result != -ENOSPC || wishes->format || wishes->checksums)
+	if (result != -ENOSPC || wishes->format || wishes->checksums ||
+	    shape->small_sectors)
 		return result;
 	shape->format = 1;
 	shape->checksums = false;
@@ -272,7 +274,8 @@ static bool wishes_a_shape(const struct wishes *wishes)
 {
 	return wishes->code || wishes->tolerate || wishes->chunk ||
 	       wishes->layout || wishes->spares || wishes->consistency ||
-	       wishes->dedicated || wishes->format || wishes->checksums;
+	       wishes->dedicated || wishes->format || wishes->checksums ||
+	       wishes->block_size;
 }
 
 static bool holds_a_volume(char **paths, int count)

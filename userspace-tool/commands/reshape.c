@@ -235,6 +235,7 @@ static int choose_shape(struct job *job)
 		shape->layout = old.layout;
 	if (!wishes->spares && shape->layout == old.layout)
 		shape->spares = old.spares;
+	shape->small_sectors = old.small_sectors;
 	shape->chunk_blocks = shape->chunk_blocks ?: old.chunk_blocks;
 	status = wishes->code || wishes->tolerate ?
 			 wishes_choose_code(wishes, shape) :

@@ -21,6 +21,19 @@ static int parse_chunk(const char *text, struct rg_shape *shape)
 	return 0;
 }
 
+static int parse_block_size(const char *text, struct rg_shape *shape)
+{
+	u64 bytes;
+
+	if (units_parse("--block-size", QUANTITY_BLOCK_SIZE, text, &bytes))
+		return EXIT_USAGE;
+	shape->small_sectors = bytes != RG_BLOCK_SIZE;
+	if (bytes != rg_sector_bytes(shape))
+		return cli_usage("--block-size takes 512 or 4096, not '%s'",
+				 text);
+	return 0;
+}
+
 int wishes_parse_shape(const struct wishes *wishes, int count,
 		       struct rg_shape *shape)
 {
@@ -69,6 +82,8 @@ int wishes_parse_shape(const struct wishes *wishes, int count,
 		.dedicated = wishes->dedicated && layout != RG_FIXED,
 	};
 	if (wishes->chunk && parse_chunk(wishes->chunk, shape))
+		return EXIT_USAGE;
+	if (wishes->block_size && parse_block_size(wishes->block_size, shape))
 		return EXIT_USAGE;
 	if (count > RG_MAX_LEGS)
 		return cli_fail("%d legs are too many: a pool has at most %u",

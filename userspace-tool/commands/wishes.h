@@ -14,6 +14,7 @@ struct wishes {
 	const char *consistency;
 	const char *format;
 	const char *checksums;
+	const char *block_size;
 	bool dedicated;
 	bool force;
 	struct tuning tuning;

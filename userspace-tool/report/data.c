@@ -17,6 +17,7 @@ void report_json_shape(json_object *object, const struct rg_shape *shape)
 	json_set_text(object, "consistency",
 		      rg_consistency_names[shape->consistency]);
 	json_set_bool(object, "checksums", shape->checksums);
+	json_set_number(object, "block_size", rg_sector_bytes(shape));
 }
 
 void report_json_bad(json_object *object, const struct bad_piece *bad,

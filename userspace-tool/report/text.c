@@ -17,11 +17,12 @@ void report_print_shape(const struct rg_shape *shape)
 			cli_plural(shape->spares));
 	cli_say("  Code:      %s, chunk %s", spec,
 		cli_bytes(shape->chunk_blocks * RG_BLOCK_SIZE).text);
-	cli_say("  Layout:    %s%s%s, %u legs, %s, %s",
+	cli_say("  Layout:    %s%s%s, %u legs, %s, %s%s",
 		rg_layout_names[shape->layout], spares,
 		shape->dedicated ? " with dedicated Class B legs" : "",
 		shape->legs, rg_consistency_names[shape->consistency],
-		shape->checksums ? "checksums" : "no checksums");
+		shape->checksums ? "checksums" : "no checksums",
+		shape->small_sectors ? ", 512-byte blocks" : "");
 }
 
 void report_print_last_scrub(const struct rg_last_scrub *scrub)

@@ -93,6 +93,8 @@ static unsigned int print_options(FILE *line, const struct table *table,
 		print_option("format:%u", shape->format);
 	if (shape->checksums || table->restripe)
 		print_option("checksums:%s", shape->checksums ? "on" : "off");
+	if (shape->small_sectors)
+		print_option("block_size:512");
 	if (shape->spares)
 		print_option("spares:%u", shape->spares);
 	if (shape->dedicated)
@@ -205,6 +207,10 @@ static bool parse_option(struct table *table, char *value)
 		       hot_spares_add(&table->hot_spares, number);
 	if (!strcmp(key, "checksums")) {
 		shape->checksums = !strcmp(value, "on");
+		return true;
+	}
+	if (!strcmp(key, "block_size")) {
+		shape->small_sectors = !strcmp(value, "512");
 		return true;
 	}
 	if (!strcmp(key, "dedicated")) {

@@ -443,7 +443,8 @@ int rg_cache_write(struct rg_datapath *path, struct bio *bio, u64 number,
 		iter = bio->bi_iter;
 	for (block = chain.first; block; block = block->next) {
 		if (bio)
-			rg_copy_from_bio(block->data, bio, &iter, 1);
+			rg_copy_from_bio(block->data, bio, &iter,
+					 RG_BLOCK_SIZE);
 		else
 			memset(block->data, 0, RG_BLOCK_SIZE);
 	}

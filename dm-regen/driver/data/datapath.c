@@ -20,7 +20,8 @@ int rg_datapath_init(struct rg_datapath *path, struct rg_stripes *stripes)
 			      rg_budget_for_checksums(budget, path->geo)))
 		return -ENOMEM;
 	rg_budget_divide(&path->budget, stripes);
-	if (rg_cache_init(path) || rg_reads_init(path, budget->readers))
+	if (rg_cache_init(path) || rg_reads_init(path, budget->readers) ||
+	    rg_partials_init(path))
 		return -ENOMEM;
 	path->array->shared_arena = path->cache->arena;
 	if (path->array->readonly)
@@ -37,6 +38,7 @@ void rg_datapath_exit(struct rg_datapath *path)
 		rg_log(DMCRIT, path->array,
 		       "%u blocks that were never flushed could not be written, and are lost",
 		       rg_cache_count_unsynced(path->cache));
+	rg_partials_exit(&path->partials);
 	rg_reads_exit(&path->reads);
 	rg_worker_pool_exit(&path->writers);
 	rg_worker_pool_exit(&path->flusher.pool);

@@ -38,6 +38,7 @@ struct rg_datapath {
 	struct rg_cache *cache;
 	struct rg_worker_pool writers;
 	struct rg_reads reads;
+	struct rg_partials partials;
 	struct rg_flusher flusher;
 	struct rg_mover mover;
 	struct rg_sync_log sync_log;

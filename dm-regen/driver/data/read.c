@@ -360,7 +360,8 @@ int rg_map_read(struct rg_datapath *path, struct bio *bio)
 	}
 	if (cached || !path->stripes->ops->systematic || path->copy_reads ||
 	    path->meta->store->overlay.count ||
-	    READ_ONCE(path->array->watchdog.slow_legs))
+	    READ_ONCE(path->array->watchdog.slow_legs) ||
+	    !rg_suits_legs(&path->partials, bio))
 		return hand_over(path, bio);
 	return read_directly(path, bio);
 }

@@ -10,6 +10,7 @@
 #include <linux/bio.h>
 #include <linux/device-mapper.h>
 
+#include "driver/data/partial.h"
 #include "driver/data/worker_pool.h"
 #include "format/zones.h"
 
@@ -39,6 +40,7 @@ struct rg_read {
 	struct list_head link;
 	/* For rg_gate_leave(), whatever the kind of bio. */
 	u32 *gate_count;
+	struct rg_turn turn;
 };
 
 #define RG_READ_STREAMS 8

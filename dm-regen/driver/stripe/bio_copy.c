@@ -7,10 +7,8 @@
 #include "gf/crc.h"
 
 void rg_copy_from_bio(u8 *data, struct bio *bio, struct bvec_iter *iter,
-		      u32 blocks)
+		      size_t left)
 {
-	size_t left = rg_bytes(blocks);
-
 	while (left) {
 		struct bio_vec vec = bio_iter_iovec(bio, *iter);
 		size_t bytes = min_t(size_t, vec.bv_len, left);
@@ -25,10 +23,8 @@ void rg_copy_from_bio(u8 *data, struct bio *bio, struct bvec_iter *iter,
 }
 
 void rg_copy_to_bio(struct bio *bio, struct bvec_iter *iter, const u8 *data,
-		    u32 blocks)
+		    size_t left)
 {
-	size_t left = rg_bytes(blocks);
-
 	while (left) {
 		struct bio_vec vec = bio_iter_iovec(bio, *iter);
 		size_t bytes = min_t(size_t, vec.bv_len, left);
@@ -71,5 +67,5 @@ void rg_fill_bio(struct bio *bio, u32 offset, const u8 *data, u32 blocks)
 		return;
 	}
 	bio_advance_iter(bio, &iter, rg_bytes(offset));
-	rg_copy_to_bio(bio, &iter, data, blocks);
+	rg_copy_to_bio(bio, &iter, data, rg_bytes(blocks));
 }

@@ -12,9 +12,10 @@ static inline u64 rg_bio_block(const struct bio *bio)
 	return bio->bi_iter.bi_sector / RG_BLOCK_SECTORS;
 }
 
+/* A part of a block counts as one. */
 static inline u32 rg_bio_blocks(const struct bio *bio)
 {
-	return bio->bi_iter.bi_size >> RG_BLOCK_SHIFT;
+	return DIV_ROUND_UP(bio_sectors(bio), RG_BLOCK_SECTORS);
 }
 
 /* The stripe that holds @block of the volume, and the offset within it. */
@@ -53,11 +54,11 @@ static inline struct rg_bio_part rg_bio_part(const struct rg_geometry *geo,
 	};
 }
 
-/* Each moves @iter past the blocks. NULL @data stands for zeros. */
+/* Each copies @left bytes, and moves @iter past them. NULL @data stands for zeros. */
 void rg_copy_from_bio(u8 *data, struct bio *bio, struct bvec_iter *iter,
-		      u32 blocks);
+		      size_t left);
 void rg_copy_to_bio(struct bio *bio, struct bvec_iter *iter, const u8 *data,
-		    u32 blocks);
+		    size_t left);
 
 /* Of the next block, from RG_CRC_SEED. Moves @iter past it. */
 u32 rg_crc_of_bio(struct bio *bio, struct bvec_iter *iter);

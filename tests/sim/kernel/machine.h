@@ -65,6 +65,8 @@ enum request_kind {
 /* Waits for the end. -ENXIO means that the device has been removed. */
 int mapper_request(enum request_kind kind, bool fua, uint64_t block,
 		   uint32_t count, void *data);
+int mapper_request_sectors(enum request_kind kind, bool fua, uint64_t sector,
+			   uint32_t count, void *data);
 /*
  * Reads or writes, and waits only as long as the target's map function does.
  * Neither the table nor its state may change before @done is called.

@@ -490,7 +490,7 @@ static void attach_memory(struct bio *bio, struct page *pages, u8 *data)
 	unsigned int bytes = bio->bi_iter.bi_size, done, i;
 	unsigned int unit = one_in(4) ? SECTOR_SIZE : PAGE_SIZE;
 
-	for (i = 0; i < bytes / PAGE_SIZE; i++)
+	for (i = 0; i < DIV_ROUND_UP(bytes, PAGE_SIZE); i++)
 		pages[i].address = data + i * PAGE_SIZE;
 	for (done = 0; done < bytes;) {
 		struct bio_vec *vec = &bio->bi_io_vec[bio->bi_vcnt++];
@@ -502,8 +502,8 @@ static void attach_memory(struct bio *bio, struct page *pages, u8 *data)
 	}
 }
 
-int mapper_request(enum request_kind kind, bool fua, uint64_t block,
-		   uint32_t count, void *data)
+int mapper_request_sectors(enum request_kind kind, bool fua, uint64_t sector,
+			   uint32_t count, void *data)
 {
 	static const blk_opf_t ops[] = {
 		[REQUEST_READ] = REQ_OP_READ,
@@ -514,7 +514,7 @@ int mapper_request(enum request_kind kind, bool fua, uint64_t block,
 	};
 	struct bio bio = {
 		.bi_opf = ops[kind] | (fua ? REQ_FUA : 0),
-		.bi_iter = { block * BLOCK_SECTORS, count * PAGE_SIZE },
+		.bi_iter = { sector, count * SECTOR_SIZE },
 	};
 	struct page *pages = NULL;
 	int result;
@@ -522,7 +522,8 @@ int mapper_request(enum request_kind kind, bool fua, uint64_t block,
 	if (kind == REQUEST_ZERO && one_in(2))
 		bio.bi_opf |= REQ_NOUNMAP;
 	if (data) {
-		pages = kernel_alloc(count * sizeof(*pages));
+		pages = kernel_alloc(DIV_ROUND_UP(count, BLOCK_SECTORS) *
+				     sizeof(*pages));
 		bio.bi_io_vec = kernel_alloc(bio_sectors(&bio) *
 					     sizeof(*bio.bi_io_vec));
 		attach_memory(&bio, pages, data);
@@ -533,6 +534,13 @@ int mapper_request(enum request_kind kind, bool fua, uint64_t block,
 	kfree(bio.bi_io_vec);
 	kfree(pages);
 	return result;
+}
+
+int mapper_request(enum request_kind kind, bool fua, uint64_t block,
+		   uint32_t count, void *data)
+{
+	return mapper_request_sectors(kind, fua, block * BLOCK_SECTORS,
+				      count * BLOCK_SECTORS, data);
 }
 
 void mapper_submit(enum request_kind kind, uint64_t block, uint32_t count,

@@ -23,6 +23,8 @@ struct block {
 	bool unsettled;
 	/* A crash has come between a write and its flush. */
 	bool interrupted;
+	/* It has been written in parts, which need not all have taken effect. */
+	bool parted;
 };
 
 static struct block *blocks;
@@ -80,8 +82,9 @@ bool contents_busy(u32 spot)
 	return blocks[spot].busy;
 }
 
-void contents_begin_write(u32 spot, u32 value)
+void contents_begin_write(u32 spot, u32 value, bool in_parts)
 {
+	blocks[spot].parted |= in_parts;
 	append(&blocks[spot], (struct version){ .value = value });
 	blocks[spot].busy = true;
 }
@@ -180,7 +183,8 @@ static bool may_be_torn(const struct block *block, u32 first,
 		return true;
 	return (block->interrupted || block->unsettled ||
 		reading->may_have_lost) &&
-	       (uses_bitmap() || among(block, first, ZEROS));
+	       (uses_bitmap() || block->parted || reading->in_parts ||
+		among(block, first, ZEROS));
 }
 
 void contents_check(u32 spot, const void *data, const struct reading *reading)

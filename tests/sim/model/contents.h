@@ -18,7 +18,7 @@ void contents_fill(u32 spot, u32 value, void *data);
 
 /* A block has one writer at a time. */
 bool contents_busy(u32 spot);
-void contents_begin_write(u32 spot, u32 value);
+void contents_begin_write(u32 spot, u32 value, bool in_parts);
 
 enum write_result {
 	WRITE_FAILED,
@@ -44,6 +44,8 @@ struct reading {
 	bool may_have_lost;
 	/* The volume has recovered for good, so it must stand by its answer. */
 	bool binding;
+	/* Its sectors have come by several requests. */
+	bool in_parts;
 };
 
 /* Fails the run unless @data is a value that the block may hold. */

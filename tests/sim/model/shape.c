@@ -92,6 +92,7 @@ static void choose_layout(struct rg_shape *asked, const struct rg_code *code)
 		asked->consistency = RG_JOURNAL;
 	}
 	asked->checksums = asked->format > 1 && !one_in(4);
+	asked->small_sectors = asked->format > 1 && one_in(4);
 	asked->chunk_blocks = 1 << chance_below(one_in(10) ? 9 : 3);
 	while (asked->chunk_blocks > 1 &&
 	       asked->chunk_blocks * code->data_symbols >
@@ -211,6 +212,7 @@ bool shape_choose_next(struct rg_shape *next)
 	next->format = RG_FORMAT_VERSION;
 	next->consistency = shape.asked.consistency;
 	next->checksums = !one_in(4);
+	next->small_sectors = shape.asked.small_sectors;
 	if (next->layout == RG_DECLUSTERED)
 		next->legs = max(next->legs, shape.asked.legs);
 	fits = next->legs >= shape.asked.legs &&

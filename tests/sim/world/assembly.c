@@ -41,6 +41,8 @@ void assembly_write_table(char *table)
 				asked->checksums ? "on" : "off");
 	else if (asked->checksums && (!shape.nr_windows || one_in(2)))
 		next += sprintf(next, " checksums:on");
+	if (asked->small_sectors && (!shape.nr_windows || one_in(2)))
+		next += sprintf(next, " block_size:512");
 	if (asked->spares)
 		next += sprintf(next, " spares:%u", asked->spares);
 	if (asked->dedicated)

@@ -8,6 +8,7 @@
 #include "model/redundancy.h"
 #include "world/assembly.h"
 #include "world/focus.h"
+#include "world/parts.h"
 #include "world/status.h"
 
 #define MAX_USERS 12
@@ -65,7 +66,7 @@ void workload_reset(void)
 }
 
 static int submit(enum request_kind kind, bool fua, u64 block, u32 count,
-		  void *data, u32 value)
+		  void *data, u32 value, bool in_parts)
 {
 	static const char *const names[] = { "read", "write", "flush",
 					     "discard", "zero" };
@@ -74,7 +75,8 @@ static int submit(enum request_kind kind, bool fua, u64 block, u32 count,
 
 	show(SHOW_REQUESTS, "  #%llu %s%s %llu+%u, value %u", number,
 	     names[kind], fua ? " FUA" : "", block, count, value);
-	result = mapper_request(kind, fua, block, count, data);
+	result = in_parts ? request_in_parts(kind, fua, block, count, data) :
+			    mapper_request(kind, fua, block, count, data);
 	show(SHOW_REQUESTS, "  #%llu ends with %d", number, result);
 	history_mix(number << 8 ^ result);
 	return result;
@@ -85,13 +87,15 @@ static bool read_spots(u32 spot, u32 count, u8 *data)
 	struct reading reading = {
 		.start = tick(),
 		.durable_before = contents_durable_before(),
+		.in_parts = shape.asked.small_sectors && one_in(3),
 	};
 	bool excused = false;
 	int result;
 	u32 i;
 
 	memset(data, 0xee, count * RG_BLOCK_SIZE);
-	result = submit(REQUEST_READ, false, block_at(spot), count, data, 0);
+	result = submit(REQUEST_READ, false, block_at(spot), count, data, 0,
+			reading.in_parts);
 	reading.may_have_lost = writes_may_be_lost(reading.start);
 	reading.binding = !assembly.readonly && !volume_may_fail(reading.start);
 	for (i = 0; i < count; i++) {
@@ -118,7 +122,7 @@ static void check_refusal(const char *what, int result, bool durable, u64 start)
 bool workload_flush(void)
 {
 	u64 start = tick();
-	int result = submit(REQUEST_FLUSH, false, 0, 0, NULL, 0);
+	int result = submit(REQUEST_FLUSH, false, 0, 0, NULL, 0, false);
 	struct status status;
 
 	check_refusal("a flush", result, true, start);
@@ -143,6 +147,8 @@ static void change(enum request_kind kind, bool fua, u64 block, u32 count,
 {
 	u32 value = kind == REQUEST_WRITE ? ++last_value : ZEROS, spot, end;
 	enum write_result ending = fua ? WRITE_DURABLE : WRITE_CACHED;
+	bool in_parts = shape.asked.small_sectors && one_in(2);
+	bool unreadable = false;
 	u64 start = tick();
 	int result;
 
@@ -150,15 +156,22 @@ static void change(enum request_kind kind, bool fua, u64 block, u32 count,
 	     end++)
 		if (contents_busy(end) || (rot_is_hidden(end) && !one_in(16)))
 			return;
+	/* Its ends must be in use, and what a part leaves of a block be known. */
+	in_parts &= end - first == count;
+	for (spot = first; spot < end; spot++)
+		in_parts &= !may_be_wrong(spot, start);
 	for (spot = first; spot < end; spot++) {
-		contents_begin_write(spot, value);
+		contents_begin_write(spot, value, in_parts);
 		redundancy_begin_write(spot, !data);
 		if (data)
 			contents_fill(spot, value,
 				      data + (spot - first) * RG_BLOCK_SIZE);
 	}
-	result = submit(kind, fua, block, count, data, value);
-	check_refusal("a write", result, fua || assembly.frozen, start);
+	result = submit(kind, fua, block, count, data, value, in_parts);
+	for (spot = first; in_parts && spot < end; spot++)
+		unreadable |= read_may_fail(spot, start);
+	if (!unreadable)
+		check_refusal("a write", result, fua || assembly.frozen, start);
 	if (kind == REQUEST_DISCARD)
 		ending = WRITE_OPTIONAL;
 	for (spot = first; spot < end; spot++) {
