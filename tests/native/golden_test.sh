@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
-# Legs of format version 1, as tests/crash/make-golden had the module write
-# them, must stay readable.
+# Legs of each format, as tests/crash/make-golden* had the module write them,
+# must stay readable.
 set -euo pipefail
 regenctl=$(realpath "${BUILD:-build}/regenctl")
 golden=$(realpath "$(dirname "$0")/golden")
@@ -34,6 +34,14 @@ status=0
 for name in piggyback pool mbr; do
 	if tar -xf "$golden/$name.tar.xz" && gives $name new &&
 		wipe_logs $name && gives $name old; then
+		echo "ok $name"
+	else
+		echo "not ok $name"
+		status=1
+	fi
+done
+for name in zones sectors reshape; do
+	if tar -xf "$golden/$name.tar.xz" && gives $name new; then
 		echo "ok $name"
 	else
 		echo "not ok $name"

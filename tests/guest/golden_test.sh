@@ -1,0 +1,51 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash disable=SC2034,SC2119,SC2120,SC2154
+# Legs that a release has written, crashed and degraded, open and can be used.
+
+# shellcheck source=tests/guest/volume.sh
+. "$CHECKOUT/tests/guest/volume.sh"
+
+attach() {
+	local file
+
+	loops=()
+	for file; do
+		loops+=("$(losetup --find --show "$file")")
+	done
+}
+
+# opens_and_takes_writes NAME FORMAT
+opens_and_takes_writes() {
+	tar -xf "$CHECKOUT/tests/native/golden/$1.tar.xz"
+	seq -f 'old %0507g' 768 >expected
+	seq -f 'new %0507g' 80 |
+		dd of=expected bs=40K seek=1 iflag=fullblock conv=notrunc status=none
+	truncate -s 512K expected
+	attach "$1"/leg*
+	regenctl assemble vol --take-over "${loops[@]}"
+	cmp -n 512K $vol expected
+
+	fill 1 64K 384K
+	pattern write expected 1 64K 384K
+	regenctl stop vol
+	assert_match "$(regenctl examine "${loops[0]}")" "Format: *version $2"
+	regenctl assemble vol "${loops[@]}"
+	cmp -n 512K $vol expected
+	regenctl stop vol
+}
+
+test_format_1() { # smoke
+	local name
+
+	for name in piggyback pool mbr; do
+		opens_and_takes_writes $name 1
+	done
+}
+
+test_format_2() {
+	local name
+
+	for name in zones sectors reshape; do
+		opens_and_takes_writes $name 2
+	done
+}
