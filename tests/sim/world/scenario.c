@@ -122,6 +122,9 @@ static void reboot(void)
 	note("reboot");
 	workload_stop();
 	assembly.frozen = true;
+	/* Giving up the host's claim waits no longer than a noflush suspend. */
+	if (!shape.timeout && any_leg_is_impaired())
+		redundancy_allow_outage();
 	machine_announce_reboot();
 	/* File systems are synced later on, and need not flush. */
 	if (one_in(2)) {
