@@ -10,7 +10,8 @@ quoted=$(sed -n '/^## Every refusal/,$s/^| \(`[^|]*\) |.*/\1/p' docs/recovery.md
 	grep -o '`[^`]*`' | tr -d '`')
 
 # The first string of each refusal, unless it only frames another.
-refusals=$(cat dm-regen/format/{geometry,label,log_loss,map,probe,start,super,sync_log}.c \
+refusals=$(cat dm-regen/format/{change,geometry,label,log_loss,map,probe*}.c \
+	dm-regen/format/{reshape_plan,segments,start,super,sync_log}.c \
 	dm-regen/driver/{lifecycle,probe,table}.c | tr -d '\n' |
 	grep -oP '(rg_refuse|refuse_leg|judge|fault =)[^;"{]*"\K([^"\\]|\\.)*' |
 	grep '[a-z]\{4\}' | grep -vx 'no superblock')
