@@ -5,7 +5,7 @@
 #include "format/ondisk.h"
 
 #ifndef REGENCTL_VERSION
-#define REGENCTL_VERSION "0.1.0"
+#define REGENCTL_VERSION "0.2.0"
 #endif
 
 struct command {
