@@ -5,12 +5,12 @@
 # shellcheck source=tests/guest/volume.sh
 . "$CHECKOUT/tests/guest/volume.sh"
 
-# The legs become /dev/sdb to /dev/sdl, so /dev/sde is leg 3.
+# make_disks [SIZE [COUNT]]: the legs become /dev/sdb and so on, so /dev/sde is leg 3.
 make_disks() {
-	local letters=({b..l}) leg
+	local letters=({b..y}) leg
 
-	make_legs 11 "${1-16M}"
-	on_exit rm -f /dev/sd{b..l}
+	make_legs "${2-11}" "${1-16M}"
+	on_exit rm -f /dev/sd{b..y}
 	for leg in "${!legs[@]}"; do
 		ln -s "${legs[leg]}" "/dev/sd${letters[leg]}"
 	done
@@ -29,8 +29,8 @@ follow() {
 	local line inside=0 count=0
 
 	while IFS= read -ru 3 line; do
-		[[ $line != '## '* ]] || inside=0
-		[[ $line != "## $2" ]] || inside=1
+		[[ $line != '#'* ]] || inside=0
+		[[ $line != +(#)" $2" ]] || inside=1
 		((inside)) || continue
 		[[ $line =~ ^\ {4}(\$\ (.*)|((regenctl|blockdev|ddrescue|wipefs|resize2fs)\ .*)) ]] || continue
 		line=${BASH_REMATCH[2]}${BASH_REMATCH[3]}
@@ -217,4 +217,28 @@ test_guide_for_larger_disks() { # full
 	before=$(blockdev --getsize64 $vol)
 	follow docs/growing.md 'Moving to larger disks'
 	assert_grown
+}
+
+test_guide_for_pools() { # full timeout=300
+	make_disks 16M 24
+	follow docs/pools.md 'Declustered pools'
+	assert_match "$(dmsetup status pool)" 'healthy A{24} idle'
+	regenctl stop pool
+	regenctl wipe --yes /dev/sd[b-i]
+	follow docs/pools.md 'Growing and shrinking'
+	assert_status 'healthy A{7} idle'
+}
+
+test_guide_for_installing() { # full
+	make_volume
+	follow docs/install.md 'Hot spares'
+	follow docs/install.md Settings
+	regenctl stop vol
+	follow docs/install.md 'One host at a time'
+	assert_status 'healthy A{10} idle .* max_rate=51200 .* timeout=60 '
+}
+
+test_guide_for_codes() { # full
+	follow docs/codes.md Codes
+	follow docs/codes.md piggyback
 }
