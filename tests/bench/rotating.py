@@ -28,6 +28,8 @@ AGEING_STREAMS = [(701, 397), (53, 421), (1103, 311), (311, 509)]
 REBUILD_WINDOW = (48 * MIB, 240 * MIB)
 # With a tenth written, the data lies in this many equal pieces.
 RESHAPE_PIECES = 24
+# Enough for the cursor to be committed three times within it.
+RESHAPE_BYTES = 5760 * MIB
 TRIM_FILES = 64
 TRIM_FILE_BYTES = 4 * MIB
 
@@ -160,25 +162,39 @@ def reshape_md(session: Json, volume: Volume, added: str) -> None:
 
 
 def reshape_ours(session: Json, name: str, legs: list[str]) -> None:
-    """Times the cursor from the start until it has passed all the data."""
+    """Times the cursor, which moves in steps.
+
+    As with md, the start of a full volume is left out: the time runs from the
+    first step to the last that ends within the data.
+    """
     volume = create(session, legs[:-1])
     assert isinstance(volume, Regen)
-    span = RANGE_BYTES * (10 if name == "reshape-tenth" else 1)
-    run_jobs([filling(volume, start, RANGE_BYTES // RESHAPE_PIECES)
+    full = name == "reshape"
+    written = RESHAPE_BYTES if full else RANGE_BYTES
+    span = written if full else 10 * written
+    run_jobs([filling(volume, start, written // RESHAPE_PIECES)
               for start in range(0, span, span // RESHAPE_PIECES)])
     facts = describe(volume)
     dm_message(volume.name, "pause")
     run("regenctl", "reshape", volume.name, legs[-1])
     Path(UNTIMED).unlink()
+    steps = {0: (time.monotonic(), Usage.now(legs))}
 
     def has_passed() -> bool:
-        return int(dm_status(volume.name)[3].split("/")[0]) * 512 >= span
+        cursor = int(dm_status(volume.name)[3].split("/")[0]) * 512
+        if cursor not in steps:
+            steps[min(cursor, span)] = time.monotonic(), Usage.now(legs)
+        return cursor >= span
 
-    before, start = Usage.now(legs), time.monotonic()
     dm_message(volume.name, "continue")
-    seconds = wait_until(has_passed, "the reshape", 60) - start
-    record(session, name, **facts, unit="MiB/s", value=span / MIB / seconds,
-           cpu_share=busy_share(Usage.now(legs).since(before), seconds))
+    wait_until(has_passed, "the reshape", 60)
+    cursors = sorted(steps)[1:-1] if full else sorted(steps)
+    if len(cursors) < 2:
+        raise BenchError("the reshape was over before it could be timed")
+    (start, first), (end, last) = steps[cursors[0]], steps[cursors[-1]]
+    record(session, name, **facts, unit="MiB/s",
+           value=(cursors[-1] - cursors[0]) / MIB / (end - start),
+           cpu_share=busy_share(last.since(first), end - start))
     with untimed():
         volume.stop()
 
