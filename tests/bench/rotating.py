@@ -178,10 +178,11 @@ def reshape_ours(session: Json, name: str, legs: list[str]) -> None:
     dm_message(volume.name, "pause")
     run("regenctl", "reshape", volume.name, legs[-1])
     Path(UNTIMED).unlink()
+    device = volume.name
     steps = {0: (time.monotonic(), Usage.now(legs))}
 
     def has_passed() -> bool:
-        cursor = int(dm_status(volume.name)[3].split("/")[0]) * 512
+        cursor = int(dm_status(device)[3].split("/")[0]) * 512
         if cursor not in steps:
             steps[min(cursor, span)] = time.monotonic(), Usage.now(legs)
         return cursor >= span

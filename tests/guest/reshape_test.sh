@@ -152,7 +152,7 @@ test_a_released_volume_gains_legs_and_checksums() {
 	regenctl reshape vol --code hub:k=7,m=2 --checksums on --wait "${legs[@]:7}"
 	assert_match "$(regenctl examine "${legs[0]}")" 'Format: *version 2'
 	get_size
-	truncate -s $size expected
+	truncate -s "$size" expected
 	cmp $vol expected
 	assert_parity_right
 	find_data_start
@@ -211,7 +211,7 @@ test_it_outlasts_a_stop_and_a_lost_leg() { # timeout=300
 	assert_true "$size > $before"
 	regenctl fail vol 0
 	regenctl fail vol 2
-	truncate -s $size expected
+	truncate -s "$size" expected
 	cmp $vol expected
 }
 
@@ -240,7 +240,7 @@ test_it_outlasts_the_loss_of_each_legs_start() { # full
 		dd if=/dev/zero of="${legs[slot]}" bs=4M count=1 conv=fsync status=none
 	done
 	regenctl assemble vol "${legs[@]:0:6}"
-	verify 1 0 $size
+	verify 1 0 "$size"
 }
 
 # The last commit of an empty volume has reached copy B on the added leg alone.
@@ -315,7 +315,7 @@ test_a_tiny_volume_grows_to_the_largest_legs() { # full timeout=400
 		regenctl replace vol $slot "${legs[slot + 3]}" --wait
 	done
 	assert_match "$(regenctl resize vol)" 'will be copied'
-	verify 1 0 $size
+	verify 1 0 "$size"
 	assert_true "$(blockdev --getsize64 $vol) > 250 * $TiB"
 }
 

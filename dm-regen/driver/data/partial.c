@@ -25,6 +25,7 @@ static bool has_come(const struct rg_partials *partials,
 	if (!partials->nr_partial_turns)
 		return true;
 	list_for_each_entry(earlier, &partials->turns, link) {
+		/* cppcheck-suppress uninitvar */
 		if (earlier == turn)
 			break;
 		if ((earlier->partial || turn->partial) &&

@@ -261,8 +261,9 @@ static int copy_batch(struct rg_reshape *reshape, u64 cursor, u64 reach)
 	}
 	if (has_failed_since(source, recoveries))
 		result = -EIO;
-	if (front > cursor && (!result || result == -EILSEQ))
-		result = commit_cursor(reshape, front) ?: result;
+	if (front > cursor && (!result || result == -EILSEQ) &&
+	    commit_cursor(reshape, front))
+		result = -EIO;
 	rg_gate_thaw(&reshape->gate);
 	return result;
 }
