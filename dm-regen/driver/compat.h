@@ -125,6 +125,14 @@ static inline void rg_set_write_zeroes_limit(struct queue_limits *limits,
 #endif
 }
 
+/* Before Linux 6.1 a mapped device takes any such memory, whatever its legs do. */
+static inline void rg_accept_sector_aligned_memory(struct queue_limits *limits)
+{
+#ifdef HAVE_DMA_ALIGNMENT_LIMIT
+	limits->dma_alignment = SECTOR_SIZE - 1;
+#endif
+}
+
 /* Spares the hot path the zeroing of a large variable. */
 #ifndef __uninitialized
 #define __uninitialized

@@ -14,6 +14,7 @@ regen-features := \
 	$(call regen-has,include/linux/blkdev.h,bdev_open_by_dev,BDEV_HANDLE) \
 	$(call regen-has,include/linux/blkdev.h,bdev_max_discard_sectors,BDEV_MAX_DISCARD_SECTORS) \
 	$(call regen-has,include/linux/blkdev.h,max_hw_wzeroes_unmap_sectors,WZEROES_UNMAP) \
+	$(call regen-has,include/linux/blkdev.h,limits.dma_alignment,DMA_ALIGNMENT_LIMIT) \
 	$(call regen-has,arch/arm64/include/asm/neon.h,kernel_neon_begin.struct,NEON_STATE)
 
 ccflags-y += $(regen-features)

@@ -242,6 +242,8 @@ static void regen_io_hints(struct dm_target *ti, struct queue_limits *limits)
 		round_down(UINT_MAX >> SECTOR_SHIFT, RG_BLOCK_SECTORS);
 
 	limits->logical_block_size = rg_sector_bytes(&geo->shape);
+	if (geo->shape.small_sectors)
+		rg_accept_sector_aligned_memory(limits);
 	limits->physical_block_size = RG_BLOCK_SIZE;
 	limits->alignment_offset = 0;
 	limits->chunk_sectors = 0;

@@ -60,6 +60,20 @@ test_the_legs_may_have_larger_ones() { # full
 	any_sectors 4096
 }
 
+test_memory_need_not_suit_the_legs() { # full
+	local slot
+
+	make_legs 3 24M
+	modprobe dm-crypt
+	for slot in 0 1 2; do
+		dmsetup create clear$slot --table \
+			"0 49152 crypt cipher_null-ecb - 0 ${legs[slot]} 0 1 sector_size:4096"
+	done
+	regenctl create vol --block-size 512 --force /dev/mapper/clear[012]
+	write_sectors --iomem_align=512
+	write_sectors --iomem_align=512 --offset=2M --bsrange=8k-8k --blockalign=4k
+}
+
 test_a_synced_sector_outlasts_a_crash_and_two_legs() { # full
 	make_volume
 	truncate -s $((3584 * 40)) expected

@@ -212,11 +212,11 @@ bool rg_suits_legs(const struct rg_partials *partials, struct bio *bio)
 	struct bvec_iter iter = bio->bi_iter;
 
 	while (partials->legs_need_blocks && iter.bi_size) {
-		u32 bytes = bio_iter_iovec(bio, iter).bv_len;
+		struct bio_vec vec = bio_iter_iovec(bio, iter);
 
-		if (bytes % RG_BLOCK_SIZE)
+		if ((vec.bv_offset | vec.bv_len) % RG_BLOCK_SIZE)
 			return false;
-		bio_advance_iter_single(bio, &iter, bytes);
+		bio_advance_iter_single(bio, &iter, vec.bv_len);
 	}
 	return true;
 }
