@@ -271,9 +271,10 @@ void rg_volume_suspend(struct rg_volume *volume)
 
 	if (volume->source) {
 		rg_reshape_stop(&volume->source->reshape);
+		rg_reshape_vouch(&volume->source->reshape);
 		suspend(volume->source->volume);
-		if (!READ_ONCE(volume->array.stopping))
-			rg_reshape_vouch_for_source(&volume->source->reshape);
+		/* The stop may have cost the source a leg. */
+		rg_reshape_vouch(&volume->source->reshape);
 	}
 	suspend(volume);
 	memalloc_noio_restore(flags);

@@ -306,6 +306,7 @@ static void make_source(const struct rg_change *change, struct rg_super *super)
 	super->is_source = true;
 	super->extents.log_blocks = change->source_log_blocks;
 	super->state.reshape.size = change->size;
+	super->state.reshape.peer_generation = super->generation;
 	memset(&super->state.tallies, 0, sizeof(super->state.tallies));
 }
 
@@ -357,7 +358,7 @@ static int format_target(struct rg_store *store, const struct rg_super *source)
 	u32 leg, index;
 	int result;
 
-	super->state.reshape.source_generation = source->generation;
+	super->state.reshape.peer_generation = source->generation;
 	super->state.bad.count = 0;
 	super->state.scrub.cursor = 0;
 	add_members(store, old_legs);

@@ -169,7 +169,11 @@ struct rg_disk_super {
 	u8 source_legs;
 	u8 reserved[2];
 	__le64 reshape_size;
-	__le64 reshape_cursor;
+	/* The target has the first of these, and the source the second. */
+	union {
+		__le64 reshape_cursor;
+		__le32 target_generation;
+	};
 	__le32 era;
 	__le32 source_era;
 	/* The source has the first of these, and the target the second. */

@@ -192,22 +192,30 @@ static int check_doubt(struct probe *probe)
 		ranges, list);
 }
 
+static bool has_reached(u64 generation, const struct rg_reshape_state *peer)
+{
+	return (s32)((u32)generation - peer->peer_generation) >= 0;
+}
+
 /*
  * Legs that were failed long ago may be enough to start one volume of a reshape as
- * it was then. Beside the other, that would give a mix of old and new blocks.
+ * it was then. Beside the other, that would give a mix of old and new blocks,
+ * and each could write over the other.
  */
 static int check_same_age(struct probe *probe)
 {
 	const struct rg_request *request = probe->request;
 	const struct rg_reshape_state *target = &request->target_state;
-	const struct rg_store *source = probe->store;
-	u32 lead = (u32)source->super.generation - target->source_generation;
+	const struct rg_store *store = probe->store;
+	const struct rg_reshape_state *source = &store->super.state.reshape;
 
-	if (!target->size || request->force || request->running)
+	if (!target->size || request->running ||
+	    (request->force && request->readonly))
 		return 0;
-	if ((s32)lead >= 0 &&
-	    source->super.state.reshape.released <=
-		    rg_releasable_regions(&source->geo, target->cursor))
+	if (has_reached(store->super.generation, target) &&
+	    has_reached(request->target_generation, source) &&
+	    source->released <=
+		    rg_releasable_regions(&store->geo, target->cursor))
 		return 0;
 	return rg_refuse(
 		probe->error, -ESTALE,
@@ -290,6 +298,7 @@ void rg_request_source(struct rg_request *source,
 	source->for_source = true;
 	source->source_era = reshape->source_era;
 	source->target_state = *reshape;
+	source->target_generation = target->super.generation;
 	source->source_blank = target->blank;
 	memcpy(source->uuid, target->super.uuid, RG_UUID_BYTES);
 	memset(&source->source_legs, 0, sizeof(source->source_legs));

@@ -60,6 +60,7 @@ struct rg_request {
 	u32 source_era;
 	/* As the target has it. Its size is 0 if there is nothing to check. */
 	struct rg_reshape_state target_state;
+	u64 target_generation;
 	/* The legs that the target knows to be ours, and those of them that are new. */
 	struct rg_legs source_legs;
 	struct rg_legs source_blank;

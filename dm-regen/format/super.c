@@ -48,13 +48,14 @@ static void encode_reshape(const struct rg_super *super,
 	disk->era = cpu_to_le32(super->era);
 	disk->source_legs = reshape->source_legs;
 	disk->source_era = cpu_to_le32(reshape->source_era);
-	if (super->is_source)
-		disk->released = cpu_to_le32(reshape->released);
-	else
-		disk->source_generation =
-			cpu_to_le32(reshape->source_generation);
 	disk->reshape_size = cpu_to_le64(reshape->size);
-	disk->reshape_cursor = cpu_to_le64(reshape->cursor);
+	if (super->is_source) {
+		disk->released = cpu_to_le32(reshape->released);
+		disk->target_generation = cpu_to_le32(reshape->peer_generation);
+	} else {
+		disk->reshape_cursor = cpu_to_le64(reshape->cursor);
+		disk->source_generation = cpu_to_le32(reshape->peer_generation);
+	}
 }
 
 static void encode_member(const struct rg_super *super, unsigned int leg,
@@ -343,19 +344,20 @@ static bool decode_reshape(struct rg_super *super,
 	super->era = le32_to_cpu(disk->era);
 	*reshape = (struct rg_reshape_state){
 		.size = le64_to_cpu(disk->reshape_size),
-		.cursor = le64_to_cpu(disk->reshape_cursor),
 		.source_era = le32_to_cpu(disk->source_era),
 		.source_legs = disk->source_legs,
 	};
 	if (super->is_source) {
 		reshape->released = le32_to_cpu(disk->released);
-		return reshape->size && !reshape->cursor;
+		reshape->peer_generation = le32_to_cpu(disk->target_generation);
+		return reshape->size;
 	}
-	reshape->source_generation = le32_to_cpu(disk->source_generation);
+	reshape->cursor = le64_to_cpu(disk->reshape_cursor);
+	reshape->peer_generation = le32_to_cpu(disk->source_generation);
 	if (reshape->size)
 		return reshape->cursor < reshape->size &&
 		       reshape->source_legs <= super->shape.legs;
-	return !reshape->cursor && !reshape->source_generation;
+	return !reshape->cursor && !reshape->peer_generation;
 }
 
 static bool decode_state(struct rg_super *super,

@@ -31,8 +31,8 @@ struct rg_reshape_state {
 	u64 cursor;
 	u32 source_era;
 	u32 source_legs;
-	/* The low half of a generation that the source is known to have reached. */
-	u32 source_generation;
+	/* The low half of a generation that the other volume is known to have reached. */
+	u32 peer_generation;
 	/* Of the source: the regions below this are no longer its own. */
 	u32 released;
 };

@@ -227,8 +227,27 @@ test_a_leg_left_behind_cannot_pass_for_the_source() {
 	regenctl stop vol
 	assert_fails 'out of date' regenctl assemble vol "${legs[0]}" "${legs[2]}"
 	assert_fails 'out of date' regenctl extract --output x "${legs[0]}" "${legs[2]}"
+	assert_fails 'out of date' regenctl assemble --force vol "${legs[0]}" "${legs[2]}"
 	regenctl assemble vol "${legs[@]}"
 	verify 2 0 1M
+}
+
+test_nor_can_it_pass_for_the_target() { # full
+	make_legs 3 24M
+	regenctl create vol --code mirror "${legs[@]:0:2}"
+	get_size
+	fill 1
+	message rate 1 256
+	regenctl reshape vol --code rs:k=1,m=2 "${legs[2]}"
+	wait_until 60 has_come 1
+	regenctl pause vol
+	quiesce
+	leg_error 0
+	fill 2 0 4K
+	leg_restore 0
+	fill 2 $((size - 4096)) 4K
+	regenctl stop vol
+	assert_fails 'out of date' regenctl assemble vol "${legs[0]}"
 }
 
 test_it_outlasts_the_loss_of_each_legs_start() { # full

@@ -63,29 +63,42 @@ static bool may_run(struct rg_reshape *reshape)
 	       rg_background_may_run(reshape->source);
 }
 
-void rg_reshape_vouch_for_source(struct rg_reshape *reshape)
+/* *@known_view is the last of @peer's that @meta has vouched for. */
+static void vouch(struct rg_metadata *meta, struct rg_metadata *peer,
+		  u32 *known_view)
 {
-	struct rg_array *source = reshape->source->array;
-	struct rg_array *target = reshape->target->array;
-	u32 view = READ_ONCE(source->view), generation;
+	u32 view = READ_ONCE(peer->array->view), generation;
+	struct rg_array *array = meta->array;
 
-	if (view == reshape->vouched_view || target->readonly ||
-	    rg_gate_cursor(&reshape->gate) == U64_MAX ||
-	    READ_ONCE(source->frozen) || READ_ONCE(target->frozen) ||
-	    !rg_running(source) || !rg_running(target) ||
-	    rg_commit_supers(reshape->source->meta))
+	if (view == *known_view || array->readonly ||
+	    READ_ONCE(array->stopping) || READ_ONCE(array->frozen) ||
+	    READ_ONCE(peer->array->frozen) || !rg_running(array) ||
+	    !rg_running(peer->array))
 		return;
-	spin_lock(&source->lock);
-	generation = source->generation;
-	spin_unlock(&source->lock);
-	spin_lock(&target->lock);
-	if (target->state.reshape.size) {
-		target->state.reshape.source_generation = generation;
-		target->changes++;
+	/* One that has stopped has no watchdog, and has committed what it could. */
+	if (!READ_ONCE(peer->array->stopping) && rg_commit_supers(peer))
+		return;
+	spin_lock(&peer->array->lock);
+	generation = peer->array->generation;
+	spin_unlock(&peer->array->lock);
+	spin_lock(&array->lock);
+	if (array->state.reshape.size) {
+		array->state.reshape.peer_generation = generation;
+		array->changes++;
 	}
-	spin_unlock(&target->lock);
-	if (!rg_commit_supers(reshape->target->meta))
-		reshape->vouched_view = view;
+	spin_unlock(&array->lock);
+	if (!rg_commit_supers(meta))
+		*known_view = view;
+}
+
+void rg_reshape_vouch(struct rg_reshape *reshape)
+{
+	if (rg_gate_cursor(&reshape->gate) == U64_MAX)
+		return;
+	vouch(reshape->target->meta, reshape->source->meta,
+	      &reshape->source_view);
+	vouch(reshape->source->meta, reshape->target->meta,
+	      &reshape->target_view);
 }
 
 static bool may_copy(struct rg_reshape *reshape)
@@ -324,7 +337,7 @@ static bool advance(struct rg_reshape *reshape, u64 cursor)
 	int result;
 
 	if (!READ_ONCE(reshape->stopped))
-		rg_reshape_vouch_for_source(reshape);
+		rg_reshape_vouch(reshape);
 	if (!may_copy(reshape) ||
 	    time_before(jiffies, READ_ONCE(reshape->next_try)))
 		return false;

@@ -43,7 +43,8 @@ struct rg_reshape {
 	/* The rest is the copier's own. */
 	struct rg_transfer transfer;
 	struct rg_segments scratch[2];
-	u32 vouched_view;
+	u32 source_view;
+	u32 target_view;
 	unsigned long last_release;
 	ktime_t window_start;
 	u64 window_ns;
@@ -66,11 +67,11 @@ void rg_reshape_kick(struct rg_reshape *reshape);
 void rg_reshape_await_rest(struct rg_reshape *reshape, unsigned long timeout);
 
 /*
- * Once the source's legs have changed, the target records its generation, so that
+ * Once one volume's legs have changed, the other records its generation, so that
  * the legs that are left behind cannot pass for it. Only for the copier, or while
  * that is stopped.
  */
-void rg_reshape_vouch_for_source(struct rg_reshape *reshape);
+void rg_reshape_vouch(struct rg_reshape *reshape);
 
 /* What is left to copy, in KiB of one leg. */
 u64 rg_reshape_remaining(struct rg_reshape *reshape);
