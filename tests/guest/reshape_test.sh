@@ -242,7 +242,9 @@ test_nor_can_it_pass_for_the_target() { # full
 	wait_until 60 has_come 1
 	regenctl pause vol
 	quiesce
-	leg_error 0
+	# Only the target keeps anything in these sectors.
+	leg_table 0 "0 32 error
+		32 $((leg_sectors[0] - 32)) linear ${leg_loop[0]} 32"
 	fill 2 0 4K
 	leg_restore 0
 	fill 2 $((size - 4096)) 4K
