@@ -25,8 +25,9 @@ opens_and_takes_writes() {
 	regenctl assemble vol --take-over "${loops[@]}"
 	cmp -n 512K $vol expected
 
-	fill 1 64K 384K
-	pattern write expected 1 64K 384K
+	head -c 384K /dev/urandom >data
+	dd if=data of=$vol bs=64K seek=1 oflag=direct conv=fsync status=none
+	dd if=data of=expected bs=64K seek=1 conv=notrunc status=none
 	regenctl stop vol
 	assert_match "$(regenctl examine "${loops[0]}")" "Format: *version $2"
 	regenctl assemble vol "${loops[@]}"
