@@ -44,6 +44,7 @@ static unsigned int nr_bad_blocks;
 static unsigned int last_damaged_slot;
 /* Up to this time, a bad block may come right by itself. */
 static u64 fickle_until;
+static bool had_flaky_leg;
 /* One bit for each ailment and flaw that this run has. */
 static u32 ailments, flaws;
 /* How this run's disks lie. Only one slot's can be outdated: two might agree. */
@@ -250,6 +251,7 @@ static struct disk *afflict(unsigned int slot, struct onset onset, bool at_once)
 	note("fault: d%u in slot %u %s for %s%s", disk->number, slot,
 	     names[onset.ailment], length, at_once ? "" : ", soon");
 	outcome->faults++;
+	had_flaky_leg |= onset.ailment == FLAKY;
 	redundancy_impair(slot,
 			  onset.ailment == FLAKY || onset.ailment == LIES ?
 				  LEG_FLAKY :
@@ -625,6 +627,11 @@ void faults_note_crash(void)
 bool faults_may_wear_out_legs(void)
 {
 	return nr_bad_blocks > 100;
+}
+
+bool faults_had_flaky_leg(void)
+{
+	return had_flaky_leg;
 }
 
 bool faults_may_pass(void)

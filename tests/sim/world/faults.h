@@ -41,6 +41,8 @@ void faults_note_crash(void);
 bool faults_in_metadata(void);
 /* There are so many bad blocks that the driver may give up on a leg. */
 bool faults_may_wear_out_legs(void);
+/* Such a leg leaves bad ranges even in stripes that the model never reads. */
+bool faults_had_flaky_leg(void);
 /* Some bad block may yet come right by itself. */
 bool faults_may_pass(void);
 bool faults_symbol_unreadable(struct slice_address address, u32 symbol);

@@ -297,7 +297,8 @@ static void check_at_end(void)
 	/* No read comes across silent damage to parity. */
 	if (any_may_be_wrong() || any_slice_is_belied(false))
 		operator_scrub(true, &status);
-	cleared = !(shape.crowded || faults_may_wear_out_legs()) ||
+	cleared = !(shape.crowded || faults_may_wear_out_legs() ||
+		    faults_had_flaky_leg()) ||
 		  clear_bad_ranges();
 	if (!operator_scrub(false, &status))
 		fail("the volume does not become healthy again");
