@@ -165,6 +165,9 @@ int legs_gather(struct legs *legs, struct candidate **candidates, int count)
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		if (!chosen[leg])
 			continue;
+		if (chosen[leg]->super.own_repaired &&
+		    chosen[leg]->super.generation == newest->super.generation)
+			rg_bit_set(legs->repaired.bits, leg);
 		legs_set(legs, leg, chosen[leg]->device);
 		chosen[leg]->device = NULL;
 	}

@@ -31,6 +31,8 @@ struct legs {
 	struct rg_change *change;
 	/* After gathering, the newest superblock as it is on its leg. */
 	struct rg_super newest;
+	/* Written by repair-receive since then, which @newest cannot know. */
+	struct rg_legs repaired;
 	struct rg_legs write_failed;
 	/* legs_screen() left out a read-only device. */
 	bool write_protected;

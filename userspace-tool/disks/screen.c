@@ -16,6 +16,7 @@ static const char *objection(const struct legs *legs, unsigned int leg,
 	    (member->dismissed || !named))
 		return "is a replacement that failed or was given up";
 	if (member->dismissed && !named &&
+	    !rg_bit_test(legs->repaired.bits, leg) &&
 	    !(request->force && request->readonly))
 		return "was failed by hand ('regenctl readd' takes it back)";
 	if (device->readonly && !request->readonly)
