@@ -24,21 +24,36 @@ make_volume() {
 	fill 1 0 4M
 }
 
-# follow PAGE HEADING: runs the commands of that section.
-follow() {
-	local line inside=0 count=0
+# read_commands PAGE HEADING: sets $commands to those of that section.
+read_commands() {
+	local line inside=0 prompt='[a-z0-9]*\$ +'
+	local bare='(regenctl|dmsetup|blockdev|ddrescue|wipefs|resize2fs) '
 
-	while IFS= read -ru 3 line; do
+	commands=()
+	# shellcheck disable=SC2162 # a backslash continues a command
+	while IFS= read -u 3 line; do
 		[[ $line != '#'* ]] || inside=0
 		[[ $line != +(#)" $2" ]] || inside=1
 		((inside)) || continue
-		[[ $line =~ ^\ {4}(\$\ (.*)|((regenctl|blockdev|ddrescue|wipefs|resize2fs)\ .*)) ]] || continue
-		line=${BASH_REMATCH[2]}${BASH_REMATCH[3]}
+		[[ $line =~ ^\ {4}($prompt(.*)|($bare.*)) ]] || continue
+		commands+=("${BASH_REMATCH[2]}${BASH_REMATCH[3]}")
+	done 3<"$CHECKOUT/$1"
+	assert_true "${#commands[@]} > 0" "$1 has no commands under '$2'"
+}
+
+run_commands() {
+	local line
+
+	for line; do
 		echo "\$ $line"
 		eval "$line" || fail "'$line' failed"
-		count=$((count + 1))
-	done 3<"$CHECKOUT/$1"
-	assert_true "$count > 0" "$1 has no commands under '$2'"
+	done
+}
+
+# follow PAGE HEADING
+follow() {
+	read_commands "$@"
+	run_commands "${commands[@]}"
 }
 
 guide() {
@@ -241,4 +256,59 @@ test_guide_for_installing() { # full
 test_guide_for_codes() { # full
 	follow docs/codes.md Codes
 	follow docs/codes.md piggyback
+}
+
+# The guest's loopback stands in for the server.
+test_guide_for_nbd() { # full
+	local server
+
+	make_disks 24M
+	echo '127.0.0.1 server1' >>/etc/hosts
+	read_commands docs/remote.md NBD
+	run_commands "${commands[@]:0:3}"
+	on_exit nbd-client -d /dev/nbd0
+	regenctl create vol --code mirror /dev/nbd0 /dev/sdc
+	fill 1 0 4M
+
+	server=$(pidof nbdkit)
+	kill -KILL "$server"
+	fill 2 0 4M
+	assert_status 'degraded DA '
+	on_exit nbd-client -d /dev/nbd10
+	run_commands "${commands[0]}" "${commands[@]:3}"
+	regenctl fail vol 1
+	verify 2 0 4M
+	regenctl stop vol
+}
+
+# Each server calls its own leg /dev/sdb.
+test_guide_for_repair_beside_the_disks() { # full
+	# shellcheck disable=SC2317 # called by the guide's commands
+	ssh() {
+		eval "${2/\/dev\/sdb/${legs[${1#server}]}}"
+	}
+
+	make_legs 6 24M
+	regenctl create vol --code mbr:n=6,k=3,d=4 "${legs[@]}"
+	regenctl fail vol 2
+	fill 1 0 4M
+	leg_blank 2
+	on_exit rm -f /dev/sdb
+	ln -s "${legs[2]}" /dev/sdb
+	follow docs/remote.md 'Repairing an mbr leg beside the disks'
+	assert_status 'healthy A{6} idle'
+	fail_legs 0 1 3
+	verify 1 0 4M
+}
+
+test_guide_for_tables() { # full
+	local letters=({a..d}) leg
+
+	make_legs 4 128M
+	on_exit rm -f /dev/vd{a..d}
+	for leg in "${!legs[@]}"; do
+		ln -s "${legs[leg]}" "/dev/vd${letters[leg]}"
+	done
+	follow docs/target.md Table
+	assert_status 'healthy A{4} idle'
 }
