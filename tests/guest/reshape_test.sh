@@ -295,6 +295,44 @@ test_a_cursor_that_was_cut_short_never_wins() {
 	verify 1 0 64K
 }
 
+has_received() {
+	count_io "$1"
+	((bytes_written >= $2))
+}
+
+# The flush makes the copies durable, and the power fails before the cursor moves.
+test_copies_from_before_a_crash_do_not_outlast_a_discard() { # full
+	local cursor
+
+	make_legs 6 24M
+	regenctl create vol --chunk 16K "${legs[@]:0:5}"
+	get_size
+	fill 1
+	regenctl set vol min_rate=1 max_rate=1
+	regenctl pause vol
+	regenctl reshape vol "${legs[5]}"
+	reset_io
+	message rate 1 128
+	message continue
+	wait_until 60 has_received 5 $((256 * KiB))
+	sync $vol
+	cut_power
+	regenctl stop vol
+	leg_restore {0..5}
+
+	regenctl assemble vol "${legs[@]}"
+	regenctl pause vol
+	quiesce
+	get_status
+	cursor=$progress
+	blkdiscard -f $vol
+	full_speed
+	message continue
+	await ' reshape=done '
+	# The stripe that the cursor divided stays.
+	verify 0 $((cursor + 128 * KiB)) 8M
+}
+
 test_data_just_beyond_a_short_table_is_kept() { # full
 	make_legs 4 32M
 	create_filled rs:k=2,m=1 3
