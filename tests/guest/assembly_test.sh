@@ -102,7 +102,7 @@ test_shuffled_legs_with_a_stranger_and_a_clone() {
 	assert_nothing_written 4 6
 }
 
-test_an_old_image_of_a_leg_is_rebuilt() {
+test_an_old_image_of_a_leg_is_rebuilt() { # full
 	make_legs 3 16M
 	create_filled rs:k=2,m=1 3
 	quiesce
@@ -281,7 +281,7 @@ corrupt_map() {
 	leg_corrupt "$1" $((map_start + 4096 + 1024)) 3072
 }
 
-test_a_damaged_region_map() {
+test_a_damaged_region_map() { # full
 	local leg
 
 	make_legs 4 16M

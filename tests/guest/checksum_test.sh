@@ -72,7 +72,7 @@ put_back() {
 		iflag=skip_bytes,count_bytes oflag=seek_bytes conv=notrunc status=none
 }
 
-test_a_leg_that_is_put_back_to_an_older_copy() {
+test_a_leg_that_is_put_back_to_an_older_copy() { # full
 	default_volume
 	cp "${leg_file[1]}" old
 	assemble

@@ -118,19 +118,19 @@ test_a_degraded_sequential_read_of_wide_stripes() { # full timeout=400
 	degraded_sequential_reads hub:k=16,m=4 40
 }
 
-test_piggyback_5_2_1_3() {
+test_piggyback_5_2_1_3() { # full
 	works piggyback:k=5,a=2,tau=1,b=3
 }
 
-test_piggyback_5_2_1_2() {
+test_piggyback_5_2_1_2() { # full
 	works piggyback:k=5,a=2,tau=1,b=2
 }
 
-test_piggyback_5_2_1_1() {
+test_piggyback_5_2_1_1() { # full
 	works piggyback:k=5,a=2,tau=1,b=1
 }
 
-test_piggyback_5_2_1_0() {
+test_piggyback_5_2_1_0() { # full
 	works piggyback:k=5,a=2,tau=1,b=0
 }
 
@@ -138,19 +138,19 @@ test_piggyback_6_3_2_1() {
 	works piggyback:k=6,a=3,tau=2,b=1
 }
 
-test_piggyback_8_4_3_2() {
+test_piggyback_8_4_3_2() { # full
 	works piggyback:k=8,a=4,tau=3,b=2
 }
 
-test_heuristic() {
+test_heuristic() { # full
 	works piggyback:k=4,a=2,tau=1,b=1,class_b=heuristic
 }
 
-test_greedy() {
+test_greedy() { # full
 	works piggyback:k=5,a=2,tau=1,b=2,class_b=greedy
 }
 
-test_searched() {
+test_searched() { # full
 	works piggyback:k=6,a=3,tau=2,b=1,class_b=searched
 }
 
@@ -158,7 +158,7 @@ test_lrc1_6_3_3() {
 	works lrc1:k=6,r=3,t=3
 }
 
-test_lrc1_8_4_3() {
+test_lrc1_8_4_3() { # full
 	works lrc1:k=8,r=4,t=3
 }
 
@@ -166,7 +166,7 @@ test_lrc2_6_3_4() {
 	works lrc2:k=6,r=3,t=4
 }
 
-test_lrc2_8_4_5() {
+test_lrc2_8_4_5() { # full
 	works lrc2:k=8,r=4,t=5
 }
 

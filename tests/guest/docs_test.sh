@@ -101,7 +101,7 @@ test_guide_for_legs() {
 	verify 1 0 4M
 }
 
-test_guide_for_contents() {
+test_guide_for_contents() { # full
 	make_volume
 	find_data_start
 	leg_corrupt 0 "$data_start" 4096
@@ -119,7 +119,7 @@ test_guide_for_contents() {
 	verify 1 0 4M
 }
 
-test_guide_after_a_crash() {
+test_guide_after_a_crash() { # full
 	make_volume --consistency bitmap
 	crash
 	guide 'The power failed, or the volume is not there'
@@ -157,7 +157,7 @@ test_guide_for_a_dying_leg() {
 	assert_eq "$(dmsetup ls | grep -c mask || true)" 0 "the number of masks"
 }
 
-test_guide_for_mistakes() {
+test_guide_for_mistakes() { # full
 	local disk
 
 	make_volume

@@ -60,7 +60,7 @@ test_ext4_keeps_its_files() { # timeout=300
 	e2fsck -fn $vol
 }
 
-test_xfs_keeps_its_files() { # timeout=300
+test_xfs_keeps_its_files() { # full timeout=300
 	make_legs 5 128M
 	size=$((300 * MiB))
 	create piggyback:k=3,a=2,tau=1,b=0 5
@@ -91,7 +91,7 @@ test_a_4096_byte_leg_replaces_a_512_byte_one() {
 	swap_sector_size 512 4096
 }
 
-test_a_512_byte_leg_replaces_a_4096_byte_one() {
+test_a_512_byte_leg_replaces_a_4096_byte_one() { # full
 	swap_sector_size 4096 512
 }
 

@@ -164,14 +164,14 @@ $2 $((leg_sectors[1] - $2)) linear $loop $2"
 	assert_a_crash_remembers_leg_1_failed
 }
 
-test_a_failed_write_to_the_journal_fails_the_leg() {
+test_a_failed_write_to_the_journal_fails_the_leg() { # full
 	make_legs 4 16M
 	create_filled rs:k=2,m=2 4
 	find_data_start
 	loses_writes_at $((1042 * 8)) $((data_start / 512))
 }
 
-test_a_failed_write_in_place_fails_the_leg() {
+test_a_failed_write_in_place_fails_the_leg() { # full
 	make_legs 4 16M
 	create_filled rs:k=2,m=2 4
 	find_data_start
@@ -194,19 +194,19 @@ survives() {
 	verify 1 1044K
 }
 
-test_chunks_of_4k() {
+test_chunks_of_4k() { # full
 	make_legs 6 16M
 	chunk=4096 size=$((2 * MiB))
 	survives piggyback:k=3,a=2,tau=1,b=1 6 0 5
 }
 
-test_chunks_of_1m() {
+test_chunks_of_1m() { # full
 	make_legs 6 16M
 	chunk=$MiB size=$((18 * MiB))
 	survives piggyback:k=3,a=2,tau=1,b=1 6 0 5
 }
 
-test_32_columns() {
+test_32_columns() { # full
 	make_legs 32 16M
 	survives rs:k=28,m=4 32 0 31
 }

@@ -65,7 +65,7 @@ helpers_have_bad_sectors() {
 	verify 1
 }
 
-test_helpers_have_bad_sectors_during_a_rebuild() {
+test_helpers_have_bad_sectors_during_a_rebuild() { # full
 	helpers_have_bad_sectors use_rs
 }
 
@@ -203,7 +203,7 @@ test_a_leg_that_hangs_is_failed_and_may_answer_late() { # smoke
 	verify 3
 }
 
-test_a_direct_read_that_a_hung_leg_holds_is_done_again() {
+test_a_direct_read_that_a_hung_leg_holds_is_done_again() { # full
 	local reader
 
 	make_legs 4 16M

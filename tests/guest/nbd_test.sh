@@ -65,7 +65,7 @@ test_server_dies_and_returns() {
 
 # The transport would wait longer than the test may run: only the volume's own
 # timeout lets the I/O end.
-test_server_stalls_and_goes_on() {
+test_server_stalls_and_goes_on() { # full
 	make_volume 3600 --timeout $((4 * ${TIME_SCALE:-1})) --reads copy
 	kill -STOP "${server[1]}"
 	pattern verify $vol 1 0 $size

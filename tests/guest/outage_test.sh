@@ -97,7 +97,7 @@ test_writes_lost_with_a_wiped_table_fail_later_flushes() { # full
 }
 
 # Leg 0 alone would make a volume, but one without pattern 2.
-test_a_mirror_does_not_recover_from_the_leg_that_it_left_behind() {
+test_a_mirror_does_not_recover_from_the_leg_that_it_left_behind() { # full
 	make_legs 2 12M
 	size=$MiB
 	create_filled rs:k=1,m=1 2
@@ -164,7 +164,7 @@ test_a_volume_whose_legs_all_stall_can_be_wiped() { # full
 	verify 1 "$stripe"
 }
 
-test_a_noflush_suspend_gives_up_on_stalled_legs_and_keeps_the_cache() {
+test_a_noflush_suspend_gives_up_on_stalled_legs_and_keeps_the_cache() { # full
 	stall_a_flush
 	ends_within 25 dmsetup suspend --noflush --nolockfs vol
 	wait $flusher && fail "the flush succeeded"

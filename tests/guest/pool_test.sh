@@ -82,7 +82,7 @@ inspect_with_a_bad_leg() {
 	start --readonly
 }
 
-test_stripes_with_the_least_redundancy_go_first() {
+test_stripes_with_the_least_redundancy_go_first() { # full
 	chunk=4096 size=$((8 * MiB))
 	pool rs:k=2,m=2 12 2
 	fill 1

@@ -29,7 +29,7 @@ test_piggyback_fixed_reads_little() { # smoke
 	cheap_rebuild fixed 185 0 4
 }
 
-test_piggyback_rotated_reads_little() {
+test_piggyback_rotated_reads_little() { # full
 	cheap_rebuild rotate 255 0 5 9
 }
 
@@ -118,7 +118,7 @@ test_the_checkpoint_outlasts_suspend_reload_and_stop() { # smoke
 	verify 1
 }
 
-test_suspend_reload_and_remove_amid_rebuild_scrub_and_load() {
+test_suspend_reload_and_remove_amid_rebuild_scrub_and_load() { # full
 	local work reached
 
 	make_legs 6 16M

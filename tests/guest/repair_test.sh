@@ -70,7 +70,7 @@ test_more_rot_than_the_list_holds_stays_out_of_the_parity() { # full
 }
 
 # The majority may be wrong, so a read must not act on a check's verdict.
-test_a_read_leaves_what_a_check_has_blamed() {
+test_a_read_leaves_what_a_check_has_blamed() { # full
 	local before
 
 	make_legs 5 12M
@@ -150,7 +150,7 @@ read_during_replacement() {
 	verify 1
 }
 
-test_a_read_during_a_replacement_heals_the_new_leg_too() {
+test_a_read_during_a_replacement_heals_the_new_leg_too() { # full
 	read_during_replacement use_rs
 }
 
@@ -188,7 +188,7 @@ $((first + sectors)) $((leg_sectors[0] - first - sectors)) linear $loop $((first
 	verify 1
 }
 
-test_a_rewrite_that_lands_late_does_no_harm_mbr() {
+test_a_rewrite_that_lands_late_does_no_harm_mbr() { # full
 	late_rewrite use_mbr
 }
 
@@ -217,7 +217,7 @@ sparing_meets_bad_sectors() {
 	verify 1
 }
 
-test_sparing_keeps_the_copy_on_the_leg_that_is_away() {
+test_sparing_keeps_the_copy_on_the_leg_that_is_away() { # full
 	sparing_meets_bad_sectors rs:k=2,m=1 5 1
 }
 
@@ -273,7 +273,7 @@ resync_meets_a_bad_sector() {
 	verify 1
 }
 
-test_a_resync_decodes_from_parities_that_agree() {
+test_a_resync_decodes_from_parities_that_agree() { # full
 	resync_meets_a_bad_sector use_rs
 }
 
@@ -290,7 +290,7 @@ start_with_many_bad_sectors() {
 	sound=$((530 * stripe))
 }
 
-test_a_full_list_of_bad_ranges_stops_neither_writes_nor_a_rebuild() {
+test_a_full_list_of_bad_ranges_stops_neither_writes_nor_a_rebuild() { # full
 	start_with_many_bad_sectors
 	scatter_bad_sectors 1 530 "$chunk"
 	renew 0

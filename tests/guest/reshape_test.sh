@@ -179,7 +179,7 @@ stop_halfway() {
 	assert_status ' reshape .* paused=1 .* reshape=running '
 }
 
-test_it_outlasts_a_stop_and_a_lost_leg() { # timeout=300
+test_it_outlasts_a_stop_and_a_lost_leg() { # full timeout=300
 	local before
 
 	stop_halfway

@@ -54,7 +54,7 @@ test_crypt_on_top() {
 	pattern verify /dev/mapper/clear 2 $size $size
 }
 
-test_a_loop_device_on_top_gives_512_byte_blocks() {
+test_a_loop_device_on_top_gives_512_byte_blocks() { # full
 	local loop
 
 	make_volume
@@ -86,7 +86,7 @@ map() {
 	dmsetup mknodes "$1"
 }
 
-test_thin_on_top() {
+test_thin_on_top() { # full
 	local pool=/dev/mapper/pool
 
 	make_volume
@@ -113,7 +113,7 @@ count_mismatches() {
 	read -r _ _ _ mismatches _ < <(dmsetup status guarded0)
 }
 
-test_integrity_below() {
+test_integrity_below() { # full
 	local leg guarded=() options=(--integrity-no-journal) offset before
 
 	make_legs 3 16M
