@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-2.0-only
-# Other .mk files add make targets to `make test` with `TEST_STEPS += TARGET`.
+# Other .mk files add make targets to `make test` with `TEST_STEPS += TARGET`, or
+# with NATIVE_STEPS if they need no guest. The two lists run side by side.
 # A step's "ok NAME" and "not ok NAME" lines are counted, or else its status.
+
+STEP_OPTIONS = $(TEST_STEPS:%=--step=%) $(NATIVE_STEPS:%=--native-step=%)
 
 .PHONY: setup test test-full test-debug soak lint format demo
 
@@ -8,10 +11,10 @@ setup: ## install the packages and guest kernels that the tests need
 	@tests/setup test
 
 test: setup ## run the native and guest tests; T=REGEX selects
-	@tests/run $(addprefix --step=,$(TEST_STEPS)) $(if $(T),'$(T)')
+	@tests/run $(STEP_OPTIONS) $(if $(T),'$(T)')
 
 test-full: setup ## the same, and the guest tests that are tagged full
-	@tests/run --full $(addprefix --step=,$(TEST_STEPS)) $(if $(T),'$(T)')
+	@tests/run --full $(STEP_OPTIONS) $(if $(T),'$(T)')
 
 # The checkers take global locks, so guests that share the host's processors
 # would mostly spin. The soak runs alone, and keeps two.

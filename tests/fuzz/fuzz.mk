@@ -45,6 +45,6 @@ fuzz: $(FUZZERS:%=fuzz-%) ## fuzz each parser for FUZZ_SECONDS=600; fuzz-NAME ru
 test-fuzz:
 	@$(MAKE) -k fuzz FUZZ_SECONDS=5
 
-TEST_STEPS += test-fuzz
+NATIVE_STEPS += test-fuzz
 
 -include $(shell find $(BUILD)/fuzz -name '*.d' 2>/dev/null)

@@ -69,7 +69,7 @@ test-sim: sim-build
 test-bench-sim: $(SIM)/bench $(SIM)/driver.so
 	@tests/sim/bench/check $(SIM)
 
-TEST_STEPS += test-sim test-bench-sim
+NATIVE_STEPS += test-sim test-bench-sim
 
 $(BUILD)/tests/drive_test: $(BUILD)/san/tests/sim/core/drive.o
 $(BUILD)/san/tests/sim/core/drive.o: RG_CFLAGS += -Itests/sim
