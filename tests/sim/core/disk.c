@@ -54,14 +54,26 @@ static void free_data(uint8_t *data)
 	spare_data = data;
 }
 
+/* The sanitizer's allocator touches what it returns, which rules out a huge page. */
+static uint8_t *map_huge_page(void)
+{
+	uint8_t *start = mmap(NULL, 2 * HUGE_PAGE, PROT_READ | PROT_WRITE,
+			      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	if (start == MAP_FAILED)
+		fail("no memory for the disks");
+	start += -(uintptr_t)start % HUGE_PAGE;
+	madvise(start, HUGE_PAGE, MADV_HUGEPAGE);
+	return start;
+}
+
 static uint8_t *new_data(void)
 {
 	uint8_t *data;
 	unsigned int i;
 
 	if (!spare_data) {
-		data = aligned_alloc(HUGE_PAGE, HUGE_PAGE);
-		madvise(data, HUGE_PAGE, MADV_HUGEPAGE);
+		data = map_huge_page();
 		for (i = 0; i < HUGE_PAGE; i += DISK_BLOCK)
 			free_data(data + i);
 	}
