@@ -61,15 +61,15 @@ test_the_legs_may_have_larger_ones() { # full
 }
 
 test_memory_need_not_suit_the_legs() { # full
-	local slot
+	local key=00112233445566778899aabbccddeeff slot
 
 	make_legs 3 24M
 	modprobe dm-crypt
 	for slot in 0 1 2; do
-		dmsetup create clear$slot --table \
-			"0 49152 crypt cipher_null-ecb - 0 ${legs[slot]} 0 1 sector_size:4096"
+		dmsetup create crypt$slot --table \
+			"0 49152 crypt aes-ecb $key 0 ${legs[slot]} 0 1 sector_size:4096"
 	done
-	regenctl create vol --block-size 512 --force /dev/mapper/clear[012]
+	regenctl create vol --block-size 512 --force /dev/mapper/crypt[012]
 	write_sectors --iomem_align=512
 	write_sectors --iomem_align=512 --offset=2M --bsrange=8k-8k --blockalign=4k
 }
