@@ -52,6 +52,20 @@ void rg_source_follow(struct rg_volume *target, bool resume)
 	rg_reshape_kick(&target->source->reshape);
 }
 
+void rg_source_share_errors(struct rg_volume *volume,
+			    const struct rg_legs *legs)
+{
+	struct rg_volume *target = volume->target ?: volume;
+	struct rg_source *source = target->source;
+
+	if (!source || volume->array.readonly ||
+	    rg_gate_cursor(&source->reshape.gate) == U64_MAX)
+		return;
+	rg_distrust_legs(volume == target ? &source->volume->array :
+					    &target->array,
+			 legs);
+}
+
 void rg_source_lacks(struct rg_volume *target, struct rg_legs *legs)
 {
 	const struct rg_store *store = target->meta.store;

@@ -2,7 +2,7 @@
 /*
  * The volume that a reshape copies from. It is a second struct rg_volume of the
  * same table. The first is the target, and speaks for both. No lock of one is held
- * while one of the other is taken.
+ * while one of the other is taken, except in rg_source_share_errors().
  */
 #ifndef RG_DRIVER_SOURCE_H
 #define RG_DRIVER_SOURCE_H
@@ -29,6 +29,14 @@ static inline struct rg_volume *rg_source_of(const struct rg_volume *target)
 
 /* Passes on the target's settings. Only @resume ends a pause of the source's own. */
 void rg_source_follow(struct rg_volume *target, bool resume);
+
+/*
+ * A disk that has dropped out may come back without what was in its cache, and the
+ * other volume may have sent it nothing meanwhile. This fails @legs there too. It
+ * takes that volume's health_lock, and no holder of either one may call it.
+ */
+void rg_source_share_errors(struct rg_volume *volume,
+			    const struct rg_legs *legs);
 
 /* After a probe: the blank legs that the source should have taken in, but has not. */
 void rg_source_lacks(struct rg_volume *target, struct rg_legs *legs);

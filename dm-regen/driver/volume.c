@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "driver/volume.h"
 
+#include "driver/source.h"
+
 static LIST_HEAD(volumes);
 DEFINE_MUTEX(rg_volumes_lock);
 
@@ -42,6 +44,11 @@ static struct rg_volume *volume_of(struct rg_array *array)
 	return container_of(array, struct rg_volume, array);
 }
 
+static void on_legs_erred(struct rg_array *array, const struct rg_legs *legs)
+{
+	rg_source_share_errors(volume_of(array), legs);
+}
+
 static void on_leg_left(struct rg_array *array)
 {
 	rg_regions_leg_left(&volume_of(array)->meta);
@@ -70,6 +77,7 @@ static void on_tick(struct rg_array *array)
 }
 
 static const struct rg_array_events array_events = {
+	.legs_erred = on_legs_erred,
 	.leg_left = on_leg_left,
 	.legs_failed = on_legs_failed,
 	.broken = on_broken,

@@ -232,7 +232,8 @@ test_a_leg_left_behind_cannot_pass_for_the_source() {
 	verify 2 0 1M
 }
 
-test_nor_can_it_pass_for_the_target() { # full
+# The disk may have lost what the source had in its cache, and the source cannot tell.
+test_a_leg_that_errs_for_the_target_is_failed_for_the_source() {
 	make_legs 3 24M
 	regenctl create vol --code mirror "${legs[@]:0:2}"
 	get_size
@@ -247,9 +248,12 @@ test_nor_can_it_pass_for_the_target() { # full
 		32 $((leg_sectors[0] - 32)) linear ${leg_loop[0]} 32"
 	fill 2 0 4K
 	leg_restore 0
+	reset_io
 	fill 2 $((size - 4096)) 4K
 	regenctl stop vol
-	assert_fails 'out of date' regenctl assemble vol "${legs[0]}"
+	assert_nothing_written 0
+	regenctl assemble vol "${legs[@]}"
+	verify 2 $((size - 4096)) 4K
 }
 
 test_it_outlasts_the_loss_of_each_legs_start() { # full

@@ -52,6 +52,8 @@ enum rg_mode {
 };
 
 struct rg_array_events {
+	/* With no lock of the array's: these have failed a write, or are gone. */
+	void (*legs_erred)(struct rg_array *array, const struct rg_legs *legs);
 	/* With the array's lock held: a leg has just been failed. */
 	void (*leg_left)(struct rg_array *array);
 	/* Afterwards, with no lock of the array's. */

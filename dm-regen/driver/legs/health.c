@@ -199,8 +199,17 @@ int rg_blame_writes(struct rg_io *io)
 	return io->full ? rg_note_full(io->array) : 0;
 }
 
+void rg_distrust_legs(struct rg_array *array, const struct rg_legs *legs)
+{
+	if (rg_fail_legs(array, legs, "it may have lost its cache") == -EBUSY)
+		rg_break(
+			array, legs,
+			"a leg that it cannot do without may have lost its cache");
+}
+
 int rg_lose_legs(struct rg_array *array, const struct rg_legs *legs)
 {
+	array->events->legs_erred(array, legs);
 	if (!rg_fail_legs(array, legs, "a write error"))
 		return 0;
 	rg_break(array, legs,
@@ -236,8 +245,10 @@ void rg_examine_legs(struct rg_io *io, u8 *scratch)
 	rg_for_each_leg(leg, &suspects)
 		if (rg_bit_test(live.bits, leg) && !answers(io, leg, scratch))
 			rg_bit_set(gone.bits, leg);
-	if (!rg_legs_empty(&gone) &&
-	    rg_fail_legs(array, &gone, "it cannot be read") && !array->readonly)
+	if (rg_legs_empty(&gone))
+		return;
+	array->events->legs_erred(array, &gone);
+	if (rg_fail_legs(array, &gone, "it cannot be read") && !array->readonly)
 		rg_break(array, &gone,
 			 "a leg that it cannot do without is gone");
 }

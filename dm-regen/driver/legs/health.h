@@ -26,6 +26,9 @@ int rg_fail_leg(struct rg_array *array, unsigned int leg, const char *reason);
 /* For legs that have missed a write: fails them, or else the volume (-EIO). */
 int rg_lose_legs(struct rg_array *array, const struct rg_legs *legs);
 
+/* The same for legs on which another array has met such an error. */
+void rg_distrust_legs(struct rg_array *array, const struct rg_legs *legs);
+
 /* Fails the volume. The status shows @culprits, if given, as failed. */
 void rg_break(struct rg_array *array, const struct rg_legs *culprits,
 	      const char *reason);

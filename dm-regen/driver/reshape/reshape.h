@@ -2,7 +2,8 @@
 /*
  * A reshape that is under way; format/reshape.h has the rules. It stands above two
  * whole sets of the other subsystems, the source's and the target's. Each of them
- * fails, rebuilds and recovers by itself, and the copier waits for both.
+ * rebuilds and recovers by itself, and the copier waits for both. They share only
+ * the news of a leg's errors.
  */
 #ifndef RG_DRIVER_RESHAPE_RESHAPE_H
 #define RG_DRIVER_RESHAPE_RESHAPE_H
