@@ -43,6 +43,15 @@ static inline u64 rg_label_generation(const struct rg_label *label)
 	return label->generation_b ?: label->generation_a;
 }
 
+/* Of two equal generations, one that a copy B proves was committed wins. */
+static inline bool rg_label_wins(const struct rg_label *label,
+				 const struct rg_label *other)
+{
+	if (rg_label_generation(label) == rg_label_generation(other))
+		return label->generation_b && !other->generation_b;
+	return rg_label_generation(label) > rg_label_generation(other);
+}
+
 static inline u64 rg_label_newest(const struct rg_label *label)
 {
 	return max(label->generation_a ?: label->generation_torn,

@@ -4,19 +4,6 @@
 
 #include "format/reshape.h"
 
-/* Of two equal generations, one that a copy B proves was committed wins. */
-static bool wins(const struct rg_store *store, const struct rg_label *label)
-{
-	const struct rg_label *best;
-
-	if (store->winner == NO_WINNER)
-		return true;
-	best = &store->labels[store->winner];
-	if (rg_label_generation(label) == rg_label_generation(best))
-		return label->generation_b && !best->generation_b;
-	return rg_label_generation(label) > rg_label_generation(best);
-}
-
 /* Anything else in the place of the source's label is left over from before. */
 static void judge_source_label(struct probe *probe, unsigned int leg)
 {
@@ -56,7 +43,8 @@ static int read_labels(struct probe *probe)
 			continue;
 		store->newest_generation =
 			max(store->newest_generation, rg_label_newest(label));
-		if (wins(store, label)) {
+		if (store->winner == NO_WINNER ||
+		    rg_label_wins(label, &store->labels[store->winner])) {
 			store->winner = leg;
 			store->super = store->other;
 		}

@@ -88,8 +88,8 @@ void rig_withdraw(struct rig *rig, unsigned int leg)
 	rig->request.legs[leg].blocks = 0;
 }
 
-bool rig_read_super(struct rig *rig, unsigned int device,
-		    struct rg_super *super)
+struct rg_label rig_read_label(struct rig *rig, unsigned int device,
+			       struct rg_super *super)
 {
 	static u64 buffer[RG_DISKS_MAX_BLOCKS * RG_BLOCK_SIZE / sizeof(u64)];
 	u8 in_slot = rig->ram.device_of[0];
@@ -99,7 +99,13 @@ bool rig_read_super(struct rig *rig, unsigned int device,
 	rg_label_read(&rig->ram.disks, 0, rig->ram.devices[device].blocks,
 		      buffer, &label, super, &rig->error);
 	rig->ram.device_of[0] = in_slot;
-	return label.kind == RG_LABEL_MEMBER;
+	return label;
+}
+
+bool rig_read_super(struct rig *rig, unsigned int device,
+		    struct rg_super *super)
+{
+	return rig_read_label(rig, device, super).kind == RG_LABEL_MEMBER;
 }
 
 bool rig_arrange(struct rig *rig, u32 devices)
@@ -107,17 +113,21 @@ bool rig_arrange(struct rig *rig, u32 devices)
 	static struct rg_super newest, super;
 	const struct rg_membership *membership = &newest.state.membership;
 	u64 ids[RAM_MAX_DEVICES];
+	struct rg_label best = {};
 
 	newest.generation = 0;
 	for (unsigned int device = 0; device < rig->ram.nr_devices; device++) {
-		if (!(devices & BIT(device)) ||
-		    !rig_read_super(rig, device, &super)) {
+		struct rg_label label = rig_read_label(rig, device, &super);
+
+		if (!(devices & BIT(device)) || label.kind != RG_LABEL_MEMBER) {
 			devices &= ~BIT(device);
 			continue;
 		}
 		ids[device] = super.own_id;
-		if (super.generation > newest.generation)
+		if (rg_label_wins(&label, &best)) {
+			best = label;
 			newest = super;
+		}
 	}
 	if (!newest.generation)
 		return false;

@@ -54,7 +54,10 @@ void rig_destroy(struct rig *rig);
 void rig_offer(struct rig *rig, unsigned int leg, unsigned int device);
 void rig_withdraw(struct rig *rig, unsigned int leg);
 
-/* Reads the superblock of @device that counts; false if it has none. */
+/* Reads the superblock of @device that counts, if it is a member. */
+struct rg_label rig_read_label(struct rig *rig, unsigned int device,
+			       struct rg_super *super);
+/* The same; false if it is none. */
 bool rig_read_super(struct rig *rig, unsigned int device,
 		    struct rg_super *super);
 /* Asks for what the newest superblock among @devices describes. */

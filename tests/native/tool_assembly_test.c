@@ -60,6 +60,24 @@ TEST(a_leg_failed_by_hand_returns_only_when_named)
 	legs_destroy(legs);
 }
 
+TEST(a_commit_that_was_cut_short_loses_a_tie)
+{
+	static u8 zeros[RG_BLOCK_SIZE] __attribute__((aligned(RG_BLOCK_SIZE)));
+	struct legs *legs;
+
+	enter_directory();
+	legs = make_volume('a', RS, RG_ROTATE, 4);
+	shell("mkdir before && cp a? before");
+	CHECK(!rg_store_commit(legs->store));
+	shell("cp a0 ahead && cp before/a? .");
+	CHECK(!legs_probe(legs, &(struct rg_error){}));
+	take_out(legs, 0, true);
+	shell("cp ahead a0");
+	CHECK(!device_write(legs->devices[0], RG_SUPER_B, 1, zeros));
+	CHECK(!takes(0, 0));
+	legs_destroy(legs);
+}
+
 TEST(a_replacement_that_was_given_up_never_resumes)
 {
 	struct rg_error error;

@@ -65,12 +65,14 @@ static void show_running(const struct volume *volume, struct scan *idle,
 
 static void show_stopped(const struct scan *legs, json_object *array)
 {
-	const struct rg_super *newest = &legs->found[0]->super;
+	const struct candidate *best = legs->found[0];
 	struct entry entry = { .state = STOPPED };
+	const struct rg_super *newest;
 
 	for (int i = 0; i < legs->count; i++)
-		if (legs->found[i]->super.generation > newest->generation)
-			newest = &legs->found[i]->super;
+		if (rg_label_wins(&legs->found[i]->label, &best->label))
+			best = legs->found[i];
+	newest = &best->super;
 	for (int i = 0; i < legs->count; i++) {
 		unsigned int leg =
 			legs_find_member(newest, &legs->found[i]->label);

@@ -46,8 +46,7 @@ static int choose_volume(struct candidate **candidates, int count,
 			rival = NULL;
 		} else if (!same_volume(candidate, best)) {
 			rival = candidate;
-		} else if (candidate->super.generation >
-			   best->super.generation) {
+		} else if (rg_label_wins(&candidate->label, &best->label)) {
 			best = candidate;
 		}
 	}

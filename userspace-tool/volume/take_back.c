@@ -9,6 +9,7 @@ static struct rg_super *newest_super(const struct volume *volume,
 				     const struct scan *mine)
 {
 	struct rg_super *newest = cli_alloc(sizeof(*newest));
+	struct rg_label best = {};
 	struct scan live = {};
 	const struct scan *both[] = { mine, &live };
 
@@ -17,9 +18,10 @@ static struct rg_super *newest_super(const struct volume *volume,
 			scan_add(&live, scan_device(volume->table.legs[leg]));
 	for (size_t i = 0; i < ARRAY_SIZE(both); i++)
 		for (int j = 0; j < both[i]->count; j++)
-			if (both[i]->found[j]->super.generation >
-			    newest->generation)
+			if (rg_label_wins(&both[i]->found[j]->label, &best)) {
+				best = both[i]->found[j]->label;
 				*newest = both[i]->found[j]->super;
+			}
 	scan_free(&live);
 	return newest;
 }
