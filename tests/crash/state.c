@@ -73,6 +73,27 @@ static void find_lost(struct state *state, const struct rg_super *newest)
 	}
 }
 
+/*
+ * Recovery completes a commit that was cut short. A leg that it never reached, and
+ * that was away then, cannot be told from an old image.
+ */
+static void find_left_behind(struct state *state, const struct rg_super *newest)
+{
+	static struct rg_super super;
+
+	for (u32 device = 0; device < state->rig->ram.nr_devices; device++) {
+		struct rg_label label =
+			rig_read_label(state->rig, device, &super);
+
+		if (state->were_away & BIT(device) &&
+		    label.kind == RG_LABEL_MEMBER &&
+		    label.id ==
+			    newest->state.membership.members[label.slot].id &&
+		    rg_label_newest(&label) < newest->generation)
+			state->lost.bits[0] |= BIT_ULL(label.slot);
+	}
+}
+
 static void take_away(struct state *state, u32 limit)
 {
 	u32 devices = state->rig->ram.nr_devices;
@@ -157,6 +178,7 @@ int state_choose_legs(struct state *state)
 	tolerance = tolerance_of(newest->shape.spec);
 	limit = below(state, 2) ? tolerance : below(state, tolerance + 1);
 	find_lost(state, newest);
+	find_left_behind(state, newest);
 	if (state->spoil)
 		spoil_legs(state, newest, tolerance);
 	state->present = RIG_ALL;
@@ -304,6 +326,7 @@ static int crash_in_recovery(struct state *state)
 				   below(state, ram->history.clock + 1) :
 				   ram->history.clock);
 	state->crashed_again = true;
+	state->were_away |= ~state->present;
 	return result;
 }
 

@@ -22,6 +22,8 @@ struct state {
 	/* The slots that are lost already, or have been taken away. */
 	struct rg_legs lost;
 	u32 present;
+	/* The devices that some earlier recovery went without. */
+	u32 were_away;
 	/* The stripes in which a forced start says that data may be lost. */
 	u64 named[RG_BIT_WORDS(TRACE_LEGS * TRACE_LEG_BLOCKS)];
 	/* For the summary. */
