@@ -37,13 +37,15 @@ static u32 tolerance_of(struct rg_spec spec)
 
 /* What each device says; generation 0 if it is no member. */
 static struct rg_super supers[RAM_MAX_DEVICES];
+static struct rg_label labels[RAM_MAX_DEVICES];
 
 static const struct rg_super *read_supers(struct rig *rig)
 {
 	const struct rg_super *newest = supers;
 
 	for (unsigned int i = 0; i < rig->ram.nr_devices; i++) {
-		if (!rig_read_super(rig, i, &supers[i]))
+		labels[i] = rig_read_label(rig, i, &supers[i]);
+		if (labels[i].kind != RG_LABEL_MEMBER)
 			supers[i].generation = 0;
 		if (supers[i].generation > newest->generation)
 			newest = &supers[i];
@@ -79,18 +81,16 @@ static void find_lost(struct state *state, const struct rg_super *newest)
  */
 static void find_left_behind(struct state *state, const struct rg_super *newest)
 {
-	static struct rg_super super;
+	const struct rg_member *members = newest->state.membership.members;
 
 	for (u32 device = 0; device < state->rig->ram.nr_devices; device++) {
-		struct rg_label label =
-			rig_read_label(state->rig, device, &super);
+		const struct rg_label *label = &labels[device];
 
 		if (state->were_away & BIT(device) &&
-		    label.kind == RG_LABEL_MEMBER &&
-		    label.id ==
-			    newest->state.membership.members[label.slot].id &&
-		    rg_label_newest(&label) < newest->generation)
-			state->lost.bits[0] |= BIT_ULL(label.slot);
+		    label->kind == RG_LABEL_MEMBER &&
+		    label->id == members[label->slot].id &&
+		    rg_label_newest(label) < newest->generation)
+			state->lost.bits[0] |= BIT_ULL(label->slot);
 	}
 }
 
