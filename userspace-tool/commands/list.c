@@ -65,14 +65,9 @@ static void show_running(const struct volume *volume, struct scan *idle,
 
 static void show_stopped(const struct scan *legs, json_object *array)
 {
-	const struct candidate *best = legs->found[0];
+	const struct rg_super *newest = &scan_newest(legs, NULL)->super;
 	struct entry entry = { .state = STOPPED };
-	const struct rg_super *newest;
 
-	for (int i = 0; i < legs->count; i++)
-		if (rg_label_wins(&legs->found[i]->label, &best->label))
-			best = legs->found[i];
-	newest = &best->super;
 	for (int i = 0; i < legs->count; i++) {
 		unsigned int leg =
 			legs_find_member(newest, &legs->found[i]->label);

@@ -125,6 +125,16 @@ void scan_take(struct scan *scan, const u8 *uuid, struct scan *taken)
 	scan->count = kept;
 }
 
+const struct candidate *scan_newest(const struct scan *scan,
+				    const struct candidate *best)
+{
+	for (int i = 0; i < scan->count; i++)
+		if (!best ||
+		    rg_label_wins(&scan->found[i]->label, &best->label))
+			best = scan->found[i];
+	return best;
+}
+
 void scan_free(struct scan *scan)
 {
 	while (scan->count)

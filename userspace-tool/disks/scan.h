@@ -29,6 +29,9 @@ void scan_for_spares(const u8 *uuid, struct hot_spares *spares);
 void scan_add(struct scan *scan, struct candidate *candidate);
 /* Moves the legs of the volume @uuid into @taken. */
 void scan_take(struct scan *scan, const u8 *uuid, struct scan *taken);
+/* The leg whose superblock counts, of those in @scan and @best, which may be NULL. */
+const struct candidate *scan_newest(const struct scan *scan,
+				    const struct candidate *best);
 void scan_free(struct scan *scan);
 
 #endif

@@ -9,19 +9,15 @@ static struct rg_super *newest_super(const struct volume *volume,
 				     const struct scan *mine)
 {
 	struct rg_super *newest = cli_alloc(sizeof(*newest));
-	struct rg_label best = {};
+	const struct candidate *best;
 	struct scan live = {};
-	const struct scan *both[] = { mine, &live };
 
 	for (unsigned int leg = 0; leg < RG_MAX_LEGS; leg++)
 		if (health_is_live(volume->status.health[leg]))
 			scan_add(&live, scan_device(volume->table.legs[leg]));
-	for (size_t i = 0; i < ARRAY_SIZE(both); i++)
-		for (int j = 0; j < both[i]->count; j++)
-			if (rg_label_wins(&both[i]->found[j]->label, &best)) {
-				best = both[i]->found[j]->label;
-				*newest = both[i]->found[j]->super;
-			}
+	best = scan_newest(&live, scan_newest(mine, NULL));
+	if (best)
+		*newest = best->super;
 	scan_free(&live);
 	return newest;
 }
