@@ -62,7 +62,8 @@ TEST(init_takes_a_usable_kernel_and_refuses_others)
 	CHECK(strstr(error.text, "abacus"));
 	CHECK(strstr(error.text, chosen));
 	CHECK(!strcmp(rg_gf_kernel_name(), chosen));
-	for_each_kernel(k) printf("# kernel %s\n", rg_gf_kernel_name());
+	for_each_kernel(k)
+		printf("# kernel %s\n", rg_gf_kernel_name());
 #ifdef __aarch64__
 	CHECK_EQ(rg_gf_init("neon", &error), 0);
 #endif
@@ -76,8 +77,7 @@ TEST(mul_add_is_right_for_every_coefficient)
 
 	for (i = 0; i < sizeof(src); i++)
 		src[i] = i;
-	for_each_kernel(k)
-	{
+	for_each_kernel(k) {
 		for (coef = 0; coef < 256; coef++) {
 			test_fill(dst, sizeof(dst));
 			memcpy(want, dst, sizeof(dst));
@@ -179,8 +179,7 @@ static void check_random_sums(unsigned int rounds, unsigned int max_inputs,
 	static struct sums sums;
 	unsigned int k, round;
 
-	for_each_kernel(k)
-	{
+	for_each_kernel(k) {
 		for (round = 0; round < rounds; round++) {
 			make_random_sums(&sums, 1 + test_below(max_inputs),
 					 max_sums - test_below(max_sums));
@@ -258,8 +257,7 @@ TEST(closed_programs_match_the_definition)
 	static struct sums sums;
 	unsigned int k, round;
 
-	for_each_kernel(k)
-	{
+	for_each_kernel(k) {
 		for (round = 0; round < 300; round++) {
 			make_closed_sums(&sums, 1 + test_below(30),
 					 2 + test_below(RG_SWEEP_ROWS),

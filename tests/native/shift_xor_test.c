@@ -194,8 +194,7 @@ TEST(every_kernel_recovers_and_repairs)
 {
 	unsigned int kernel;
 
-	for_each_kernel(kernel)
-	{
+	for_each_kernel(kernel) {
 		check_every_subset(6, 3, 4, 1);
 		check_every_subset(6, 3, 4, 64);
 		check_every_subset(4, 3, 3, 2051);
@@ -209,8 +208,7 @@ TEST(wide_codes_work_when_the_overhang_exceeds_the_length)
 	};
 	unsigned int kernel, i;
 
-	for_each_kernel(kernel)
-	{
+	for_each_kernel(kernel) {
 		for (i = 0; i < ARRAY_SIZE(shapes); i++) {
 			unsigned int n = shapes[i][0], lost = test_below(n);
 			struct stripe stripe;

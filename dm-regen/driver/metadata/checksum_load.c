@@ -130,8 +130,7 @@ static void read_again(struct rg_checksum_loader *loader)
 	struct load *load;
 	u32 replica;
 
-	for_each_load(load, loader)
-	{
+	for_each_load(load, loader) {
 		for (replica = 0; replica < RG_CHECKSUM_REPLICAS; replica++) {
 			struct rg_cell cell = cell_of(loader, load, replica);
 
@@ -141,8 +140,7 @@ static void read_again(struct rg_checksum_loader *loader)
 		}
 	}
 	rg_examine_legs(io, io->arena->base + rg_bytes(ARENA_BLOCKS - 1));
-	for_each_load(load, loader)
-	{
+	for_each_load(load, loader) {
 		for (replica = 0; replica < RG_CHECKSUM_REPLICAS; replica++) {
 			unsigned int leg = cell_of(loader, load, replica).leg;
 
@@ -170,12 +168,15 @@ static bool read_batch(struct rg_checksum_loader *loader)
 
 	rg_io_renew(&loader->io);
 	spin_lock(&array->lock);
-	for_each_load(load, loader) choose_replicas(loader, load);
+	for_each_load(load, loader)
+		choose_replicas(loader, load);
 	spin_unlock(&array->lock);
 	for (replica = 0; replica < RG_CHECKSUM_REPLICAS; replica++) {
-		for_each_load(load, loader) if (load->wanted & BIT(replica))
-			add_read(loader, load, replica,
-				 loader->loads + loader->count - load - 1);
+		for_each_load(load, loader)
+			if (load->wanted & BIT(replica))
+				add_read(loader, load, replica,
+					 loader->loads + loader->count - load -
+						 1);
 	}
 	if (!rg_io_wait(&loader->io))
 		read_again(loader);
@@ -220,9 +221,11 @@ static void run_loader(struct work_struct *work)
 
 	while (take_batch(loader)) {
 		while (!read_batch(loader)) {
-			for_each_load(load, loader) load->leg = RG_NO_LEG;
+			for_each_load(load, loader)
+				load->leg = RG_NO_LEG;
 		}
-		for_each_load(load, loader) finish_load(loader, load);
+		for_each_load(load, loader)
+			finish_load(loader, load);
 		cond_resched();
 	}
 }

@@ -41,8 +41,7 @@ void rg_checksums_prefetch_runs(struct rg_metadata *meta,
 
 	if (!rg_has_checksums(meta->geo))
 		return;
-	for_each_pooled_run(run, runs)
-	{
+	for_each_pooled_run(run, runs) {
 		if (contains(last, slices_of(meta->geo, run)))
 			continue;
 		last = slices_of(meta->geo, run);
@@ -100,8 +99,7 @@ int rg_checksums_note_writes(struct rg_metadata *meta,
 
 	if (!rg_has_checksums(meta->geo))
 		return 0;
-	for_each_pooled_run(run, runs)
-	{
+	for_each_pooled_run(run, runs) {
 		if (!all && !run->guarded)
 			continue;
 		if (set_run(meta, run, true) < 0)

@@ -161,8 +161,7 @@ static int secure(struct rg_worker *worker, const struct rg_symbols *units)
 	bool any = false;
 	u32 unit;
 
-	for_each_unit(unit, worker, units)
-	{
+	for_each_unit(unit, worker, units) {
 		if (!rg_bit_test(recovery->invalid.bits, unit) &&
 		    !rg_bit_test(recovery->wrong.bits, unit))
 			continue;
@@ -183,8 +182,7 @@ static int clear_marks(struct rg_worker *worker, const struct rg_symbols *units,
 
 	if (secure(worker, units))
 		return -EIO;
-	for_each_unit(unit, worker, units)
-	{
+	for_each_unit(unit, worker, units) {
 		bool invalid = rg_bit_test(recovery->invalid.bits, unit);
 
 		rg_bit_clear(recovery->unreadable.bits, unit);
@@ -261,16 +259,16 @@ static int rewrite(struct rg_worker *worker, struct rg_symbols *units)
 	/* A leg is skipped only once the superblocks say that it is away. */
 	if (rg_commit_supers(worker->meta))
 		return -EIO;
-	for_each_unit(unit, worker, units)
-	{
+	for_each_unit(unit, worker, units) {
 		rg_recover_write(worker, unit, RG_UNGUARDED);
 		if (is_unsound(worker, unit))
 			rg_recover_write(worker, unit, RG_BUILD);
 	}
 	if (rg_write_directly(worker, REQ_SYNC | REQ_FUA))
 		return 0;
-	for_each_unit(unit, worker, units) if (!was_written(worker, unit))
-		rg_bit_clear(units->bits, unit);
+	for_each_unit(unit, worker, units)
+		if (!was_written(worker, unit))
+			rg_bit_clear(units->bits, unit);
 	return 0;
 }
 
@@ -281,8 +279,7 @@ int rg_recover_heal(struct rg_worker *worker)
 	bool any = false;
 	u32 unit;
 
-	for_each_unit(unit, worker, &recovery->slice.known)
-	{
+	for_each_unit(unit, worker, &recovery->slice.known) {
 		if (worker->array->readonly || !has_home(worker, unit) ||
 		    !(is_unsound(worker, unit) ||
 		      rg_bit_test(recovery->unreadable.bits, unit)) ||
@@ -304,8 +301,7 @@ static int outdate_lost(struct rg_worker *worker,
 {
 	u32 unit;
 
-	for_each_unit(unit, worker, units)
-	{
+	for_each_unit(unit, worker, units) {
 		if (!is_lost(worker, unit))
 			continue;
 		rg_stripe_missed(worker->meta,
@@ -322,8 +318,7 @@ int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 	int result = 0;
 	u32 unit;
 
-	for_each_unit(unit, worker, units)
-	{
+	for_each_unit(unit, worker, units) {
 		if (rg_recovered(worker, unit) || is_lost(worker, unit))
 			continue;
 		do
@@ -338,8 +333,7 @@ int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 	if (result)
 		return result;
 
-	for_each_unit(unit, worker, units)
-	{
+	for_each_unit(unit, worker, units) {
 		if (!rg_recovered(worker, unit) || is_lost(worker, unit))
 			continue;
 		rg_recover_write(worker, unit, RG_OVERWRITE);

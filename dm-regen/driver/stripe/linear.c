@@ -177,8 +177,7 @@ static void check_slice(struct rg_worker *worker)
 		       recovery->site.place.stripe + 1);
 	if (recovery->verdict != RG_LOCATED)
 		return;
-	for_each_unit(unit, worker, &recovery->slice.known)
-	{
+	for_each_unit(unit, worker, &recovery->slice.known) {
 		if (column_of(worker, unit) != recovery->culprit)
 			continue;
 		rg_bit_set(blamed.bits, unit);

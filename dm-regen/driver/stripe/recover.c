@@ -94,18 +94,17 @@ static void load(struct rg_worker *worker)
 		return;
 
 	/* Errors are known only by leg and span. */
-	for_each_unit(unit, worker, &recovery->slice.known) rg_for_each_home(
-		home,
-		&recovery->site.place) if (home->column ==
-						   column_of(worker, unit) &&
-					   home->built &&
-					   rg_home_failed(worker, home,
-							  offset_of(worker,
-								    unit),
-							  recovery->blocks))
-		rg_bit_set(doubtful.bits, unit);
+	for_each_unit(unit, worker, &recovery->slice.known)
+		rg_for_each_home(home, &recovery->site.place)
+			if (home->column == column_of(worker, unit) &&
+			    home->built &&
+			    rg_home_failed(worker, home,
+					   offset_of(worker, unit),
+					   recovery->blocks))
+				rg_bit_set(doubtful.bits, unit);
 	rg_examine_legs(&worker->io, rg_worker_headers(worker));
-	for_each_unit(unit, worker, &doubtful) read_again(worker, unit);
+	for_each_unit(unit, worker, &doubtful)
+		read_again(worker, unit);
 }
 
 static void check(struct rg_worker *worker)
@@ -139,8 +138,7 @@ static void confirm(struct rg_worker *worker, const struct rg_symbols *read)
 	bool refuted = false;
 	u32 unit;
 
-	for_each_unit(unit, worker, &recovery->slice.known)
-	{
+	for_each_unit(unit, worker, &recovery->slice.known) {
 		struct rg_run run = run_of(worker, unit);
 
 		if (rg_bit_test(read->bits, unit) ||
@@ -168,8 +166,7 @@ static void blame_corrupt(struct rg_worker *worker)
 	struct rg_recovery *recovery = &worker->recovery;
 	u32 unit;
 
-	for_each_unit(unit, worker, &recovery->corrupt)
-	{
+	for_each_unit(unit, worker, &recovery->corrupt) {
 		if (!rg_bit_test(recovery->marked.bits, unit) &&
 		    rg_running(worker->array))
 			rg_count_checksum_error(worker->array,
@@ -214,8 +211,7 @@ void rg_recover_adopt(struct rg_worker *worker)
 {
 	u32 unit;
 
-	for_each_unit(unit, worker, &worker->recovery.slice.known)
-	{
+	for_each_unit(unit, worker, &worker->recovery.slice.known) {
 		struct rg_run run = run_of(worker, unit);
 
 		if (worker->met_unknown && !is_lost(worker, unit))

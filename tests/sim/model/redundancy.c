@@ -246,7 +246,8 @@ void redundancy_forfeit_checksums(void)
 		return;
 	show(SHOW_EVENTS, "  model: checksums may be missing");
 	checksums_forfeit = true;
-	for_each_slice(slice) slice->poisoned |= slice->belied || leg_lies;
+	for_each_slice(slice)
+		slice->poisoned |= slice->belied || leg_lies;
 }
 
 static void review_all(void)
@@ -264,7 +265,8 @@ static void review_all(void)
 		    (resync_due ||
 		     legs + checksums_damaged >= era->geo.checksum_replicas))
 			redundancy_forfeit_checksums();
-	for_each_slice(slice) review(slice);
+	for_each_slice(slice)
+		review(slice);
 }
 
 void redundancy_review(void)
@@ -410,8 +412,7 @@ void redundancy_scrubbed(bool repaired)
 {
 	struct slice *slice;
 
-	for_each_slice(slice)
-	{
+	for_each_slice(slice) {
 		if (slice->rot == HIDDEN_ROT)
 			slice->rotten_until = tick();
 		if (slice->rot)
@@ -456,8 +457,7 @@ void redundancy_stop(bool crashed)
 	if (!crashed)
 		return;
 	resync_due = uses_bitmap();
-	for_each_slice(slice)
-	{
+	for_each_slice(slice) {
 		slice->torn |= resync_due && is_unflushed(slice);
 		slice->poisoned |= !!slice->rot;
 		if (slice->writers)
@@ -477,8 +477,10 @@ void redundancy_force(void)
 	bool any = false;
 
 	/* After a reshape, other blocks share a slice than the model thinks. */
-	for_each_slice(slice) any |= slice->torn && shape.reshapes;
-	for_each_slice(slice) slice->poisoned |= slice->torn || any;
+	for_each_slice(slice)
+		any |= slice->torn && shape.reshapes;
+	for_each_slice(slice)
+		slice->poisoned |= slice->torn || any;
 }
 
 void redundancy_quiet(void)
@@ -489,12 +491,12 @@ void redundancy_quiet(void)
 		return;
 	memset(stale, 0, shape.nr_stripes * sizeof(*stale));
 	/* Mending a mark counts as a write. */
-	for_each_slice(
-		slice) if ((slice->doomed || slice->rot || slice->poisoned ||
-			    rg_bit_next(slice->scarred.bits, 0,
-					RG_MAX_SYMBOLS) < RG_MAX_SYMBOLS) &&
-			   !stale[stripe_of(slice)])
-		make_stale(stripe_of(slice));
+	for_each_slice(slice)
+		if ((slice->doomed || slice->rot || slice->poisoned ||
+		     rg_bit_next(slice->scarred.bits, 0, RG_MAX_SYMBOLS) <
+			     RG_MAX_SYMBOLS) &&
+		    !stale[stripe_of(slice)])
+			make_stale(stripe_of(slice));
 }
 
 void redundancy_flushed(u64 start)
@@ -531,8 +533,7 @@ void redundancy_relieve(const struct stock *stock)
 	struct slice *slice;
 	unsigned int slot;
 
-	for_each_slice(slice)
-	{
+	for_each_slice(slice) {
 		slice->torn = false;
 		if (slice->hurt)
 			take_stock(slice, stock);
@@ -593,7 +594,9 @@ bool any_may_be_wrong(void)
 {
 	struct slice *slice;
 
-	for_each_slice(slice) if (slice->poisoned || slice->rot) return true;
+	for_each_slice(slice)
+		if (slice->poisoned || slice->rot)
+			return true;
 	return false;
 }
 
@@ -601,7 +604,9 @@ bool any_slice_is_hurt(void)
 {
 	struct slice *slice;
 
-	for_each_slice(slice) if (slice->hurt) return true;
+	for_each_slice(slice)
+		if (slice->hurt)
+			return true;
 	return false;
 }
 
@@ -609,8 +614,7 @@ bool any_slice_is_belied(bool beyond_repair)
 {
 	struct slice *slice;
 
-	for_each_slice(slice)
-	{
+	for_each_slice(slice) {
 		struct rg_symbols lost = unavailable(slice);
 
 		if (slice->belied && (!beyond_repair || slice->doomed ||
