@@ -251,6 +251,60 @@ test_a_hot_spare_steps_in_for_a_disk_that_dies() {
 	verify 2
 }
 
+# Starts vol without leg 0, and with a hot spare that makes no progress.
+start_with_a_late_leg() {
+	make_legs 4 24M
+	filled_volume 3 --code 2+1 --layout fixed
+	regenctl add-spare vol "${legs[3]}"
+	regenctl pause vol
+	regenctl stop vol
+	regenctl assemble vol "${legs[@]:1}"
+	assert_status '.hot_spares == [] and .next == "regenctl continue vol"'
+}
+
+test_a_late_leg_comes_back_beside_its_hot_spare() {
+	start_with_a_late_leg
+	leg_bad_sectors 1 $(($(data_offset 1) / 512)) 8
+	regenctl assemble --scan
+	regenctl continue vol
+	regenctl wait vol
+	assert_status '.state == "healthy" and .legs[0].device == "/dev/mapper/leg3"'
+	verify
+}
+
+test_a_late_leg_saves_the_volume_from_a_second_loss() { # full
+	start_with_a_late_leg
+	regenctl stop vol
+	regenctl extract --force --output copy "${legs[0]}" "${legs[2]}"
+	pattern verify copy 1 0 $((4 * MiB))
+	regenctl assemble vol "${legs[@]}"
+	regenctl fail vol replacement
+	regenctl continue vol
+	regenctl wait vol
+	regenctl add-spare vol "${legs[3]}" --force
+	regenctl fail vol 1
+	verify
+}
+
+test_two_hot_spares_step_in_together() { # full
+	make_legs 6 24M
+	filled_volume 4 --code 2+2
+	regenctl add-spare vol "${legs[4]}"
+	regenctl add-spare vol "${legs[5]}"
+	regenctl pause vol
+	start_monitor
+	regenctl fail vol 2
+	regenctl fail vol 0
+	wait_until 10 told 'spare-active vol 2,/dev/mapper/leg4,'
+	wait_until 10 told 'spare-active vol 0,/dev/mapper/leg5,'
+	restart
+	regenctl continue vol
+	regenctl wait vol
+	regenctl fail vol 1
+	regenctl fail vol 3
+	verify
+}
+
 test_a_hot_spare_steps_in_at_boot() { # full
 	local uuid
 

@@ -22,6 +22,11 @@ struct watch {
 };
 
 /* The disk that was @device in @leg, which may have left the table since. */
+static unsigned int slot_of(const struct watch *watch, unsigned int leg)
+{
+	return leg == RG_REPLACEMENT ? watch->now->table.replacement_slot : leg;
+}
+
 static struct identity identify(const struct watch *watch, unsigned int leg,
 				dev_t device)
 {
@@ -55,9 +60,7 @@ static __printf(5, 6) int announce(const struct watch *watch, const char *event,
 	va_start(arguments, format);
 	vsnprintf(text, sizeof(text), format, arguments);
 	va_end(arguments);
-	sprintf(slot, "%u",
-		leg == RG_REPLACEMENT ? watch->now->table.replacement_slot :
-					leg);
+	sprintf(slot, "%u", slot_of(watch, leg));
 	cli_say("%s: %s: %s%s%s", watch->now->name, event, text,
 		device ? ", " : "", device ? path.text : "");
 	return watch->program ? alert_send(watch->program, &alert) : 0;
@@ -69,8 +72,7 @@ static void compare_leg(const struct watch *watch, unsigned int leg)
 	enum health was = before->status.health[leg];
 	enum health is = now->status.health[leg];
 	dev_t old = before->table.legs[leg], device = now->table.legs[leg];
-	unsigned int slot = leg < RG_MAX_LEGS ? leg :
-						now->table.replacement_slot;
+	unsigned int slot = slot_of(watch, leg);
 
 	/* Events coalesce, so whole steps may have passed unseen. */
 	if (is == HEALTH_NONE || (is == was && device == old))
@@ -96,12 +98,13 @@ static void look_for_step_in(const struct watch *watch, unsigned int leg)
 	if (!device || (before && device == before->table.legs[leg]) ||
 	    !runtime_take_step_in(device))
 		return;
-	if (before && health_is_live(before->status.health[leg]) &&
+	if (before && leg != RG_REPLACEMENT &&
+	    health_is_live(before->status.health[leg]) &&
 	    health_is_live(now->status.health[leg]))
 		announce(watch, "leg-failed", leg, before->table.legs[leg],
 			 "leg %u has failed", leg);
 	announce(watch, "spare-active", leg, device,
-		 "a hot spare has stepped in for leg %u", leg);
+		 "a hot spare has stepped in for leg %u", slot_of(watch, leg));
 }
 
 /* A try that fails raises events too, so only news is a reason for another. */
@@ -211,6 +214,7 @@ static void compare(const struct watch *watch)
 		look_for_step_in(watch, leg);
 	for (leg = 0; before && leg < RG_MAX_MEMBERS; leg++)
 		compare_leg(watch, leg);
+	look_for_step_in(watch, RG_REPLACEMENT);
 	for (leg = 0; leg < now->table.shape.legs; leg++)
 		compare_symptoms(watch, leg);
 	if (volume_has_failed(now) && !(before && volume_has_failed(before)))

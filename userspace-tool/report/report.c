@@ -100,13 +100,14 @@ static void parse_bad_ranges(struct report *report, char *reply)
 	}
 }
 
-/* The first leg in that state, or RG_NO_LEG. */
+/* The first leg in that state that has no replacement, or RG_NO_LEG. */
 static unsigned int find_leg(const struct volume *volume, enum health health)
 {
 	unsigned int leg;
 
 	for (leg = 0; leg < volume->table.shape.legs; leg++)
-		if (volume->status.health[leg] == health)
+		if (volume->status.health[leg] == health &&
+		    !volume_is_replacing(volume, leg))
 			return leg;
 	return RG_NO_LEG;
 }

@@ -98,8 +98,7 @@ int spares_adopt(struct volume *volume, const struct hot_spares *found)
 static bool needs_spare(const struct volume *volume, unsigned int slot)
 {
 	return !health_is_live(volume->status.health[slot]) &&
-	       !(health_is_live(volume->status.health[RG_REPLACEMENT]) &&
-		 volume->table.replacement_slot == slot);
+	       !volume_is_replacing(volume, slot);
 }
 
 /* A pool's leg that lives on in spare space is the least urgent. */
@@ -123,15 +122,30 @@ bool spares_are_due(const struct volume *volume)
 	       neediest_slot(volume) != RG_NO_LEG;
 }
 
+/*
+ * The lost disk may only be late, and hold blocks that the others cannot give. It
+ * stays a member, and can come back, as long as the spare is its replacement.
+ */
+static unsigned int choose_place(const struct volume *volume,
+				 struct table *table, unsigned int slot)
+{
+	if (table->legs[RG_REPLACEMENT] || volume_is_reshaping(volume))
+		return slot;
+	table->replacement_slot = slot;
+	return RG_REPLACEMENT;
+}
+
 static int step_in(struct volume *volume, unsigned int slot, dev_t spare)
 {
 	struct device_path path = device_path_of(spare);
 	struct table table;
+	unsigned int leg;
 
 	reload_table(volume, &table);
+	leg = choose_place(volume, &table, slot);
 	/* The monitor may look as soon as the table is in. */
 	runtime_note_step_in(spare);
-	if (reload_with_new_leg(volume, &table, slot, path.text, false)) {
+	if (reload_with_new_leg(volume, &table, leg, path.text, false)) {
 		runtime_take_step_in(spare);
 		/* Or udev might offer it again and again. */
 		runtime_set_hold(spare, HOLD_RELEASED);

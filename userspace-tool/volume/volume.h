@@ -128,6 +128,13 @@ static inline bool volume_is_reshaping(const struct volume *volume)
 	       volume->status.reshape != RESHAPE_DONE;
 }
 
+static inline bool volume_is_replacing(const struct volume *volume,
+				       unsigned int slot)
+{
+	return health_is_live(volume->status.health[RG_REPLACEMENT]) &&
+	       volume->table.replacement_slot == slot;
+}
+
 /* A resize or a reshape has gained room that the table has yet to take. */
 static inline bool volume_has_room(const struct volume *volume)
 {
