@@ -327,3 +327,13 @@ TEST(legs_that_only_fit_format_1_are_still_taken)
 	CHECK(run(cmd_table, "--layout fixed --checksums on %s", arguments));
 	check_said("is too small");
 }
+
+TEST(abbreviations_keep_the_meaning_that_they_had_in_the_first_release)
+{
+	enter_directory();
+	shell("truncate -s 24M l0 l1 l2 l3 l4 l5");
+	CHECK(!run(cmd_table, "--t 3 --fo --ch=8K l0 l1 l2 l3 l4 l5"));
+	shell("grep -q ' hub:k=4,m=2 16 .* timeout:3' out");
+	CHECK(!run(cmd_table, "l0 l1 l2 l3 l4 l5 --to 3 --form 1"));
+	shell("grep -q ':k=3,m=3 ' out && ! grep -q format: out");
+}

@@ -6,7 +6,8 @@
 #include <unistd.h>
 #include <uuid/uuid.h>
 
-#define MAX_OPTIONS 16
+/* Above every character that getopt_long() returns. */
+#define FIRST_OPTION 256
 #define BUFFER_ALIGNMENT 4096
 
 const char *cli_command;
@@ -128,35 +129,66 @@ static void append(struct cli_operands *list, char *word)
 	list->words[list->count++] = word;
 }
 
+/*
+ * Spells out each option and all its abbreviations, with the option's number from
+ * FIRST_OPTION on. getopt_long() takes the first exact match.
+ */
+static struct option *spell_out(const struct cli_option *options)
+{
+	size_t count = 0, names = 0, i;
+	struct option *known;
+
+	for (; options && options[count].name; count++)
+		names += strlen(options[count].name);
+	known = cli_need(calloc(names + 1, sizeof(*known)));
+	for (i = 0, names = count; i < count; i++) {
+		known[i].name = cli_need(strdup(options[i].name));
+		known[i].has_arg = options[i].flag ? no_argument :
+						     required_argument;
+		known[i].val = FIRST_OPTION + i;
+		for (size_t length = 1; options[i].name[length]; length++) {
+			known[names] = known[i];
+			known[names++].name =
+				cli_need(strndup(options[i].name, length));
+		}
+	}
+	return known;
+}
+
+static void free_options(struct option *known)
+{
+	for (const struct option *option = known; option->name; option++)
+		free((char *)option->name);
+	free(known);
+}
+
 struct cli_operands cli_parse(int argc, char **argv,
 			      const struct cli_option *options, int least,
 			      int most)
 {
-	struct option known[MAX_OPTIONS + 1] = {};
-	int i, found;
+	struct option *known = spell_out(options);
+	int found;
 
-	for (i = 0; options && options[i].name; i++) {
-		assert(i < MAX_OPTIONS);
-		known[i].name = options[i].name;
-		known[i].has_arg = options[i].flag ? no_argument :
-						     required_argument;
-	}
 	optind = 0;
-	while ((found = getopt_long(argc, argv, ":", known, &i)) != -1) {
-		if (found == ':')
-			exit(cli_usage("%s needs a value", argv[optind - 1]));
-		if (found && optopt)
-			exit(cli_usage("unknown option '-%c'", optopt));
-		if (found)
-			exit(cli_usage("unknown option '%s'",
-				       argv[optind - 1]));
-		if (options[i].value)
-			*options[i].value = optarg;
-		else if (options[i].values)
-			append(options[i].values, optarg);
+	while ((found = getopt_long(argc, argv, ":", known, NULL)) >=
+	       FIRST_OPTION) {
+		const struct cli_option *option =
+			&options[found - FIRST_OPTION];
+
+		if (option->value)
+			*option->value = optarg;
+		else if (option->values)
+			append(option->values, optarg);
 		else
-			*options[i].flag = true;
+			*option->flag = true;
 	}
+	free_options(known);
+	if (found == ':')
+		exit(cli_usage("%s needs a value", argv[optind - 1]));
+	if (found != -1 && optopt && optopt < FIRST_OPTION)
+		exit(cli_usage("unknown option '-%c'", optopt));
+	if (found != -1)
+		exit(cli_usage("unknown option '%s'", argv[optind - 1]));
 	if (argc - optind < least)
 		exit(cli_usage("%s needs more arguments", argv[0]));
 	if (argc - optind > most)

@@ -45,7 +45,8 @@ struct cli_operands {
 
 /*
  * A long option sets @flag or @value, or adds to @values, whose words the
- * caller frees. A list ends with {}.
+ * caller frees. A list ends with {}. An abbreviation stands for the first option
+ * that it fits, so a release adds its options at the end.
  */
 struct cli_option {
 	const char *name;

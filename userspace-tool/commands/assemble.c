@@ -359,13 +359,13 @@ int cmd_assemble(int argc, char **argv)
 	const struct cli_option options[] = {
 		{ "readonly", .flag = &assembly.readonly },
 		{ "force", .flag = &assembly.force },
-		{ "take-over", .flag = &assembly.take_over },
 		{ "timeout", .value = &timeout },
 		{ "reads", .value = &reads },
-		{ "map", .values = &assembly.rescue.maps },
 		{ "scan", .flag = &scan },
 		{ "incremental", .value = &incremental },
 		{ "degraded", .value = &degraded },
+		{ "take-over", .flag = &assembly.take_over },
+		{ "map", .values = &assembly.rescue.maps },
 		{},
 	};
 	struct cli_operands operands =

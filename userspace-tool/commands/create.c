@@ -21,18 +21,18 @@ static struct cli_operands parse_wishes(int argc, char **argv, int least,
 	const char *timeout = NULL, *reads = NULL;
 	const struct cli_option options[] = {
 		{ "code", .value = &wishes->code },
-		{ "tolerate", .value = &wishes->tolerate },
 		{ "chunk", .value = &wishes->chunk },
 		{ "layout", .value = &wishes->layout },
 		{ "spares", .value = &wishes->spares },
 		{ "consistency", .value = &wishes->consistency },
-		{ "format", .value = &wishes->format },
-		{ "checksums", .value = &wishes->checksums },
-		{ "block-size", .value = &wishes->block_size },
 		{ "dedicated", .flag = &wishes->dedicated },
 		{ "timeout", .value = &timeout },
 		{ "reads", .value = &reads },
 		{ "force", .flag = &wishes->force },
+		{ "tolerate", .value = &wishes->tolerate },
+		{ "format", .value = &wishes->format },
+		{ "checksums", .value = &wishes->checksums },
+		{ "block-size", .value = &wishes->block_size },
 		{},
 	};
 	struct cli_operands operands =
