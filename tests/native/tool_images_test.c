@@ -337,3 +337,21 @@ TEST(abbreviations_keep_the_meaning_that_they_had_in_the_first_release)
 	CHECK(!run(cmd_table, "l0 l1 l2 l3 l4 l5 --to 3 --form 1"));
 	shell("grep -q ':k=3,m=3 ' out && ! grep -q format: out");
 }
+
+TEST(a_volume_that_could_grow_in_the_first_release_still_can)
+{
+	enter_directory();
+	shell("truncate -s 24M l0 l1 l2 l3 l4 l5 l6 l7");
+	CHECK(!run(cmd_table, "--dedicated l0 l1 l2 l3 l4 l5"));
+	shell("grep -q ' piggyback:k=4,a=2,tau=1,b=0 ' out");
+	CHECK(!run(cmd_table, "--layout fixed l0 l1 l2 l3 l4 l5 l6 l7"));
+	shell("grep -q ' piggyback:k=5,a=2,tau=1,b=1,class_b=searched ' out");
+}
+
+TEST(format_1_gets_a_code_that_the_first_release_has)
+{
+	enter_directory();
+	shell("truncate -s 24M l0 l1 l2 l3 l4 l5");
+	CHECK(!run(cmd_table, "--format 1 l0 l1 l2 l3 l4 l5"));
+	shell("grep -q ' rs:k=4,m=2 ' out");
+}

@@ -62,6 +62,8 @@ unsigned int analysis_default_tolerance(const struct disks *disks);
 /* The widest Reed-Solomon code that suits @disks, and what to take instead. */
 int analysis_reed_solomon(const struct disks *disks, struct rg_spec *spec);
 int analysis_recommend(const struct disks *disks, struct rg_spec *spec);
+/* What release 0.1.0 took for @disks, if that was a piggyback code. */
+bool analysis_recall_piggyback(const struct disks *disks, struct rg_spec *spec);
 /* For those who ask for dedicated Class B legs, which no other family has. */
 int analysis_recommend_piggyback(const struct disks *disks,
 				 struct rg_spec *spec);

@@ -68,6 +68,29 @@ int analysis_recommend(const struct disks *disks, struct rg_spec *spec)
 	return 0;
 }
 
+bool analysis_recall_piggyback(const struct disks *disks, struct rg_spec *spec)
+{
+	static const char *const by_legs[] = {
+		[5] = "piggyback:k=3,a=2,tau=1,b=0",
+		[6] = "piggyback:k=4,a=2,tau=1,b=0",
+		[7] = "piggyback:k=4,a=2,tau=1,b=1,class_b=searched",
+		[8] = "piggyback:k=5,a=2,tau=1,b=1,class_b=searched",
+		[9] = "piggyback:k=6,a=2,tau=1,b=1,class_b=searched",
+		[10] = "piggyback:k=7,a=2,tau=1,b=1,class_b=searched",
+		[11] = "piggyback:k=8,a=2,tau=1,b=1,class_b=searched",
+		[13] = "piggyback:k=9,a=2,tau=1,b=2,class_b=searched",
+		[14] = "piggyback:k=10,a=2,tau=1,b=2,class_b=searched",
+		[15] = "piggyback:k=11,a=2,tau=1,b=2,class_b=searched",
+		[16] = "piggyback:k=12,a=2,tau=1,b=2,class_b=searched",
+		[17] = "piggyback:k=12,a=3,tau=2,b=2,class_b=searched",
+	};
+	struct rg_error error;
+
+	return !disks->pool && disks->legs < ARRAY_SIZE(by_legs) &&
+	       by_legs[disks->legs] &&
+	       !rg_spec_parse(spec, by_legs[disks->legs], &error);
+}
+
 int analysis_recommend_piggyback(const struct disks *disks,
 				 struct rg_spec *spec)
 {

@@ -48,9 +48,8 @@ static void note_recommendation(const struct rg_spec *spec)
 	char text[RG_SPEC_BYTES];
 
 	rg_spec_format(spec, text);
-	cli_note("no --code given; taking %s, which %s", text,
-		 spec->family == RG_PIGGYBACK ? "can have dedicated legs" :
-						"'regenctl plan' recommends");
+	cli_note("no --code given; taking %s; 'regenctl plan' lists others",
+		 text);
 }
 
 static struct rg_legs find_missing(char **paths, unsigned int count)

@@ -109,6 +109,21 @@ static int check_tolerance(const struct rg_spec *spec, unsigned int wanted)
 		text, costs.tolerance, cli_plural(costs.tolerance), wanted);
 }
 
+static int recommend(const struct wishes *wishes, const struct disks *disks,
+		     struct rg_shape *shape)
+{
+	/* Scripts for release 0.1.0 go on to grow and shrink such a volume. */
+	if ((wishes->dedicated || shape->layout == RG_FIXED) &&
+	    !wishes->tolerate && analysis_recall_piggyback(disks, &shape->spec))
+		return 0;
+	if (wishes->dedicated)
+		return analysis_recommend_piggyback(disks, &shape->spec);
+	/* Format 1 is for that release to open, which has no hub code. */
+	if (shape->format == 1)
+		return analysis_reed_solomon(disks, &shape->spec);
+	return analysis_recommend(disks, &shape->spec);
+}
+
 int wishes_choose_code(const struct wishes *wishes, struct rg_shape *shape)
 {
 	struct disks disks = {
@@ -122,10 +137,8 @@ int wishes_choose_code(const struct wishes *wishes, struct rg_shape *shape)
 					   RG_MAX_COLUMNS - 1, &tolerate))
 		return EXIT_USAGE;
 	disks.tolerate = tolerate;
-	if (!wishes->code && wishes->dedicated)
-		return analysis_recommend_piggyback(&disks, &shape->spec);
 	if (!wishes->code)
-		return analysis_recommend(&disks, &shape->spec);
+		return recommend(wishes, &disks, shape);
 	if (analysis_parse_code(wishes->code, &disks, &shape->spec))
 		return EXIT_FAILURE;
 	return wishes->tolerate ? check_tolerance(&shape->spec, tolerate) : 0;
