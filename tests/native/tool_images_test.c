@@ -355,3 +355,23 @@ TEST(format_1_gets_a_code_that_the_first_release_has)
 	CHECK(!run(cmd_table, "--format 1 l0 l1 l2 l3 l4 l5"));
 	shell("grep -q ' rs:k=4,m=2 ' out");
 }
+
+TEST(the_options_that_made_a_format_1_volume_still_give_its_table)
+{
+	const char *paths = "a0 a1 a2 a3 a4 a5";
+	struct rg_shape shape = { .layout = RG_ROTATE,
+				  .chunk_blocks = 16,
+				  .format = 1 };
+
+	enter_directory();
+	shell("truncate -s 24M a0 a1 a2 a3 a4 a5");
+	CHECK(!run(cmd_table, "--code rs:k=4,m=2 --format 1 %s", paths));
+	shell("mv out first");
+	legs_destroy(make_shaped_volume('a', "rs:k=4,m=2", shape, LEG_BYTES));
+	CHECK(!run(cmd_table, "--code rs:k=4,m=2 %s", paths));
+	shell("cmp first out");
+	CHECK(!run(cmd_table, "--chunk 64K %s", paths));
+	shell("cmp first out");
+	CHECK(!run(cmd_table, "--code rs:k=3,m=3 %s", paths));
+	shell("grep -q ' rs:k=3,m=3 .* format:2 checksums:on' out");
+}

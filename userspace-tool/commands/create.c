@@ -158,10 +158,12 @@ static int design(struct legs *legs, const struct wishes *wishes, char **paths,
 			     wishes_choose_code(wishes, shape) ?:
 			     open_legs(legs, paths, mode);
 
-	if (!status && !wishes->code)
-		note_recommendation(&shape->spec);
 	if (status)
 		return status;
+	if (wishes_follow_existing(wishes, shape))
+		cli_note("the legs hold a volume, and the table is one for it");
+	else if (!wishes->code)
+		note_recommendation(&shape->spec);
 	if (fit_any_format(legs, wishes, &error))
 		return cli_fail("%s", error.text);
 	if (shape->consistency != legs->store->geo.shape.consistency)
@@ -277,18 +279,21 @@ static bool wishes_a_shape(const struct wishes *wishes)
 	       wishes->block_size;
 }
 
-static bool holds_a_volume(char **paths, int count)
+static bool find_shape(struct cli_operands paths, struct rg_shape *shape)
 {
 	bool found = false;
 
-	while (count-- && !found) {
-		struct device *device = device_open(*paths++, DEVICE_QUIET);
+	for (int i = 0; i < paths.count && !found; i++) {
+		struct device *device =
+			device_open(paths.words[i], DEVICE_QUIET);
 		struct candidate *candidate;
 
 		if (!device)
 			continue;
 		candidate = candidate_read(device);
 		found = candidate->label.kind == RG_LABEL_MEMBER;
+		if (found)
+			*shape = candidate->super.shape;
 		candidate_free(candidate);
 	}
 	return found;
@@ -337,10 +342,12 @@ int cmd_table(int argc, char **argv)
 	struct wishes wishes = {};
 	struct cli_operands paths = parse_wishes(argc, argv, 1, &wishes);
 	struct legs *legs = legs_create();
+	struct rg_shape existing;
 	int status;
 
-	if (!wishes_a_shape(&wishes) &&
-	    holds_a_volume(paths.words, paths.count))
+	if (find_shape(paths, &existing))
+		wishes.existing = &existing;
+	if (wishes.existing && !wishes_a_shape(&wishes))
 		status = recall(legs, paths.words, paths.count, wishes.force);
 	else
 		status = design_table(legs, &wishes, paths);

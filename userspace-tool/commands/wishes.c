@@ -143,3 +143,24 @@ int wishes_choose_code(const struct wishes *wishes, struct rg_shape *shape)
 		return EXIT_FAILURE;
 	return wishes->tolerate ? check_tolerance(&shape->spec, tolerate) : 0;
 }
+
+bool wishes_follow_existing(const struct wishes *wishes, struct rg_shape *shape)
+{
+	const struct rg_shape *old = wishes->existing;
+
+	if (!old || old->legs != shape->legs || old->layout != shape->layout ||
+	    old->spares != shape->spares ||
+	    ((wishes->code || wishes->tolerate) &&
+	     memcmp(&old->spec, &shape->spec, sizeof(old->spec))) ||
+	    (wishes->chunk && old->chunk_blocks != shape->chunk_blocks) ||
+	    (wishes->format && old->format != shape->format) ||
+	    (wishes->checksums && old->checksums != shape->checksums) ||
+	    (wishes->block_size && old->small_sectors != shape->small_sectors))
+		return false;
+	shape->spec = old->spec;
+	shape->chunk_blocks = old->chunk_blocks;
+	shape->format = old->format;
+	shape->checksums = old->checksums;
+	shape->small_sectors = old->small_sectors;
+	return true;
+}
