@@ -15,6 +15,17 @@
 /* A wider stripe is seldom written whole, and costs memory while it gathers. */
 #define MAX_DEFAULT_STRIPE_BLOCKS 2048
 
+/* Between an upgrade and the reboot, what 0.1.0 could make must still work. */
+static void suit_loaded_module(struct wishes *wishes)
+{
+	if (wishes->format || wishes->checksums || wishes->block_size ||
+	    !mapper_target_is_outdated())
+		return;
+	wishes->format = "1";
+	cli_note(
+		"the loaded module is that of release 0.1.0; taking format 1, which has no checksums");
+}
+
 static struct cli_operands parse_wishes(int argc, char **argv, int least,
 					struct wishes *wishes)
 {
@@ -172,6 +183,15 @@ static int design(struct legs *legs, const struct wishes *wishes, char **paths,
 	return 0;
 }
 
+static int need_target_for(const struct rg_shape *shape)
+{
+	if (mapper_need_target())
+		return EXIT_FAILURE;
+	if (shape->format > 1 || shape->spec.family == RG_HUB)
+		return mapper_need_current_target();
+	return 0;
+}
+
 static int claim_and_wipe(struct legs *legs, char **paths, bool force)
 {
 	unsigned int count = legs->request.shape.legs, leg;
@@ -188,7 +208,7 @@ static int claim_and_wipe(struct legs *legs, char **paths, bool force)
 		if (!device || (!force && signature_check_blank(device)))
 			status = EXIT_FAILURE;
 	}
-	status = status ?: mapper_need_target();
+	status = status ?: need_target_for(&legs->request.shape);
 	for (leg = 0; force && !status && leg < count; leg++)
 		if (!stand_in_is_meant(paths[leg]))
 			status = signature_wipe(legs->devices[leg]);
@@ -260,6 +280,7 @@ int cmd_create(int argc, char **argv)
 
 	if (mapper_check_name(name))
 		return EXIT_USAGE;
+	suit_loaded_module(&wishes);
 	legs = legs_create();
 	status = design(legs, &wishes, paths, operands.count - 1,
 			DEVICE_FOR_KERNEL);
@@ -347,6 +368,8 @@ int cmd_table(int argc, char **argv)
 
 	if (find_shape(paths, &existing))
 		wishes.existing = &existing;
+	else
+		suit_loaded_module(&wishes);
 	if (wishes.existing && !wishes_a_shape(&wishes))
 		status = recall(legs, paths.words, paths.count, wishes.force);
 	else

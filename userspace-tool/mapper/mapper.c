@@ -119,6 +119,14 @@ bool mapper_target_is_current(void)
 	return has_target(1);
 }
 
+bool mapper_target_is_outdated(void)
+{
+	if (access("/sys/module/dm_regen", F_OK))
+		return false;
+	dm_log_with_errno_init(note_complaint);
+	return has_target(0) && !mapper_target_is_current();
+}
+
 int mapper_need_current_target(void)
 {
 	if (mapper_target_is_current())

@@ -26,6 +26,8 @@ int mapper_need_target(void);
 /* After an upgrade, the module of release 0.1.0 may still be the loaded one. */
 bool mapper_target_is_current(void);
 int mapper_need_current_target(void);
+/* Whether that one is known to be loaded. Needs no mapper_open(), and says nothing. */
+bool mapper_target_is_outdated(void);
 
 /*
  * Changes are made under a lock, so that commands and udev's calls take turns.
