@@ -193,6 +193,16 @@ int state_choose_legs(struct state *state)
 	state->in_doubt = true;
 	state->present = RIG_ALL;
 	rig_arrange(rig, state->present);
+	result = rig_probe(rig);
+	if (result != -EUCLEAN || !state->were_away ||
+	    !(state->kinds_spoiled & BIT(SECTOR_MAP)))
+		return result;
+
+	/*
+	 * A bad sector can hide intent bits that reached few legs from a recovery,
+	 * which then leaves a leg behind. No write relied on them, so nothing is lost.
+	 */
+	rig->request.force = true;
 	return rig_probe(rig);
 }
 
