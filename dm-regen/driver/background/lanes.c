@@ -11,8 +11,9 @@
 #define LEG_FRACTION 64
 #define MEMORY_FRACTION 16
 
+/* With more in flight, a rotating disk skips ahead and has to come back. */
 #define PLAIN_LANES 3
-#define PLAIN_ARENA (4 * MIB_BLOCKS)
+#define PLAIN_ARENA (3 * MIB_BLOCKS)
 #define SMALLEST_POOL_ARENA (3 * MIB_BLOCKS)
 /* At least so far may the lanes run ahead of a window that is held up. */
 #define WINDOWS_PER_LANE 2
