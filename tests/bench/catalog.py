@@ -127,6 +127,11 @@ CHECKSUM_LOADS = [
              "randwrite", 4 * KIB, 32, requests=4096),
 ]
 
+# Only the simulator has the last two.
+CHECKSUM_TITLES = {load.name: load.title for load in CHECKSUM_LOADS} | {
+    "spread-random-read": "4 KiB random reads all over the volume",
+    "spread-random-write": "4 KiB random writes all over the volume"}
+
 NVME_LOADS = {"overwrite": "Sequential overwrite",
               "random-write": "4 KiB random writes",
               "degraded-read": "Degraded sequential read"}

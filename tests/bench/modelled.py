@@ -7,8 +7,8 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from typing import Callable, NamedTuple
 
-from catalog import (CHECKSUM_LOADS, DEFAULT, DISK_RATE, GIB, INTEGRITY,
-                     LEG_BYTES, MD_CHUNKS, NVME_LOADS, POOLS, Json)
+from catalog import (CHECKSUM_LOADS, CHECKSUM_TITLES, DEFAULT, DISK_RATE, GIB,
+                     INTEGRITY, LEG_BYTES, MD_CHUNKS, NVME_LOADS, POOLS, Json)
 from machines import ROOT, host_processor, in_guest
 from system import BenchError, run, say
 from volumes import MD_LEGS
@@ -136,9 +136,8 @@ def run_checksums(options: Options, keep: Keep) -> None:
         for system in ("on", "off"):
             flags = ["--no-checksums"] * (system == "off")
             keep([result | {"part": "checksums", "system": f"{model} {system}"}
-                  for result in simulate(
-                      "--model", model, *flags,
-                      *(load.name for load in CHECKSUM_LOADS))])
+                  for result in simulate("--model", model, *flags,
+                                         *CHECKSUM_TITLES)])
 
 
 def boot_for_integrity(options: Options, guest: Guest, system: str

@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from catalog import (CHECKSUM_LOADS, DEFAULT, DISK_RATE, GIB, INTEGRITY, KIB,
-                     MD_CHUNKS, MIB, NVME_LOADS, POOLS, ROTATING_TITLES, Json)
+from catalog import (CHECKSUM_LOADS, CHECKSUM_TITLES, DEFAULT, DISK_RATE, GIB,
+                     INTEGRITY, KIB, MD_CHUNKS, MIB, NVME_LOADS, POOLS,
+                     ROTATING_TITLES, Json)
 from charts import Bar, bar_chart
 from tables import number, table
 
@@ -174,8 +175,8 @@ def checksums_section(records: list[Json]) -> str:
         return f"{with_them / without:.2f}x"
 
     return (table("Load | Rotating | NVMe",
-                  [[load.title, ratio(load.name, "rotating"),
-                    ratio(load.name, "nvme")] for load in CHECKSUM_LOADS])
+                  [[title, ratio(name, "rotating"), ratio(name, "nvme")]
+                   for name, title in CHECKSUM_TITLES.items()])
             + f"\n\nSimulated at revision {revisions(records)}.")
 
 

@@ -31,7 +31,8 @@ static void flush(void)
 
 u64 load_run(const struct load *load, u64 start, u64 bytes)
 {
-	u64 places = bytes / load->request_bytes;
+	u64 places =
+		bytes / load->request_bytes / (load->pieces ? LOAD_PIECES : 1);
 	u64 requests = load->requests ?: places, i;
 	u32 blocks = load->request_bytes / RG_BLOCK_SIZE;
 	/* All data is zero, so requests may share their memory. */
@@ -40,6 +41,8 @@ u64 load_run(const struct load *load, u64 start, u64 bytes)
 	for (i = 0; i < requests; i++) {
 		u64 place = load->random ? chance_below(places) : i % places;
 
+		if (load->pieces)
+			start = load->pieces[chance_below(LOAD_PIECES)];
 		await_at_most(load->depth - 1);
 		in_flight++;
 		mapper_submit(load->write ? REQUEST_WRITE : REQUEST_READ,

@@ -5,6 +5,8 @@
 
 #include "bench/settings.h"
 
+#define LOAD_PIECES 100
+
 struct load {
 	bool write, random;
 	/* A flush follows each write. One follows the last in any case. */
@@ -12,6 +14,8 @@ struct load {
 	u64 request_bytes, depth;
 	/* 0 for as many as fill the range. */
 	u64 requests;
+	/* If set, the range is cut into LOAD_PIECES, which begin at these offsets. */
+	const u64 *pieces;
 };
 
 /* Works on @bytes from @start, and returns the number of requests. */

@@ -167,13 +167,18 @@ static void write_checksums(struct rg_store *store, u64 first, u64 stripes)
 	}
 }
 
-u64 volume_mark_written(u64 percent, u64 leg_bytes, unsigned int slot)
+static u32 region_at(const struct rg_geometry *geo, u64 percent)
 {
-	struct rg_store *store = open_store();
+	return geo->map_blocks * percent / 100 * RG_REGIONS_PER_BLOCK;
+}
+
+static u64 mark_written(struct rg_store *store, u64 percent, u64 leg_bytes,
+			unsigned int slot)
+{
 	const struct rg_geometry *geo = &store->geo;
 	u64 column_bytes = (u64)geo->column_blocks * RG_BLOCK_SIZE;
 	u64 stripes = leg_bytes / column_bytes * geo->shape.legs / geo->columns;
-	u32 first = geo->map_blocks * percent / 100 * RG_REGIONS_PER_BLOCK;
+	u32 first = region_at(geo, percent);
 	u64 start = rg_region_start(geo, first), stripe, held = 0;
 	u32 region, column;
 
@@ -188,10 +193,39 @@ u64 volume_mark_written(u64 percent, u64 leg_bytes, unsigned int slot)
 			if (rg_layout_cell(geo, stripe, column).leg == slot)
 				held += column_bytes;
 	write_checksums(store, start, stripe);
+	return held;
+}
+
+static void close_store(struct rg_store *store)
+{
 	if (rg_map_save(store))
 		fail("the region map cannot be saved");
 	rg_store_destroy(store);
+}
+
+u64 volume_mark_written(u64 percent, u64 leg_bytes, unsigned int slot)
+{
+	struct rg_store *store = open_store();
+	u64 held = mark_written(store, percent, leg_bytes, slot);
+
+	close_store(store);
 	return held;
+}
+
+void volume_mark_pieces(u64 leg_bytes, u64 starts[LOAD_PIECES])
+{
+	struct rg_store *store = open_store();
+	const struct rg_geometry *geo = &store->geo;
+
+	for (u32 piece = 0; piece < LOAD_PIECES; piece++) {
+		u64 percent = piece * 100 / LOAD_PIECES;
+		u64 stripe = rg_region_start(geo, region_at(geo, percent));
+
+		mark_written(store, percent, leg_bytes / LOAD_PIECES, 0);
+		starts[piece] = rg_zones_owner(geo, store->map.zones, stripe) *
+				geo->stripe_blocks * RG_BLOCK_SIZE;
+	}
+	close_store(store);
 }
 
 void volume_save(const char *directory)

@@ -4,7 +4,7 @@
 #define SIM_BENCH_VOLUME_H
 
 #include "bench/legs.h"
-#include "bench/settings.h"
+#include "bench/load.h"
 
 extern struct disk *volume_legs[RG_MAX_LEGS];
 
@@ -23,6 +23,8 @@ void volume_await(unsigned int slot, char letter);
  * writing them would leave. Returns the bytes that @slot holds.
  */
 u64 volume_mark_written(u64 percent, u64 leg_bytes, unsigned int slot);
+/* The same in equal pieces all over the volume, whose offsets it gives. */
+void volume_mark_pieces(u64 leg_bytes, u64 starts[LOAD_PIECES]);
 
 /* Writes legN.img for each slot, as vm/run --images takes them. */
 void volume_save(const char *directory);

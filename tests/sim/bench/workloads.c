@@ -18,6 +18,7 @@
 #define SMALL .request_bytes = 4 * KIB, .depth = 32, .random = true
 
 static const struct load stream = { STREAM, .write = true };
+static u64 pieces[LOAD_PIECES];
 
 static u64 range_start(void)
 {
@@ -68,6 +69,14 @@ static void fill_widely(void)
 	volume_start();
 }
 
+/* The checksums of a whole volume would not fit into the host's memory. */
+static void fill_all_over(void)
+{
+	mapper_remove();
+	volume_mark_pieces(WIDE_BYTES / settings.shape.legs * 2, pieces);
+	volume_start();
+}
+
 static void delay(void)
 {
 	fill();
@@ -101,6 +110,13 @@ const struct workload workloads[] = {
 	  .span = WIDE_BYTES },
 	{ "wide-random-read", "random-read, over 256 GiB", fill_widely,
 	  .load = { SMALL, .requests = 16384 }, .span = WIDE_BYTES },
+	{ "spread-random-write",
+	  "random-write, in 100 pieces all over the volume", fill_all_over,
+	  .load = { SMALL, .requests = 16384, .write = true, .pieces = pieces },
+	  .span = WIDE_BYTES },
+	{ "spread-random-read", "random-read, in those pieces", fill_all_over,
+	  .load = { SMALL, .requests = 16384, .pieces = pieces },
+	  .span = WIDE_BYTES },
 	{ "degraded-read", "read, with a leg failed", degrade,
 	  .load = { STREAM } },
 	{ "degraded-random-read", "random-read, with a leg failed", degrade,
