@@ -370,3 +370,23 @@ test_legs_of_16_tib() {
 	verify 1 $far
 	verify 1 0 1M
 }
+
+test_checksums_stay_within_the_memory_budget() { # full
+	local before checksums taken=()
+
+	make_legs 8 16T
+	for checksums in on off; do
+		count_free_memory
+		before=$free
+		regenctl create vol --force --checksums $checksums "${legs[@]}"
+		pattern write $vol 1 $((80 * TiB)) 16M
+		pattern verify $vol 1 $((80 * TiB)) 16M
+		count_free_memory
+		taken+=($(((before - free) / MiB)))
+		regenctl stop vol
+	done
+	echo "it takes ${taken[0]} MiB with checksums, and ${taken[1]} without"
+	# The budget is 96 MiB. The maps and the read-ahead come on top.
+	[[ -e /sys/kernel/debug/kmemleak ]] ||
+		assert_true "${taken[0]} <= ${taken[1]} + 6 && ${taken[0]} <= 150"
+}

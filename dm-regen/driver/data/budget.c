@@ -3,7 +3,7 @@
 
 #define MIB_BLOCKS 256
 
-/* The maps and the read-ahead come on top, and keep a leg's share within 16. */
+/* The maps and the read-ahead come on top; docs/consistency.md has the sum. */
 #define LEG_BLOCKS (12 * MIB_BLOCKS)
 #define SMALL_LEGS_BLOCKS (28 * MIB_BLOCKS)
 #define MOST_DEFAULT_BLOCKS (512 * MIB_BLOCKS)
