@@ -54,13 +54,17 @@ static struct cli_operands parse_wishes(int argc, char **argv, int least,
 	return operands;
 }
 
-static void note_recommendation(const struct rg_spec *spec)
+static void note_recommendation(const struct rg_shape *shape)
 {
+	const char *reason = "'regenctl plan' recommends";
 	char text[RG_SPEC_BYTES];
 
-	rg_spec_format(spec, text);
-	cli_note("no --code given; taking %s; 'regenctl plan' lists others",
-		 text);
+	if (shape->spec.family == RG_PIGGYBACK)
+		reason = "can have dedicated legs";
+	else if (shape->format == 1 && shape->spec.family == RG_RS)
+		reason = "release 0.1.0 can open";
+	rg_spec_format(&shape->spec, text);
+	cli_note("no --code given; taking %s, which %s", text, reason);
 }
 
 static struct rg_legs find_missing(char **paths, unsigned int count)
@@ -174,7 +178,7 @@ static int design(struct legs *legs, const struct wishes *wishes, char **paths,
 	if (wishes_follow_existing(wishes, shape))
 		cli_note("the legs hold a volume, and the table is one for it");
 	else if (!wishes->code)
-		note_recommendation(&shape->spec);
+		note_recommendation(shape);
 	if (fit_any_format(legs, wishes, &error))
 		return cli_fail("%s", error.text);
 	if (shape->consistency != legs->store->geo.shape.consistency)
