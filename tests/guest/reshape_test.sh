@@ -346,6 +346,33 @@ test_data_just_beyond_a_short_table_is_kept() { # full
 	verify 1 0 $((1002 * 4096))
 }
 
+test_what_lies_before_an_unreadable_block_is_copied() {
+	local leg bad
+
+	make_legs 4 32M
+	regenctl create vol --code 2+1 --layout fixed --chunk 16K "${legs[@]:0:3}"
+	pattern write /dev/mapper/vol 1 0 4M
+	regenctl stop vol
+	bad=$(($(regenctl examine --json "${legs[0]}" | jq .data_offset_bytes) +
+		10 * 16 * KiB))
+	for leg in 0 2; do
+		leg_bad_sectors $leg $((bad / 512)) 8
+	done
+	regenctl assemble vol "${legs[@]:0:3}"
+	regenctl reshape vol "${legs[3]}"
+	wait_until 60 reshape_waits_for_a_sector
+	pattern verify /dev/mapper/vol 1 0 $((10 * 32 * KiB))
+	leg_restore 0 2
+	regenctl stop vol
+	regenctl assemble vol "${legs[@]}"
+	regenctl wait vol
+	pattern verify /dev/mapper/vol 1 0 4M
+}
+
+reshape_waits_for_a_sector() {
+	[[ $(regenctl status vol) == *'cannot be read'* ]]
+}
+
 test_only_written_data_moves() {
 	make_legs 9 16T
 	regenctl create vol "${legs[@]:0:8}"

@@ -159,9 +159,12 @@ static void read_pieces(struct rg_transfer *transfer, struct rg_datapath *path,
 	await_pending(transfer);
 }
 
-/* Reads fail in batches, so each block of a failed piece gets its own chance. */
+/*
+ * Reads fail in batches, so each block of a failed piece gets its own chance. The
+ * piece is cut short before the first that fails again.
+ */
 static int read_again(struct rg_transfer *transfer, struct rg_datapath *path,
-		      const struct rg_transfer_piece *piece)
+		      struct rg_transfer_piece *piece)
 {
 	struct rg_transfer_piece one = *piece;
 
@@ -171,6 +174,7 @@ static int read_again(struct rg_transfer *transfer, struct rg_datapath *path,
 		if (!one.failed)
 			continue;
 		transfer->unreadable = one.block;
+		piece->count = one.block - piece->block;
 		return rg_running(path->array) ? -EILSEQ : -EIO;
 	}
 	return 0;
@@ -246,7 +250,10 @@ int rg_transfer_copy(struct rg_transfer *transfer, struct rg_datapath *from,
 		for (; !result && count--; piece++) {
 			if (piece->failed)
 				result = read_again(transfer, from, piece);
-			result = result ?: write_piece(transfer, to, piece);
+			/* The cursor may go right up to an unreadable block. */
+			if (piece->count && (!result || result == -EILSEQ))
+				result = write_piece(transfer, to, piece) ?:
+						 result;
 			*copied += piece->count;
 		}
 	}
