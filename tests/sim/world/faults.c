@@ -349,8 +349,12 @@ bool faults_symbol_unreadable(struct slice_address address, u32 symbol)
 	u32 count = shape.code->linear ? 1 : shape.geo.symbol_blocks;
 	struct rg_cell cell = locate(address, symbol);
 
-	while (count--)
-		if (disk_unreadable(assembly.legs[cell.leg], cell.block++))
+	/* A replacement takes its bad blocks into the slot. */
+	for (; count--; cell.block++)
+		if (disk_unreadable(assembly.legs[cell.leg], cell.block) ||
+		    (assembly.replacement &&
+		     cell.leg == assembly.replaced_slot &&
+		     disk_unreadable(assembly.replacement, cell.block)))
 			return true;
 	return false;
 }
