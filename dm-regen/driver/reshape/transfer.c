@@ -190,6 +190,17 @@ static int write_piece(struct rg_transfer *transfer, struct rg_datapath *path,
 	return result;
 }
 
+/* The cursor may go right up to an unreadable block, so all before it is written. */
+static int finish_piece(struct rg_transfer *transfer, struct rg_datapath *from,
+			struct rg_datapath *to, struct rg_transfer_piece *piece)
+{
+	int result = piece->failed ? read_again(transfer, from, piece) : 0;
+
+	if (!piece->count || (result && result != -EILSEQ))
+		return result;
+	return write_piece(transfer, to, piece) ?: result;
+}
+
 /*
  * Lists the pieces of the next bufferful, and moves @blocks past them. A stripe of
  * @to that is begun is taken to its end, which *@wanted keeps from call to call.
@@ -248,12 +259,7 @@ int rg_transfer_copy(struct rg_transfer *transfer, struct rg_datapath *from,
 
 		read_pieces(transfer, from, piece, count);
 		for (; !result && count--; piece++) {
-			if (piece->failed)
-				result = read_again(transfer, from, piece);
-			/* The cursor may go right up to an unreadable block. */
-			if (piece->count && (!result || result == -EILSEQ))
-				result = write_piece(transfer, to, piece) ?:
-						 result;
+			result = finish_piece(transfer, from, to, piece);
 			*copied += piece->count;
 		}
 	}
