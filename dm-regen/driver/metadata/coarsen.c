@@ -27,8 +27,12 @@ static bool can_do_without(struct rg_metadata *meta,
 {
 	const struct rg_geometry *geo = meta->geo;
 	u64 block = gap->start, end = block + gap->blocks;
+	u64 last = div_u64(end - 1, geo->column_blocks);
 	struct rg_site site;
 
+	if (div_u64(block, geo->column_blocks) <= busy_stripe &&
+	    busy_stripe <= last)
+		return false;
 	while (block < end) {
 		u32 offset, count, first, lost;
 		u64 stripe = div_u64_rem(block, geo->column_blocks, &offset);
@@ -36,10 +40,15 @@ static bool can_do_without(struct rg_metadata *meta,
 		first = offset % geo->symbol_blocks;
 		count = min_t(u64, end - block, geo->symbol_blocks - first);
 		block += count;
-		if (stripe == busy_stripe || rg_locate(meta, stripe, &site))
+		if (rg_locate(meta, stripe, &site))
 			return false;
-		if (site.fresh)
+		/* A gap may span terabytes that were never written. */
+		if (site.fresh) {
+			block = rg_next_used_stripe(meta, NULL, stripe + 1,
+						    last + 1) *
+				geo->column_blocks;
 			continue;
+		}
 		lost = site.place.lost | BIT(gap->column) |
 		       bad_columns(meta, stripe, first, count);
 		if (site.unsynced || !rg_survives(meta->array->planner, lost))
