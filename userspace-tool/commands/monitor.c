@@ -21,12 +21,12 @@ struct watch {
 	const struct volume *now;
 };
 
-/* The disk that was @device in @leg, which may have left the table since. */
 static unsigned int slot_of(const struct watch *watch, unsigned int leg)
 {
 	return leg == RG_REPLACEMENT ? watch->now->table.replacement_slot : leg;
 }
 
+/* The disk that was @device in @leg, which may have left the table since. */
 static struct identity identify(const struct watch *watch, unsigned int leg,
 				dev_t device)
 {
