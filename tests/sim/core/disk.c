@@ -32,6 +32,8 @@ struct disk_block {
 	/* In the volatile cache, newest first. */
 	struct version *cached;
 	bool dirty, written;
+	/* The number of its newest version. */
+	uint64_t last_write;
 	enum flaw flaw;
 	uint64_t flawed_until;
 };
@@ -209,6 +211,7 @@ static void store(struct disk *disk, struct disk_block *block,
 	if (memcmp(data, zeros, DISK_BLOCK))
 		version->data = memcpy(new_data(), data, DISK_BLOCK);
 	block->cached = version;
+	block->last_write = version->number;
 	block->written = true;
 	if (!block->dirty) {
 		block->dirty = true;
@@ -244,6 +247,20 @@ static const uint8_t *lie_about(struct disk *disk, uint64_t number,
 	return noise;
 }
 
+static bool is_scratched(const struct disk *disk, uint64_t number,
+			 const struct disk_block *block)
+{
+	const struct scratch *scratch = &disk->scratch;
+
+	if (disk_ailment(disk) != SCRATCHED ||
+	    scramble(number ^ scratch->pattern) % scratch->odds)
+		return false;
+	if (scratch->healed_by_writes && block &&
+	    block->last_write > disk->writes_before_ailment)
+		return false;
+	return disk_may_lie(number);
+}
+
 static int read_blocks(struct disk *disk, struct disk_request *request)
 {
 	uint8_t noise[DISK_BLOCK];
@@ -265,6 +282,8 @@ static int read_blocks(struct disk *disk, struct disk_request *request)
 		}
 		if (unreadable(block) && block->flaw != WRONG_UNTIL_WRITTEN &&
 		    (block->flaw != BAD_MOST_TIMES || !one_in(8)))
+			error = -EIO;
+		if (is_scratched(disk, number, block))
 			error = -EIO;
 		if (error)
 			data = memset(noise, chance_bits(), sizeof(noise));
@@ -520,6 +539,7 @@ void disk_submit(struct disk *disk, struct disk_request *request)
 void disk_afflict(struct disk *disk, enum ailment ailment, uint64_t duration)
 {
 	disk->ailment = ailment;
+	disk->writes_before_ailment = disk->nr_writes;
 	disk->ails_until = duration == FOREVER ? FOREVER : sim_now + duration;
 }
 

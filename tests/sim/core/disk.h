@@ -65,6 +65,16 @@ enum ailment {
 	FULL,
 	/* Lies about every block that disk_may_lie() names. */
 	LIES,
+	/* Cannot read the blocks that its struct scratch hits. */
+	SCRATCHED,
+};
+
+/* Disks that share one lose the same blocks, of those that disk_may_lie() names. */
+struct scratch {
+	uint64_t pattern;
+	/* It hits one block in this many. */
+	unsigned int odds;
+	bool healed_by_writes;
 };
 
 /* What a disk returns, with no error, in place of a block. */
@@ -106,6 +116,7 @@ struct disk {
 	enum disk_timing timing;
 	bool discards;
 	enum lie lie;
+	struct scratch scratch;
 	/* Its lies count too. */
 	uint64_t failed_reads;
 	struct onset onset;
@@ -121,7 +132,7 @@ struct disk {
 	struct disk_block **table, *dirty;
 	size_t table_size, nr_stored;
 	struct disk_request *requests;
-	uint64_t nr_writes;
+	uint64_t nr_writes, writes_before_ailment;
 	uint64_t head, busy_until;
 };
 

@@ -173,7 +173,8 @@ static void teach_to_lie(struct disk *disk, unsigned int slot)
 void faults_choose(void)
 {
 	reckless = one_in(3) || (shape.crowded && one_in(2));
-	reckless_sectors = reckless || (run_has_focus() && one_in(2));
+	reckless_sectors = reckless ||
+			   ((run_has_focus() || stripes_move()) && one_in(2));
 	ailments = choose_some(BIT(GONE) | BIT(FAILS_WRITES) | BIT(FLAKY) |
 			       BIT(HANGS) | BIT(TIMES_OUT) | BIT(DROPS_ONE) |
 			       BIT(WRITE_PROTECTED));
@@ -234,9 +235,11 @@ static struct disk *afflict(unsigned int slot, struct onset onset, bool at_once)
 		[DROPS_ONE] = "holds one request",
 		[WRITE_PROTECTED] = "is write-protected",
 		[LIES] = "lies",
+		[SCRATCHED] = "is scratched",
 	};
 	struct disk *disk = assembly.legs[slot];
 	char length[32] = "good";
+	bool flaky;
 
 	if (assembly.replacement && slot == assembly.replaced_slot && one_in(2))
 		disk = assembly.replacement;
@@ -251,11 +254,10 @@ static struct disk *afflict(unsigned int slot, struct onset onset, bool at_once)
 	note("fault: d%u in slot %u %s for %s%s", disk->number, slot,
 	     names[onset.ailment], length, at_once ? "" : ", soon");
 	outcome->faults++;
-	had_flaky_leg |= onset.ailment == FLAKY;
-	redundancy_impair(slot,
-			  onset.ailment == FLAKY || onset.ailment == LIES ?
-				  LEG_FLAKY :
-				  LEG_AWAY);
+	flaky = onset.ailment == FLAKY || onset.ailment == SCRATCHED;
+	had_flaky_leg |= flaky;
+	redundancy_impair(slot, flaky || onset.ailment == LIES ? LEG_FLAKY :
+								 LEG_AWAY);
 	if (at_once)
 		disk_afflict(disk, onset.ailment, onset.duration);
 	else
@@ -315,6 +317,20 @@ void fault_many_legs(void)
 	for (; count--; slot = (slot + 1) % shape.asked.legs)
 		if (reckless || can_spare_leg(slot))
 			afflict(slot, onset, at_once);
+}
+
+void fault_scratch(void)
+{
+	struct onset onset = { .ailment = SCRATCHED, .duration = FOREVER };
+	unsigned int count = chance_between(1, shape.tolerance + 2);
+	unsigned int slot = chance_below(shape.asked.legs);
+	struct scratch scratch = { .pattern = chance_bits() };
+
+	scratch.odds = chance_scale(8, 1024);
+	scratch.healed_by_writes = !one_in(4);
+	for (; count--; slot = (slot + 1) % shape.asked.legs)
+		if (reckless_sectors || can_spare_leg(slot))
+			afflict(slot, onset, true)->scratch = scratch;
 }
 
 void fault_no_space(void)

@@ -17,6 +17,8 @@ void fault_worn_leg(void);
 bool faults_copy_leg(void);
 void fault_old_copy(void);
 void fault_many_legs(void);
+/* Bad sectors in the same places of a few legs, wherever the stripes lie. */
+void fault_scratch(void);
 void fault_no_space(void);
 /* Returns the stripe that it has hit. */
 u32 fault_sectors(void);

@@ -57,6 +57,24 @@ static void meet_rash(void)
 		operator_settle();
 }
 
+/* A reshape is hurried into it, since settling cures the legs. */
+static void meet_scratch(void)
+{
+	fault_scratch();
+	if (shape.reshaping && !one_in(4))
+		operator_message("rate 8192 0");
+	if (shape.zones_move && one_in(2))
+		workload_stream();
+	pause_a_while();
+}
+
+static void begin_reshape(void)
+{
+	reshaping_begin();
+	if (shape.reshaping && one_in(4))
+		meet_scratch();
+}
+
 static void lose_writes_on_leg(void)
 {
 	if (!faults_copy_leg())
@@ -174,6 +192,7 @@ static struct step {
 	{ meet_bad_sectors, 8, 2 },
 	{ fault_latent_sectors, 2, 4 },
 	{ meet_rash, 3, 16 },
+	{ meet_scratch, 3, 2 },
 	{ fault_metadata, 4, 3 },
 	{ fault_checksums, 2, 4 },
 	{ lose_writes_on_leg, 4, 2 },
@@ -190,7 +209,7 @@ static struct step {
 	{ operator_swap_disk, 3, 2 },
 	{ operator_replace_leg, 3, 2 },
 	{ operator_reshape, 2, 2 },
-	{ reshaping_begin, 8, 1 },
+	{ begin_reshape, 8, 1 },
 	{ operator_restart, 2, 2 },
 	{ operator_suspend, 2, 2 },
 	{ operator_steer_background, 4, 2 },
@@ -211,7 +230,9 @@ static void choose_steps(void)
 			step->rarity = 1;
 		if (step->take == workload_stream && shape.zones_move)
 			step->rarity = 1;
-		if (step->take == reshaping_begin && !shape.reshapes)
+		if (step->take == begin_reshape && !shape.reshapes)
+			step->weight = 0;
+		if (step->take == meet_scratch && !stripes_move())
 			step->weight = 0;
 		if (stripes_move() &&
 		    (step->take == meet_bad_sectors ||
