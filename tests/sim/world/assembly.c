@@ -7,6 +7,7 @@
 #include "model/contents.h"
 #include "model/redundancy.h"
 #include "world/faults.h"
+#include "world/metadata_faults.h"
 #include "world/workload.h"
 
 struct assembly assembly;
@@ -18,6 +19,16 @@ struct disk *assembly_new_disk(void)
 	u64 blocks = shape.leg_blocks + chance_below(3) * 64;
 
 	return disk_create(blocks, one_in(8) ? chance_below(3) : timing);
+}
+
+int assembly_slot_of(const struct disk *disk)
+{
+	unsigned int slot;
+
+	for (slot = 0; slot < shape.asked.legs; slot++)
+		if (assembly.legs[slot] == disk)
+			return slot;
+	return -1;
 }
 
 void assembly_write_table(char *table)

@@ -36,6 +36,8 @@ extern struct assembly assembly;
 
 /* NULL when the shelf is empty. */
 struct disk *assembly_new_disk(void);
+/* Negative if the disk is in no slot. */
+int assembly_slot_of(const struct disk *disk);
 void assembly_write_table(char *table);
 
 void assembly_create(void);

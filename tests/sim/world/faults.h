@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What goes wrong with the disks and the machine. The model is told of each. */
+/* What goes wrong with whole legs and the machine. The model is told of each. */
 #ifndef SIM_FAULTS_H
 #define SIM_FAULTS_H
 
@@ -20,14 +20,6 @@ void fault_many_legs(void);
 /* Bad sectors in the same places of a few legs, wherever the stripes lie. */
 void fault_scratch(void);
 void fault_no_space(void);
-/* Returns the stripe that it has hit. */
-u32 fault_sectors(void);
-void fault_latent_sectors(void);
-void fault_rash(void);
-void fault_metadata(void);
-void fault_checksums(void);
-/* False if nothing has rotted. */
-bool fault_rot(void);
 void fault_memory(void);
 
 /* The power goes soon, in the middle of whatever comes next. */
@@ -36,18 +28,8 @@ void faults_spare_power(void);
 
 /* Unless @all, disks that have gone for good stay away. */
 void faults_cure_legs(bool all);
-void faults_mend_metadata(void);
-void faults_mend_data(void);
-/* Tells the model of the legs whose bad metadata a recovery needs. */
-void faults_note_crash(void);
-bool faults_in_metadata(void);
-/* There are so many bad blocks that the driver may give up on a leg. */
-bool faults_may_wear_out_legs(void);
 /* Such a leg leaves bad ranges even in stripes that the model never reads. */
 bool faults_had_flaky_leg(void);
-/* Some bad block may yet come right by itself. */
-bool faults_may_pass(void);
-bool faults_symbol_unreadable(struct slice_address address, u32 symbol);
 
 /* Set while the machine sleeps, when nothing may be written. */
 extern bool hibernating;

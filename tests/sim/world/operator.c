@@ -8,7 +8,9 @@
 #include "world/assembly.h"
 #include "world/faults.h"
 #include "world/focus.h"
+#include "world/metadata_faults.h"
 #include "world/reshaping.h"
+#include "world/sector_faults.h"
 #include "world/workload.h"
 
 /* The driver backs off for 15 s after a recovery that has failed. */

@@ -7,6 +7,7 @@
 #include "model/contents.h"
 #include "world/assembly.h"
 #include "world/faults.h"
+#include "world/metadata_faults.h"
 #include "world/operator.h"
 #include "world/workload.h"
 

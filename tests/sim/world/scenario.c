@@ -8,8 +8,10 @@
 #include "world/assembly.h"
 #include "world/faults.h"
 #include "world/focus.h"
+#include "world/metadata_faults.h"
 #include "world/operator.h"
 #include "world/reshaping.h"
+#include "world/sector_faults.h"
 #include "world/workload.h"
 
 /* Longer than any fault lasts, or a rebuild among thousands of bad blocks. */

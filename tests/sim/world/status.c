@@ -6,7 +6,7 @@
 #include "model/contents.h"
 #include "model/redundancy.h"
 #include "world/assembly.h"
-#include "world/faults.h"
+#include "world/metadata_faults.h"
 
 /* The driver gives up on a leg after a few thousand. */
 #define MANY_READ_ERRORS 1000
