@@ -369,6 +369,47 @@ test_what_lies_before_an_unreadable_block_is_copied() {
 	pattern verify /dev/mapper/vol 1 0 4M
 }
 
+# evict_damaged_zone LEG_SIZE CHUNK FAR LENGTH VICTIM: writes LENGTH MiB at 0 and
+# at FAR MiB. Only a failed leg has block VICTIM of the second stretch.
+evict_damaged_zone() {
+	local far=$3 length=$4 offset hit
+
+	make_legs 4 "$1"
+	regenctl create vol --code 2+1 --layout fixed --chunk "$2" "${legs[@]:0:3}"
+	head -c "$length"M /dev/urandom >0
+	cp 0 "$far"
+	printf victim-block | dd of="$far" bs=4K seek="$5" conv=notrunc status=none
+	# Overwritten zones move, the far ones to the places of the first.
+	for offset in 0 "$far" 0 "$far"; do
+		dd if="$offset" of=$vol bs=1M seek="$offset" oflag=direct conv=fsync
+		sleep 3
+	done
+	quiesce
+	find_data_start
+	hit=$(dd if="${leg_file[1]}" bs=1M iflag=skip_bytes skip="$data_start" \
+		count="$length" | LC_ALL=C grep -abo victim-block)
+	leg_bad_sectors 2 $(((data_start + ${hit%%:*}) / 512)) 8
+
+	regenctl pause vol
+	regenctl reshape vol "${legs[3]}"
+	regenctl fail vol 1
+	regenctl continue vol
+	wait_until 60 reshape_waits_for_a_sector
+	regenctl readd vol "${legs[1]}"
+	message continue
+	await reshape=done
+	dd if=$vol bs=1M skip="$far" count="$length" iflag=direct | cmp - "$far"
+}
+
+test_an_eviction_spares_the_last_copy_of_a_block() {
+	evict_damaged_zone 32M 16K 20 1 37
+}
+
+# Its stripes are longer than a request.
+test_an_eviction_spares_the_last_copy_in_a_long_stripe() { # full
+	evict_damaged_zone 4G 1M 2048 32 $((17 * 256 + 37))
+}
+
 reshape_waits_for_a_sector() {
 	[[ $(regenctl status vol) == *'cannot be read'* ]]
 }

@@ -79,7 +79,11 @@ int rg_release_source(struct rg_reshape *reshape, u64 cursor)
 	return rg_commit_supers(path->meta);
 }
 
-/* The zone is written over itself, which sends it to a spare one. */
+/*
+ * The zone is written over itself, which sends it to a spare one. But a part of a
+ * stripe is written in place, and outdates an absent leg that may have the last
+ * copy of a block. So nothing is written until all of the zone has been read.
+ */
 static int rewrite(struct rg_reshape *reshape, u64 volume_stripe)
 {
 	struct rg_datapath *path = reshape->source->path;
@@ -89,8 +93,10 @@ static int rewrite(struct rg_reshape *reshape, u64 volume_stripe)
 		(volume_stripe + rg_zone_stripes(path->geo)) * size,
 	};
 	u64 copied = 0;
-	int result;
+	int result = rg_transfer_probe(&reshape->transfer, path, blocks);
 
+	if (result)
+		return result;
 	rg_gate_freeze(&reshape->gate, blocks);
 	result = rg_begin_move(path->meta, volume_stripe);
 	if (!result)

@@ -190,13 +190,16 @@ static int write_piece(struct rg_transfer *transfer, struct rg_datapath *path,
 	return result;
 }
 
-/* The cursor may go right up to an unreadable block, so all before it is written. */
+/*
+ * The cursor may go right up to an unreadable block, so all before it is written.
+ * An eviction has no cursor, and must leave that block's stripe alone.
+ */
 static int finish_piece(struct rg_transfer *transfer, struct rg_datapath *from,
 			struct rg_datapath *to, struct rg_transfer_piece *piece)
 {
 	int result = piece->failed ? read_again(transfer, from, piece) : 0;
 
-	if (!piece->count || (result && result != -EILSEQ))
+	if (!piece->count || (result && (result != -EILSEQ || from == to)))
 		return result;
 	return write_piece(transfer, to, piece) ?: result;
 }
@@ -262,6 +265,24 @@ int rg_transfer_copy(struct rg_transfer *transfer, struct rg_datapath *from,
 			result = finish_piece(transfer, from, to, piece);
 			*copied += piece->count;
 		}
+	}
+	return result;
+}
+
+int rg_transfer_probe(struct rg_transfer *transfer, struct rg_datapath *path,
+		      struct rg_span blocks)
+{
+	u64 wanted = blocks.start;
+	int result = 0;
+
+	while (!result && blocks.start < blocks.end) {
+		u32 count = list_pieces(transfer, path, path, &blocks, &wanted);
+		struct rg_transfer_piece *piece = transfer->pieces;
+
+		read_pieces(transfer, path, piece, count);
+		for (; !result && count--; piece++)
+			if (piece->failed)
+				result = read_again(transfer, path, piece);
 	}
 	return result;
 }

@@ -38,6 +38,9 @@ u64 rg_next_written(struct rg_datapath *path, u64 block, u64 end);
 int rg_transfer_copy(struct rg_transfer *transfer, struct rg_datapath *from,
 		     struct rg_datapath *to, struct rg_span blocks,
 		     u64 *copied);
+/* Reads what a copy of @blocks would, and writes nothing. */
+int rg_transfer_probe(struct rg_transfer *transfer, struct rg_datapath *path,
+		      struct rg_span blocks);
 
 /* Frees @blocks, which must be whole units of the map. The legs are not told. */
 int rg_transfer_discard(struct rg_transfer *transfer, struct rg_datapath *path,
