@@ -286,6 +286,18 @@ test_a_late_leg_saves_the_volume_from_a_second_loss() { # full
 	verify
 }
 
+test_what_a_hot_spare_lacks_is_still_on_the_old_disk() { # full
+	start_with_a_late_leg
+	leg_bad_sectors 2 $(($(data_offset 2) / 512)) 8
+	regenctl continue vol
+	regenctl wait vol
+	assert_status '.legs[0].device == "/dev/mapper/leg3"'
+	assert_fails 'Input/output error' dd if=$vol bs=4K count=1 iflag=direct
+	assert_fails 'is zeros in old' regenctl extract --force --output old "${legs[0]}"
+	dd if=old of=$vol bs=4K count=1 oflag=direct
+	verify
+}
+
 test_two_hot_spares_step_in_together() { # full
 	make_legs 6 24M
 	filled_volume 4 --code 2+2
