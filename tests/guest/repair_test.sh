@@ -324,3 +324,26 @@ test_a_full_list_of_bad_ranges_does_not_stop_a_resync() { # full
 	leg_restore 1
 	verify 1
 }
+
+# With both parities away, one leg alone has a record of the write.
+test_an_unreadable_record_hides_no_write_from_returning_legs() {
+	local ring
+
+	make_legs 5 16M
+	use_rs
+	start_filled
+	restart
+	fail_legs 3 4
+	pattern write $vol 2 0 4K
+	dd if=/dev/null of=$vol conv=fsync,notrunc status=none
+	crash
+	ring=$(head -c "$data_start" "${leg_file[0]}" |
+		LC_ALL=C grep -abo $'DMREGEN\x03')
+	leg_bad_sectors 0 $((${ring%%:*} / 512)) 8
+	start
+	await_healthy
+	leg_restore 0
+	without 0
+	verify 2 0 4K
+	verify 1 4K
+}
