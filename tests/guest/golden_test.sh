@@ -38,7 +38,7 @@ opens_and_takes_writes() {
 test_format_1() { # smoke
 	local name
 
-	for name in piggyback pool mbr; do
+	for name in piggyback pool mbr lrc2 rbt; do
 		opens_and_takes_writes $name 1
 	done
 }

@@ -31,7 +31,7 @@ wipe_logs() {
 }
 
 status=0
-for name in piggyback pool mbr; do
+for name in piggyback pool mbr lrc2 rbt; do
 	if tar -xf "$golden/$name.tar.xz" && gives $name new &&
 		wipe_logs $name && gives $name old; then
 		echo "ok $name"
