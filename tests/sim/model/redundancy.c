@@ -383,7 +383,7 @@ static void make_stale(u32 stripe)
 			review(&slices[i]);
 }
 
-void redundancy_write_is_held(void)
+void redundancy_outdate_all(void)
 {
 	if (!memchr(stale, false, shape.nr_stripes))
 		return;

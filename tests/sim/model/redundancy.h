@@ -76,8 +76,8 @@ bool rot_is_hidden(u32 spot);
 void redundancy_begin_write(u32 spot, bool may_free);
 void redundancy_end_write(u32 spot, bool stored_data);
 
-/* A write that the driver gives up makes its region stale, a repair's too. */
-void redundancy_write_is_held(void);
+/* A leg that comes back may be rebuilt anywhere. */
+void redundancy_outdate_all(void);
 
 /* The volume has stopped, cleanly or not. */
 void redundancy_stop(bool crashed);

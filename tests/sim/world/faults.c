@@ -22,6 +22,7 @@ static bool holds_requests(enum ailment ailment)
 	return ailment == HANGS || ailment == TIMES_OUT || ailment == DROPS_ONE;
 }
 
+/* A write that the driver gives up makes its region stale, a repair's too. */
 static void look_for_held_writes(const struct disk *disk)
 {
 	const struct disk_request *request;
@@ -31,7 +32,7 @@ static void look_for_held_writes(const struct disk *disk)
 	for (request = disk->requests; request; request = request->next)
 		if (request->op == DISK_WRITE &&
 		    request->block >= shape.geo.extents.data_start)
-			redundancy_write_is_held();
+			redundancy_outdate_all();
 }
 
 static bool meets_bad_block(const struct disk_request *request)

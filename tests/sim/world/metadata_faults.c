@@ -158,10 +158,16 @@ void faults_note_crash(void)
 	const struct metadata_flaw *flaw;
 
 	for (flaw = metadata_flaws; flaw < metadata_flaws + nr_metadata_flaws;
-	     flaw++)
-		if (assembly_slot_of(flaw->disk) >= 0 && recovery_needs(flaw))
-			redundancy_impair(assembly_slot_of(flaw->disk),
-					  LEG_AWAY);
+	     flaw++) {
+		int slot = assembly_slot_of(flaw->disk);
+
+		if (slot < 0 || !recovery_needs(flaw))
+			continue;
+		redundancy_impair(slot, LEG_AWAY);
+		/* A leg that missed the last commit now looks like an old image. */
+		if (flaw->area == SUPERBLOCK)
+			redundancy_outdate_all();
+	}
 }
 
 bool faults_in_metadata(void)
