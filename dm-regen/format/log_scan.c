@@ -330,13 +330,14 @@ static void review_gaps(struct rg_log_scan *scan)
 	struct rg_legs unsure = *untraced;
 	struct rg_log_reader *reader;
 
-	if (rg_legs_empty(untraced))
-		return;
 	for_each_reader(reader, scan)
 		if (reader->hidden)
 			rg_bit_set(unsure.bits, reader->leg);
-	if (rg_store_survives_without(scan->store, &unsure))
+	if (rg_legs_empty(&unsure) ||
+	    rg_store_survives_without(scan->store, &unsure))
 		memset(untraced, 0, sizeof(*untraced));
+	else
+		scan->store->log_loss.end_in_doubt = true;
 }
 
 static void advance(struct rg_log_scan *scan, u64 number)

@@ -178,6 +178,16 @@ static int replay_in_place(struct rg_store *store, struct rg_log_scan *scan)
 	return result;
 }
 
+/* A rescue takes the legs that are behind as they are. */
+static bool may_have_missed_anything(const struct rg_store *store,
+				     const struct rg_request *request)
+{
+	const struct rg_log_loss *loss = &store->log_loss;
+
+	return (loss->end_in_doubt || !rg_legs_empty(&loss->untraced)) &&
+	       !(request->force && request->readonly);
+}
+
 /* Settles the bits that a crash, or the return of every leg, leaves behind. */
 static void review_map(struct rg_store *store, const struct rg_request *request)
 {
@@ -190,6 +200,9 @@ static void review_map(struct rg_store *store, const struct rg_request *request)
 	/* A resync would pass by a leg that is away. */
 	if (needs_stale)
 		rg_for_each_bit(region, map->intent, store->geo.regions)
+			rg_map_set_stale(map, region);
+	if (needs_stale && may_have_missed_anything(store, request))
+		rg_for_each_bit(region, map->written, store->geo.regions)
 			rg_map_set_stale(map, region);
 	for (index = 0; !needs_stale && index < store->geo.map_blocks; index++)
 		rg_map_clear_block(map, map->stale, index);

@@ -325,25 +325,43 @@ test_a_full_list_of_bad_ranges_does_not_stop_a_resync() { # full
 	verify 1
 }
 
-# With both parities away, one leg alone has a record of the write.
-test_an_unreadable_record_hides_no_write_from_returning_legs() {
-	local ring
+# Writes block 0, of which leg 0 alone gets a record, and crashes. That record
+# cannot be read at the next start.
+crash_and_hide_the_record() {
+	local header
 
+	pattern write $vol 2 0 4K
+	dd if=/dev/null of=$vol conv=fsync,notrunc status=none
+	crash
+	header=$(head -c "$data_start" "${leg_file[0]}" |
+		LC_ALL=C grep -abo $'DMREGEN\x03')
+	leg_bad_sectors 0 $((${header%%:*} / 512)) 8
+	start
+	await_healthy
+	leg_restore 0
+}
+
+test_an_unreadable_record_hides_no_write_from_returning_legs() {
 	make_legs 5 16M
 	use_rs
 	start_filled
 	restart
-	fail_legs 3 4
-	pattern write $vol 2 0 4K
-	dd if=/dev/null of=$vol conv=fsync,notrunc status=none
-	crash
-	ring=$(head -c "$data_start" "${leg_file[0]}" |
-		LC_ALL=C grep -abo $'DMREGEN\x03')
-	leg_bad_sectors 0 $((${ring%%:*} / 512)) 8
-	start
-	await_healthy
-	leg_restore 0
+	fail_legs 4
+	leg_error_writes 3
+	crash_and_hide_the_record
 	without 0
 	verify 2 0 4K
 	verify 1 4K
+}
+
+# The old data is unknown, so the parity on leg 3 is marked and not logged.
+test_a_write_to_a_damaged_slice_outdates_an_absent_leg() { # full
+	make_legs 5 16M
+	use_rs
+	start_filled
+	restart
+	fail_legs 4
+	make_unreadable 0 0 1
+	crash_and_hide_the_record
+	assert_parity_right
 }

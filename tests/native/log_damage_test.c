@@ -127,6 +127,32 @@ TEST(unused_space_costs_nothing_even_without_redundancy)
 	}
 }
 
+static bool far_is_stale(const struct rig *rig)
+{
+	return rg_bit_test(rig->store->map.stale,
+			   rg_region_of(&rig->store->geo, FAR));
+}
+
+TEST(a_record_that_may_be_hidden_outdates_all_of_an_absent_leg)
+{
+	for (u32 past = 0; past < 2; past++) {
+		struct rig *rig = crashed(&single, true);
+
+		spoil(rig, 1, RECORDS * RECORD + past);
+		rig->request.readonly = true;
+		CHECK_OK(rig, rig_inspect(rig));
+		CHECK_EQ(far_is_stale(rig), !past);
+		rig->request.force = true;
+		CHECK_OK(rig, rig_inspect(rig));
+		CHECK(!far_is_stale(rig));
+		rig->request.readonly = false;
+		CHECK_OK(rig, rig_start(rig));
+		CHECK_OK(rig, rig_inspect(rig));
+		CHECK_EQ(far_is_stale(rig), !past);
+		rig_destroy(rig);
+	}
+}
+
 TEST(an_empty_log_need_not_be_readable_at_all)
 {
 	struct rig *rig = active(&single, true);
@@ -239,6 +265,8 @@ TEST(a_lost_header_needs_force_where_no_leg_can_be_spared)
 		rig_log(rig, stripe, 2, 0);
 	spoil(rig, 1, 0);
 	check_needs_force(rig, "no other leg knows");
+	CHECK_OK(rig, rig_start(rig));
+	CHECK(far_is_stale(rig));
 	check_recovers_whole(rig);
 }
 

@@ -96,25 +96,6 @@ static void measure(struct rg_metadata *meta, struct rg_ticket *ticket,
 	}
 }
 
-/*
- * Recovery learns from the records what absent legs have missed. One bad sector
- * would hide a transaction that has a single record, so the map says it too.
- */
-static int back_up_lone_record(struct rg_metadata *meta,
-			       const struct rg_ticket *ticket)
-{
-	const u64 *legs = ticket->transaction.legs.bits;
-	unsigned int leg = rg_bit_next(legs, 0, RG_MAX_MEMBERS);
-	const struct rg_run *run;
-
-	if (!READ_ONCE(meta->array->needs_stale) || leg == RG_MAX_MEMBERS ||
-	    rg_bit_next(legs, leg + 1, RG_MAX_MEMBERS) < RG_MAX_MEMBERS)
-		return 0;
-	rg_for_each_run(run, ticket->runs, leg)
-		rg_stripe_missed(meta, run->stripe);
-	return rg_save_map(meta);
-}
-
 static bool fits(struct rg_metadata *meta, const struct rg_ticket *ticket,
 		 const struct rg_log_positions *tail, u32 room)
 {
@@ -350,9 +331,7 @@ int rg_journal_write(struct rg_metadata *meta, struct rg_ticket *ticket)
 	rg_live_legs(meta->array, &live);
 	measure(meta, ticket, &live);
 	rg_checksums_prefetch_runs(meta, ticket->runs);
-	result = rg_activate(meta) ?: back_up_lone_record(meta, ticket);
-	if (!result)
-		result = begin(meta, ticket);
+	result = rg_activate(meta) ?: begin(meta, ticket);
 	if (!result) {
 		const char *name = meta->array->name;
 		u64 number = ticket->transaction.number;

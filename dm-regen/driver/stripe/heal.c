@@ -295,7 +295,10 @@ int rg_recover_heal(struct rg_worker *worker)
 	return 0;
 }
 
-/* With no transaction to say so, a leg that is away would keep its old units. */
+/*
+ * Recovery learns from the log what the legs that are away have missed. But this
+ * write may have fewer records than it counts on, or none.
+ */
 static int outdate_lost(struct rg_worker *worker,
 			const struct rg_symbols *units)
 {
@@ -330,6 +333,8 @@ int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 		rg_bit_set(recovery->invalid.bits, unit);
 	}
 	list_suspicion(worker);
+	if (!result)
+		result = outdate_lost(worker, units);
 	if (result)
 		return result;
 
@@ -340,7 +345,7 @@ int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 		rg_bit_set(written.bits, unit);
 	}
 	if (!worker->runs.count)
-		return outdate_lost(worker, units);
+		return 0;
 	return rg_write_guarded(worker) ?: clear_marks(worker, &written, true);
 }
 

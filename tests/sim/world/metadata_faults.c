@@ -164,8 +164,9 @@ void faults_note_crash(void)
 		if (slot < 0 || !recovery_needs(flaw))
 			continue;
 		redundancy_impair(slot, LEG_AWAY);
-		/* A leg that missed the last commit now looks like an old image. */
-		if (flaw->area == SUPERBLOCK)
+		/* A superblock or a record may hide what an absent leg has missed. */
+		if (flaw->area == SUPERBLOCK ||
+		    (flaw->area == LOG && volume_may_fail(tick())))
 			redundancy_outdate_all();
 	}
 }
