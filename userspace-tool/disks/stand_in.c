@@ -12,6 +12,16 @@ bool stand_in_is_meant(const char *path)
 	return !strcmp(path, WORD) && !device_number_of(path);
 }
 
+struct rg_legs stand_ins_meant(char **paths, unsigned int count)
+{
+	struct rg_legs missing = {};
+
+	for (unsigned int leg = 0; leg < count && leg < RG_MAX_LEGS; leg++)
+		if (stand_in_is_meant(paths[leg]))
+			rg_bit_set(missing.bits, leg);
+	return missing;
+}
+
 static struct device *make_stand_in(u64 blocks)
 {
 	struct device *device = cli_need(malloc(sizeof(*device)));

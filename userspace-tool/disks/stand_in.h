@@ -10,6 +10,8 @@
 
 /* Whether this argument is the word "missing", and not a device. */
 bool stand_in_is_meant(const char *path);
+/* The slots for which it is. */
+struct rg_legs stand_ins_meant(char **paths, unsigned int count);
 
 /* Fills the slots in @missing with stand-ins the size of the smallest disk. */
 int stand_ins_add(struct legs *legs, const struct rg_legs *missing);
