@@ -376,12 +376,12 @@ evict_damaged_zone() {
 
 	make_legs 4 "$1"
 	regenctl create vol --code 2+1 --layout fixed --chunk "$2" "${legs[@]:0:3}"
-	head -c "$length"M /dev/urandom >0
-	cp 0 "$far"
-	printf victim-block | dd of="$far" bs=4K seek="$5" conv=notrunc status=none
+	head -c "$length"M /dev/urandom >at-0
+	cp at-0 "at-$far"
+	printf victim-block | dd of="at-$far" bs=4K seek="$5" conv=notrunc status=none
 	# Overwritten zones move, the far ones to the places of the first.
 	for offset in 0 "$far" 0 "$far"; do
-		dd if="$offset" of=$vol bs=1M seek="$offset" oflag=direct conv=fsync
+		dd if="at-$offset" of=$vol bs=1M seek="$offset" oflag=direct conv=fsync
 		sleep 3
 	done
 	quiesce
@@ -398,7 +398,7 @@ evict_damaged_zone() {
 	regenctl readd vol "${legs[1]}"
 	message continue
 	await reshape=done
-	dd if=$vol bs=1M skip="$far" count="$length" iflag=direct | cmp - "$far"
+	dd if=$vol bs=1M skip="$far" count="$length" iflag=direct | cmp - "at-$far"
 }
 
 test_an_eviction_spares_the_last_copy_of_a_block() {
