@@ -20,6 +20,8 @@ struct rg_arena {
 
 /* Zeroed. */
 struct rg_arena *rg_arena_create(u32 blocks);
+/* The same, but it waits for memory. */
+struct rg_arena *rg_arena_create_nofail(u32 blocks);
 void rg_arena_put(struct rg_arena *arena);
 
 static inline struct rg_arena *rg_arena_get(struct rg_arena *arena)

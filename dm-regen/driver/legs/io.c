@@ -406,8 +406,7 @@ void rg_io_renew(struct rg_io *io)
 	if (likely(!io->tainted))
 		return;
 	flags = memalloc_noio_save();
-	while (!(arena = rg_arena_create(io->arena->bytes >> RG_BLOCK_SHIFT)))
-		msleep(20);
+	arena = rg_arena_create_nofail(io->arena->bytes >> RG_BLOCK_SHIFT);
 	memalloc_noio_restore(flags);
 	rg_arena_put(io->arena);
 	io->arena = arena;
