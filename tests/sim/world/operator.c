@@ -264,7 +264,8 @@ void operator_make_mistakes(void)
 
 /*
  * A rebuild stays paused if the list of bad ranges is full and could only be
- * made coarser by giving up data. Then there must be less damage.
+ * made coarser by giving up data. Then there must be less damage. A write
+ * leaves the marks of lost blocks in place, so it may take a discard.
  */
 static void get_past_pause(const struct status *status, unsigned int pauses)
 {
@@ -272,7 +273,10 @@ static void get_past_pause(const struct status *status, unsigned int pauses)
 		faults_mend_data();
 		if (pauses > 4) {
 			workload_stop();
-			workload_fill();
+			if (pauses % 2)
+				workload_fill();
+			else
+				workload_discard();
 			workload_flush();
 		}
 	}

@@ -180,14 +180,15 @@ static void change(enum request_kind kind, bool fua, u64 block, u32 count,
 	}
 }
 
-/* Often widened to whole regions, as only those are freed. */
-static void clear(enum request_kind kind, bool fua, u32 spot, u32 count)
+/* If @widen, to whole regions, as only those are sure to be freed. */
+static void clear(enum request_kind kind, bool fua, u32 spot, u32 count,
+		  bool widen)
 {
 	u64 region = (u64)shape.geo.stripe_blocks
 		     << shape.geo.extents.region_shift;
 	u64 block = block_at(spot), end = block + count;
 
-	if (one_in(2)) {
+	if (widen) {
 		block -= block % region;
 		end = min(DIV_ROUND_UP(end, region) * region,
 			  shape.sectors / RG_BLOCK_SECTORS);
@@ -257,7 +258,8 @@ static void request_something(u8 *data, bool aims)
 	else if (kind == REQUEST_WRITE)
 		change(kind, fua, block_at(spot), count, spot, data);
 	else
-		clear(kind, fua && kind == REQUEST_ZERO, spot, count);
+		clear(kind, fua && kind == REQUEST_ZERO, spot, count,
+		      one_in(2));
 }
 
 static void use_volume(void *taken)
@@ -387,6 +389,15 @@ void workload_fill(void)
 		change(REQUEST_WRITE, false, block_at(spot), count, spot,
 		       buffers[MAX_USERS]);
 	}
+}
+
+void workload_discard(void)
+{
+	u32 spot;
+
+	note("load: discarding the blocks in use");
+	for (spot = 0; spot < shape.nr_spots; spot += room_at(spot))
+		clear(REQUEST_DISCARD, false, spot, room_at(spot), true);
 }
 
 void workload_stream(void)

@@ -22,6 +22,7 @@ void workload_pounce(void);
 
 /* These run in the caller's task. */
 void workload_fill(void);
+void workload_discard(void);
 /* Overwrites some of them in order. */
 void workload_stream(void);
 void workload_read_all(void);
