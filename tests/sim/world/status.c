@@ -32,6 +32,9 @@ static void check(const struct status *status, u64 since)
 	/* It may have recovered as from a crash. */
 	if (volume_may_fail(since))
 		faults_note_crash();
+	/* Its letters were read leg by leg while the last table went on writing. */
+	if (status->starting)
+		return;
 	for (slot = 0; status->health[slot]; slot++) {
 		if (status->health[slot] == 'A' || leg_is_impaired(slot))
 			continue;
@@ -56,6 +59,7 @@ bool status_read(struct status *status)
 		   status->action) != 3)
 		fail("the status is malformed: %s", line);
 	status->failed = !strcmp(state, "failed");
+	status->starting = !atoll(value_of(line, " generation="));
 	status->idle = !strcmp(status->action, "idle");
 	status->paused = atoi(value_of(line, " paused="));
 	status->replacing = *value_of(line, " replacement=") != '-';
@@ -81,12 +85,11 @@ bool status_read(struct status *status)
 	 */
 	if (has_sync_log() && durable_before &&
 	    !atoi(value_of(line, " sync_log=")) &&
-	    !atoi(value_of(line, " lost_writes=")) &&
-	    atoll(value_of(line, " generation=")))
+	    !atoi(value_of(line, " lost_writes=")) && !status->starting)
 		redundancy_flushed(durable_before);
 	check(status, since);
 	if (was_reshaping && shape.reshaping && strchr("-d", *reshape) &&
-	    !assembly.readonly && atoll(value_of(line, " generation="))) {
+	    !assembly.readonly && !status->starting) {
 		note("the reshape is over");
 		shape.reshaping = false;
 	}

@@ -7,6 +7,7 @@
 
 struct status {
 	bool failed;
+	bool starting;
 	char health[RG_MAX_LEGS + 1];
 	char action[16];
 	bool idle;
