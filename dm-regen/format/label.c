@@ -54,10 +54,11 @@ static int read_copy(struct rg_disks *disks, unsigned int leg, u64 blocks,
  * The checksum shows whether the parts belong to one generation.
  */
 static int splice_copies(struct rg_disks *disks, unsigned int leg, u8 *buffer,
-			 struct rg_super *super, struct rg_error *why)
+			 struct rg_label *label, struct rg_super *super,
+			 struct rg_error *why)
 {
 	u8 *parts = buffer + RG_SUPER_BLOCKS * RG_BLOCK_SIZE;
-	u32 i, from_b;
+	u32 i, from_b, only_in_b = 0;
 
 	for (i = 0; i < RG_SUPER_BLOCKS; i++) {
 		u8 *a = parts + 2 * i * RG_BLOCK_SIZE, *b = a + RG_BLOCK_SIZE;
@@ -66,6 +67,8 @@ static int splice_copies(struct rg_disks *disks, unsigned int leg, u8 *buffer,
 
 		if (!has_a && !has_b)
 			return -EIO;
+		if (!has_a)
+			only_in_b |= BIT(i);
 		if (has_a != has_b)
 			memcpy(has_a ? b : a, has_a ? a : b, RG_BLOCK_SIZE);
 	}
@@ -75,8 +78,10 @@ static int splice_copies(struct rg_disks *disks, unsigned int leg, u8 *buffer,
 			       parts + (2 * i + (from_b >> i & 1)) *
 					       RG_BLOCK_SIZE,
 			       RG_BLOCK_SIZE);
-		if (!rg_super_decode(super, (void *)buffer, why))
+		if (!rg_super_decode(super, (void *)buffer, why)) {
+			label->borrowed = from_b | only_in_b;
 			return 0;
+		}
 	}
 	return -EBADMSG;
 }
@@ -143,7 +148,7 @@ void rg_label_read(struct rg_disks *disks, unsigned int leg, u64 blocks,
 		label->kind = RG_LABEL_TOO_NEW;
 	} else if (a && b && (a != -ENODATA || b != -ENODATA) &&
 		   blocks >= RG_SUPER_B + RG_SUPER_BLOCKS &&
-		   !splice_copies(disks, leg, buffer, super, why)) {
+		   !splice_copies(disks, leg, buffer, label, super, why)) {
 		note_identity(label, super);
 		label->generation_a = super->generation;
 	} else if (a && b) {

@@ -36,6 +36,8 @@ struct rg_label {
 	u64 generation_b;
 	/* What a torn copy A says, which is what it held or was about to. */
 	u64 generation_torn;
+	/* A mask of the blocks of copy B that stand in for those of copy A. */
+	u32 borrowed;
 };
 
 static inline u64 rg_label_generation(const struct rg_label *label)

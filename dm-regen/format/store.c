@@ -127,6 +127,24 @@ static int write_copies(struct rg_store *store, const struct rg_legs *legs,
 	return rg_store_wait(store, NULL);
 }
 
+/* A copy A that borrows blocks would be lost with a torn write of copy B. */
+static int complete_copy_a(struct rg_store *store, unsigned int leg)
+{
+	struct rg_label *label = &store->labels[leg];
+	struct rg_disks *disks = store->disks;
+	u32 i;
+
+	if (!label->borrowed)
+		return 0;
+	for (i = 0; i < RG_SUPER_BLOCKS; i++)
+		if (label->borrowed & BIT(i) &&
+		    !disks->read(disks, leg, RG_SUPER_B + i, 1, store->buffer))
+			disks->write(disks, leg, RG_SUPER_A + i, 1,
+				     store->buffer, true);
+	label->borrowed = 0;
+	return rg_store_wait(store, NULL);
+}
+
 int rg_store_relabel(struct rg_store *store, const struct rg_legs *legs)
 {
 	struct rg_legs a = {}, b = {};
@@ -136,7 +154,10 @@ int rg_store_relabel(struct rg_store *store, const struct rg_legs *legs)
 	/* A leg's only usable copy is never the one that is overwritten. */
 	rg_for_each_leg(leg, legs) {
 		const struct rg_label *label = &store->labels[leg];
+		int result = complete_copy_a(store, leg);
 
+		if (result)
+			return result;
 		if (label->generation_b == generation)
 			continue;
 		rg_bit_set(b.bits, leg);

@@ -67,6 +67,51 @@ TEST(two_damaged_copies_make_a_whole_one_or_cost_their_leg_alone)
 	}
 }
 
+static void cut_first_write(struct ram_disks *ram, u32 device, u32 copy)
+{
+	for (u32 i = 0; i < ram->history.count; i++) {
+		const struct ram_write *write = &ram->history.writes[i];
+
+		if (write->device == device &&
+		    write->block - copy < RG_SUPER_BLOCKS) {
+			ram_cut_power(ram, write->submitted);
+			return;
+		}
+	}
+	CHECK_MSG(false, "the superblock was not written");
+}
+
+/* The leg is behind, so that its new superblock differs from the old. */
+TEST(a_power_cut_does_not_spoil_a_superblock_made_of_both_copies)
+{
+	for (u32 i = 0; i < 12; i++) {
+		struct rig *rig = filled("rs:k=2,m=1");
+		u32 a = i % 4, b = (a + 1 + i / 4) % 4;
+
+		rig_withdraw(rig, 1);
+		CHECK_OK(rig, rig_start(rig));
+		rig_set_active(rig, true);
+		rig_set_active(rig, false);
+		rig_offer(rig, 1, 1);
+		damage(rig, 1, RG_SUPER_A + a, true);
+		damage(rig, 1, RG_SUPER_B + b, true);
+		ram_settle(&rig->ram);
+		for (u32 cut = 0; cut < 64; cut++) {
+			struct rig *clone = rig_clone(&rig->ram, test_random());
+			struct rg_super *super = &rig->store->other;
+
+			ram_settle(&clone->ram);
+			CHECK(rig_arrange(clone, RIG_ALL));
+			CHECK_OK(clone, rig_start(clone));
+			cut_first_write(&clone->ram, 1,
+					cut % 4 ? RG_SUPER_B : RG_SUPER_A);
+			CHECK(rig_read_super(clone, 1, super));
+			rig_destroy(clone);
+		}
+		rig_destroy(rig);
+	}
+}
+
 TEST(a_leg_that_is_overwritten_is_left_out_by_force_and_not_written)
 {
 	struct rig *rig = filled("rs:k=2,m=1");
