@@ -18,8 +18,8 @@ struct rg_log_loss {
 	/* Legs whose losses are not all listed, so that they cannot be used. */
 	struct rg_legs hopeless;
 	bool overflowed;
-	/* Bad sectors at the logs' ends could hide all records of a write. */
-	bool end_in_doubt;
+	/* Bad sectors could hide all records of a write. */
+	bool may_be_hidden;
 };
 
 /* @leg lacks the new contents of @extent, and so may the other @damaged legs. */

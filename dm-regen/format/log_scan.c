@@ -323,6 +323,29 @@ static void check_gap(struct rg_log_scan *scan,
 		rg_bit_set(scan->store->log_loss.untraced.bits, reader->leg);
 }
 
+/*
+ * No header names transaction @number. It was empty or cut short, unless bad
+ * sectors hide all its records. Nothing need vouch for it before it goes in place.
+ */
+static void check_unseen(struct rg_log_scan *scan, u64 number)
+{
+	struct rg_log_loss *loss = &scan->store->log_loss;
+	const struct rg_log_reader *reader;
+	struct rg_legs hiding = {};
+	unsigned int leg;
+
+	for_each_reader(reader, scan)
+		if (reader->hidden && !(reader->first && reader->overrun))
+			rg_bit_set(hiding.bits, reader->leg);
+	if (rg_legs_empty(&hiding) ||
+	    rg_store_survives_without(scan->store, &hiding))
+		return;
+	loss->may_be_hidden = true;
+	if (number <= scan->committed)
+		rg_for_each_leg(leg, &hiding)
+			rg_bit_set(loss->untraced.bits, leg);
+}
+
 /* Every write is logged on more legs than the volume can spare. */
 static void review_gaps(struct rg_log_scan *scan)
 {
@@ -337,7 +360,7 @@ static void review_gaps(struct rg_log_scan *scan)
 	    rg_store_survives_without(scan->store, &unsure))
 		memset(untraced, 0, sizeof(*untraced));
 	else
-		scan->store->log_loss.end_in_doubt = true;
+		scan->store->log_loss.may_be_hidden = true;
 }
 
 static void advance(struct rg_log_scan *scan, u64 number)
@@ -357,7 +380,7 @@ static int run_pass(struct rg_log_scan *scan, rg_redo_fn *redo,
 {
 	struct rg_log_loss *loss = &scan->store->log_loss;
 	struct rg_log_reader *reader;
-	struct parts parts;
+	struct parts parts = {};
 	unsigned int leg;
 	int result = 0;
 
@@ -369,6 +392,10 @@ static int run_pass(struct rg_log_scan *scan, rg_redo_fn *redo,
 	for_each_reader(reader, scan)
 		rg_log_rewind(reader);
 	while (!result && (reader = oldest_reader(scan))) {
+		u64 expected = max(parts.number, scan->retired) + 1;
+
+		if (expected < reader->number)
+			check_unseen(scan, expected);
 		gather(scan, reader, &parts);
 		if (must_replay(scan, &parts)) {
 			result = replay(scan, &parts);

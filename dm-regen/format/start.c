@@ -184,7 +184,7 @@ static bool may_have_missed_anything(const struct rg_store *store,
 {
 	const struct rg_log_loss *loss = &store->log_loss;
 
-	return (loss->end_in_doubt || !rg_legs_empty(&loss->untraced)) &&
+	return (loss->may_be_hidden || !rg_legs_empty(&loss->untraced)) &&
 	       !(request->force && request->readonly);
 }
 

@@ -153,6 +153,53 @@ TEST(a_record_that_may_be_hidden_outdates_all_of_an_absent_leg)
 	}
 }
 
+/* With leg 0 away, one more record is all that a write can count on. */
+static void log_on_one_leg(struct rig *rig, unsigned int leg, u64 stripe,
+			   u64 committed)
+{
+	unsigned int other = 3 - leg;
+	u64 block = rg_log_block(&rig->store->geo, rig->log_head[leg]);
+	u64 other_head = rig->log_head[other];
+	struct rg_disk_record *record;
+
+	rig_log(rig, stripe, 2, BIT(other));
+	rig->log_head[other] = other_head;
+	record = (void *)ram_edit(&rig->ram, leg, block, 1);
+	record->committed = cpu_to_le64(committed);
+	record->legs[0] = cpu_to_le64(BIT(leg));
+	rg_seal(record, sizeof(*record), RG_RECORD_MAGIC);
+}
+
+/* Transactions 1 and 3 are on leg 1, and 2 on either leg. Only 1 may be vouched for. */
+TEST(a_record_may_be_hidden_before_others_that_were_in_flight)
+{
+	for (u32 i = 0; i < 4; i++) {
+		struct rig *rig = active(&single, true);
+		bool vouched = i & 1;
+
+		log_on_one_leg(rig, 1, FAR, 0);
+		log_on_one_leg(rig, 1 + i / 2, 0, vouched);
+		log_on_one_leg(rig, 1, 1, vouched);
+		spoil(rig, 1, 0);
+		if (vouched)
+			check_needs_force(rig, "no other leg knows");
+		CHECK_OK(rig, rig_start(rig));
+		CHECK(far_is_stale(rig));
+		rig_destroy(rig);
+	}
+}
+
+TEST(a_committed_record_may_be_hidden_at_the_end_of_its_log)
+{
+	struct rig *rig = active(&single, true);
+
+	log_on_one_leg(rig, 1, FAR, 0);
+	log_on_one_leg(rig, 2, 0, 1);
+	spoil(rig, 1, 0);
+	check_needs_force(rig, "no other leg knows");
+	rig_destroy(rig);
+}
+
 TEST(an_empty_log_need_not_be_readable_at_all)
 {
 	struct rig *rig = active(&single, true);
