@@ -217,6 +217,11 @@ static int take_in(struct rg_store *store)
 	unsigned int leg;
 	int result;
 
+	/* The copy that is to outlast a torn write may be in a cache only. */
+	result = rg_store_wait(store, &store->joining);
+	if (result)
+		return result;
+
 	/* They get the superblock that says they are away, and then the map. */
 	result = rg_store_relabel(store, &store->joining) ?:
 			 rg_map_copy_to(store, &store->joining);

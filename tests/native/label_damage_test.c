@@ -81,18 +81,25 @@ static void cut_first_write(struct ram_disks *ram, u32 device, u32 copy)
 	CHECK_MSG(false, "the superblock was not written");
 }
 
-/* The leg is behind, so that its new superblock differs from the old. */
+/* The superblock that the leg gets on its return differs from its own. */
+static struct rig *with_leg_1_behind(void)
+{
+	struct rig *rig = filled("rs:k=2,m=1");
+
+	rig_withdraw(rig, 1);
+	CHECK_OK(rig, rig_start(rig));
+	rig_set_active(rig, true);
+	rig_set_active(rig, false);
+	rig_offer(rig, 1, 1);
+	return rig;
+}
+
 TEST(a_power_cut_does_not_spoil_a_superblock_made_of_both_copies)
 {
 	for (u32 i = 0; i < 12; i++) {
-		struct rig *rig = filled("rs:k=2,m=1");
+		struct rig *rig = with_leg_1_behind();
 		u32 a = i % 4, b = (a + 1 + i / 4) % 4;
 
-		rig_withdraw(rig, 1);
-		CHECK_OK(rig, rig_start(rig));
-		rig_set_active(rig, true);
-		rig_set_active(rig, false);
-		rig_offer(rig, 1, 1);
 		damage(rig, 1, RG_SUPER_A + a, true);
 		damage(rig, 1, RG_SUPER_B + b, true);
 		ram_settle(&rig->ram);
@@ -108,6 +115,26 @@ TEST(a_power_cut_does_not_spoil_a_superblock_made_of_both_copies)
 			CHECK(rig_read_super(clone, 1, super));
 			rig_destroy(clone);
 		}
+		rig_destroy(rig);
+	}
+}
+
+/* A write that failed may have got no further than the leg's cache. */
+TEST(a_returning_leg_is_flushed_before_its_superblock_is_replaced)
+{
+	static u8 block[RG_BLOCK_SIZE];
+
+	for (u32 i = 0; i < 256; i++) {
+		struct rig *rig = with_leg_1_behind();
+		struct rg_disks *disks = &rig->ram.disks;
+
+		CHECK(!disks->read(disks, 1, RG_SUPER_B, 1, block));
+		damage(rig, 1, RG_SUPER_B, true);
+		ram_settle(&rig->ram);
+		disks->write(disks, 1, RG_SUPER_B, 1, block, false);
+		CHECK_OK(rig, rig_start(rig));
+		cut_first_write(&rig->ram, 1, RG_SUPER_A);
+		CHECK(rig_read_super(rig, 1, &rig->store->other));
 		rig_destroy(rig);
 	}
 }
