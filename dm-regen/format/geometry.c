@@ -18,7 +18,7 @@
 #define ZONE_BLOCKS (16 * MIB_BLOCKS)
 /* With fewer zones, the spare ones would cost more than they gain. */
 #define FEWEST_ZONES 32
-/* A fine map takes 8 MiB of memory for each leg at most. */
+/* A new fine map takes 8 MiB of memory a leg at most. Legs may be shed later. */
 #define FINE_STRIPES_PER_LEG BIT_ULL(26)
 #define MOST_FINE_STRIPES BIT_ULL(31)
 #define MAX_RUN_SHIFT 8
@@ -173,8 +173,7 @@ static bool may_be_fine(const struct rg_shape *shape, u32 region_shift,
 			u64 stripes)
 {
 	return shape->format >= 2 && region_shift <= RG_MAX_FINE_SHIFT &&
-	       stripes <= min(shape->legs * FINE_STRIPES_PER_LEG,
-			      MOST_FINE_STRIPES);
+	       stripes <= MOST_FINE_STRIPES;
 }
 
 /* Zones grow with the legs until they are long enough to pay for a seek. */
@@ -188,7 +187,8 @@ static void choose_map(struct rg_extents *extents, const struct rg_shape *shape,
 				      shape, code, stripes,
 				      (zone >> RG_ZONE_REGION_SHIFT) / 2 + 1)));
 
-	extents->fine_map = may_be_fine(shape, shift, stripes);
+	extents->fine_map = may_be_fine(shape, shift, stripes) &&
+			    stripes <= shape->legs * FINE_STRIPES_PER_LEG;
 	if (!extents->fine_map)
 		shift = choose_region_shift(shape, code, stripes,
 					    MIN_REGION_BLOCKS);

@@ -27,6 +27,8 @@ static bool keeps_its_grain(const struct rg_change *change,
 	if (super->shape.layout == RG_DECLUSTERED &&
 	    change->old->geo.shape.format < 2)
 		return false;
+	if (old->fine_map && !fresh->fine_map)
+		return false;
 	return old->run_shift + MOST_SHIFTS_SHORT >= fresh->run_shift &&
 	       (!old->fine_map ||
 		old->region_shift + MOST_SHIFTS_SHORT >= fresh->region_shift);

@@ -42,6 +42,36 @@ TEST(large_legs_get_long_zones_for_little_space)
 	}
 }
 
+/* Some of these sizes use up all that eight legs may have for a fine map. */
+TEST(a_volume_of_any_size_can_shed_a_class_b_leg)
+{
+	struct rg_shape wide = { .chunk_blocks = 2, .legs = 8, .format = 2 };
+	struct rg_shape narrow = wide;
+	struct rg_code *wide_code, *narrow_code;
+
+	wide.layout = narrow.layout = RG_FIXED;
+	narrow.legs--;
+	CHECK(!rg_spec_parse(&wide.spec, "piggyback:k=4,a=2,tau=1,b=2",
+			     &error));
+	narrow.spec = wide.spec;
+	narrow.spec.b--;
+	CHECK(!rg_code_create(&wide_code, &wide.spec, NULL, &error) &&
+	      !rg_code_create(&narrow_code, &narrow.spec, NULL, &error));
+	for (u64 blocks = BIT(16); blocks <= RG_MAX_LEG_BLOCKS;
+	     blocks += blocks / 32) {
+		struct rg_extents extents = {};
+		struct rg_geometry geo;
+
+		CHECK(!rg_extents_choose(&extents, &wide, wide_code, blocks,
+					 &error));
+		CHECK_MSG(!rg_geometry_init(&geo, &narrow, &extents,
+					    narrow_code, &error),
+			  "%s", error.text);
+	}
+	rg_code_destroy(wide_code);
+	rg_code_destroy(narrow_code);
+}
+
 static void shuffle(const struct rg_geometry *geo, struct rg_zone_table *table,
 		    u32 section)
 {
