@@ -365,3 +365,20 @@ test_a_write_to_a_damaged_slice_outdates_an_absent_leg() { # full
 	crash_and_hide_the_record
 	assert_parity_right
 }
+
+# If leg 0 were absent at the next start, its log would never be replayed.
+test_a_write_to_a_damaged_slice_is_not_left_in_one_log() { # full
+	local tail=$((1036 * 4096))
+
+	make_legs 5 16M
+	use_rs
+	start_filled
+	restart
+	fail_legs 4
+	make_unreadable 0 0 1
+	pattern write $vol 2 0 4K
+	dd if=/dev/null of=$vol conv=fsync,notrunc status=none
+	crash
+	# The tail says that the only transaction is retired.
+	assert_eq "$(od -An -tu8 -j $((tail + 40)) -N8 "${leg_file[0]}" | xargs)" 1
+}

@@ -318,12 +318,14 @@ int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 {
 	struct rg_recovery *recovery = &worker->recovery;
 	struct rg_symbols written = {};
+	bool skipped = false;
 	int result = 0;
 	u32 unit;
 
 	for_each_unit(unit, worker, units) {
 		if (rg_recovered(worker, unit) || is_lost(worker, unit))
 			continue;
+		skipped = true;
 		do
 			result = mark(worker, unit, RG_INVALID);
 		while (result && make_room(worker));
@@ -346,7 +348,14 @@ int rg_recover_store(struct rg_worker *worker, const struct rg_symbols *units)
 	}
 	if (!worker->runs.count)
 		return 0;
-	return rg_write_guarded(worker) ?: clear_marks(worker, &written, true);
+	result = rg_write_guarded(worker);
+	/*
+	 * The volume could start without every leg that has a record. Such a leg
+	 * may later be trusted for the last copy, and its log is never replayed.
+	 */
+	if (!result && skipped && rg_checkpoint(worker->meta))
+		result = -EIO;
+	return result ?: clear_marks(worker, &written, true);
 }
 
 /*
