@@ -294,6 +294,11 @@ static void heal_listed_stripes(void)
 
 	if (shape.crowded || !status_read(&status) || !status.bad_ranges)
 		return;
+	/* Nor does a read heal an mbr stripe that the table keeps decoded. */
+	if (shape.asked.spec.family == RG_MBR) {
+		assembly_start();
+		operator_settle();
+	}
 	for (stripe = 0; stripe < shape.nr_stripes; stripe++)
 		workload_read_stripe(stripe);
 }
