@@ -354,14 +354,19 @@ test_an_unreadable_record_hides_no_write_from_returning_legs() {
 	verify 1 4K
 }
 
-# The old data is unknown, so the parity on leg 3 is marked and not logged.
-test_a_write_to_a_damaged_slice_outdates_an_absent_leg() { # full
+# Leg 4 is absent, and block 0 cannot be read from leg 0.
+start_with_a_damaged_slice() {
 	make_legs 5 16M
 	use_rs
 	start_filled
 	restart
 	fail_legs 4
 	make_unreadable 0 0 1
+}
+
+# The old data is unknown, so the parity on leg 3 is marked and not logged.
+test_a_write_to_a_damaged_slice_outdates_an_absent_leg() { # full
+	start_with_a_damaged_slice
 	crash_and_hide_the_record
 	assert_parity_right
 }
@@ -370,12 +375,7 @@ test_a_write_to_a_damaged_slice_outdates_an_absent_leg() { # full
 test_a_write_to_a_damaged_slice_is_not_left_in_one_log() { # full
 	local tail=$((1036 * 4096))
 
-	make_legs 5 16M
-	use_rs
-	start_filled
-	restart
-	fail_legs 4
-	make_unreadable 0 0 1
+	start_with_a_damaged_slice
 	pattern write $vol 2 0 4K
 	dd if=/dev/null of=$vol conv=fsync,notrunc status=none
 	crash
