@@ -16,6 +16,8 @@ struct rg_log_scan {
 	/* Of the present pass. Without @redo it only takes stock. */
 	rg_redo_fn *redo;
 	bool dropping;
+	/* The last transaction so far that no header names. */
+	u64 unseen;
 	/* Legs that have lost a committed record with no bad sector to blame. */
 	struct rg_legs rotten;
 	/* Legs that have lost a header which may have named stripes of its own. */
@@ -312,15 +314,29 @@ static bool must_replay(struct rg_log_scan *scan, const struct parts *parts)
 	return !scan->dropping;
 }
 
-/* A gap that no other leg has accounted for may have held a record known to no one. */
+static bool is_owed(const struct rg_log_scan *scan, u64 number)
+{
+	return number > scan->retired && number <= scan->committed;
+}
+
+/*
+ * A gap that no other leg has accounted for held a record known to no one. That
+ * is harmless only if it can be of a transaction that was still in flight.
+ */
 static void check_gap(struct rg_log_scan *scan,
 		      const struct rg_log_reader *reader)
 {
-	u64 before = reader->number - 1;
-
 	if (reader->after_gap && !(reader->first && reader->overrun) &&
-	    before > scan->retired && before <= scan->committed)
+	    (is_owed(scan, reader->number - 1) || is_owed(scan, scan->unseen)))
 		rg_bit_set(scan->store->log_loss.untraced.bits, reader->leg);
+}
+
+/* Every write is logged on more legs than the volume can spare. */
+static bool could_hide_a_write(struct rg_log_scan *scan,
+			       const struct rg_legs *legs)
+{
+	return !rg_legs_empty(legs) &&
+	       !rg_store_survives_without(scan->store, legs);
 }
 
 /*
@@ -337,8 +353,7 @@ static void check_unseen(struct rg_log_scan *scan, u64 number)
 	for_each_reader(reader, scan)
 		if (reader->hidden && !(reader->first && reader->overrun))
 			rg_bit_set(hiding.bits, reader->leg);
-	if (rg_legs_empty(&hiding) ||
-	    rg_store_survives_without(scan->store, &hiding))
+	if (!could_hide_a_write(scan, &hiding))
 		return;
 	loss->may_be_hidden = true;
 	if (number <= scan->committed)
@@ -346,7 +361,6 @@ static void check_unseen(struct rg_log_scan *scan, u64 number)
 			rg_bit_set(loss->untraced.bits, leg);
 }
 
-/* Every write is logged on more legs than the volume can spare. */
 static void review_gaps(struct rg_log_scan *scan)
 {
 	struct rg_legs *untraced = &scan->store->log_loss.untraced;
@@ -356,11 +370,10 @@ static void review_gaps(struct rg_log_scan *scan)
 	for_each_reader(reader, scan)
 		if (reader->hidden)
 			rg_bit_set(unsure.bits, reader->leg);
-	if (rg_legs_empty(&unsure) ||
-	    rg_store_survives_without(scan->store, &unsure))
-		memset(untraced, 0, sizeof(*untraced));
-	else
+	if (could_hide_a_write(scan, &unsure))
 		scan->store->log_loss.may_be_hidden = true;
+	else
+		memset(untraced, 0, sizeof(*untraced));
 }
 
 static void advance(struct rg_log_scan *scan, u64 number)
@@ -387,6 +400,7 @@ static int run_pass(struct rg_log_scan *scan, rg_redo_fn *redo,
 	memset(loss, 0, sizeof(*loss));
 	scan->redo = redo;
 	scan->dropping = false;
+	scan->unseen = 0;
 	memset(&scan->rotten, 0, sizeof(scan->rotten));
 	memset(&scan->unwitnessed, 0, sizeof(scan->unwitnessed));
 	for_each_reader(reader, scan)
@@ -394,8 +408,10 @@ static int run_pass(struct rg_log_scan *scan, rg_redo_fn *redo,
 	while (!result && (reader = oldest_reader(scan))) {
 		u64 expected = max(parts.number, scan->retired) + 1;
 
-		if (expected < reader->number)
+		if (expected < reader->number) {
 			check_unseen(scan, expected);
+			scan->unseen = reader->number - 1;
+		}
 		gather(scan, reader, &parts);
 		if (must_replay(scan, &parts)) {
 			result = replay(scan, &parts);
