@@ -276,7 +276,7 @@ int rg_recover_heal(struct rg_worker *worker)
 {
 	struct rg_recovery *recovery = &worker->recovery;
 	struct rg_symbols units = {};
-	bool any = false;
+	bool any = false, any_invalid = false;
 	u32 unit;
 
 	for_each_unit(unit, worker, &recovery->slice.known) {
@@ -287,12 +287,14 @@ int rg_recover_heal(struct rg_worker *worker)
 			continue;
 		rg_bit_set(units.bits, unit);
 		any = true;
+		any_invalid |= rg_bit_test(recovery->invalid.bits, unit);
 	}
 	if (any &&
 	    (rewrite(worker, &units) || clear_marks(worker, &units, false)))
 		return -EIO;
 	rg_recover_note(worker);
-	return 0;
+	/* A mark that a crash brought back would hide a good copy. */
+	return any_invalid && rg_commit_supers(worker->meta) ? -EIO : 0;
 }
 
 /*
