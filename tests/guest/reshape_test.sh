@@ -369,11 +369,13 @@ test_what_lies_before_an_unreadable_block_is_copied() {
 	pattern verify /dev/mapper/vol 1 0 4M
 }
 
-# evict_damaged_zone LEG_SIZE CHUNK FAR LENGTH VICTIM: writes LENGTH MiB at 0 and
-# at FAR MiB. Only a failed leg has block VICTIM of the second stretch.
-evict_damaged_zone() {
-	local far=$3 length=$4 offset hit
+# prepare_eviction LEG_SIZE CHUNK FAR LENGTH VICTIM: writes LENGTH MiB at 0 and at
+# FAR MiB, and pauses a reshape with leg 1 failed. That leg has block VICTIM of
+# the second stretch, at victim_sector.
+prepare_eviction() {
+	local offset hit
 
+	far=$3 length=$4
 	make_legs 4 "$1"
 	regenctl create vol --code 2+1 --layout fixed --chunk "$2" "${legs[@]:0:3}"
 	head -c "$length"M /dev/urandom >at-0
@@ -388,17 +390,26 @@ evict_damaged_zone() {
 	find_data_start
 	hit=$(dd if="${leg_file[1]}" bs=1M iflag=skip_bytes skip="$data_start" \
 		count="$length" | LC_ALL=C grep -abo victim-block)
-	leg_bad_sectors 2 $(((data_start + ${hit%%:*}) / 512)) 8
+	victim_sector=$(((data_start + ${hit%%:*}) / 512))
 
 	regenctl pause vol
 	regenctl reshape vol "${legs[3]}"
 	regenctl fail vol 1
-	regenctl continue vol
+}
+
+check_that_the_failed_leg_ends_the_wait() {
 	wait_until 60 reshape_waits_for_a_sector
 	regenctl readd vol "${legs[1]}"
 	message continue
 	await reshape=done
 	dd if=$vol bs=1M skip="$far" count="$length" iflag=direct | cmp - "at-$far"
+}
+
+evict_damaged_zone() {
+	prepare_eviction "$@"
+	leg_bad_sectors 2 "$victim_sector" 8
+	regenctl continue vol
+	check_that_the_failed_leg_ends_the_wait
 }
 
 test_an_eviction_spares_the_last_copy_of_a_block() {
@@ -408,6 +419,27 @@ test_an_eviction_spares_the_last_copy_of_a_block() {
 # Its stripes are longer than a request.
 test_an_eviction_spares_the_last_copy_in_a_long_stripe() { # full
 	evict_damaged_zone 4G 1M 2048 32 $((17 * 256 + 37))
+}
+
+leg_0_delays_a_read() {
+	[[ $(dmsetup status leg0) == *'delay '[1-9]* ]]
+}
+
+# The parity can be read once. Leg 0 answers late meanwhile, to tell us when.
+test_an_eviction_survives_a_sector_that_reads_only_once() { # full timeout=400
+	local after
+
+	prepare_eviction 4G 1M 2048 32 $((17 * 256 + 37))
+	after=$((victim_sector + 8))
+	leg_table 0 "0 $victim_sector linear ${leg_loop[0]} 0
+$victim_sector 8 delay ${leg_loop[0]} $victim_sector 5000
+$after $((leg_sectors[0] - after)) linear ${leg_loop[0]} $after"
+	regenctl continue vol
+	wait_until 60 leg_0_delays_a_read
+	sleep 1
+	leg_bad_sectors 2 "$victim_sector" 8
+	leg_restore 0
+	check_that_the_failed_leg_ends_the_wait
 }
 
 reshape_waits_for_a_sector() {

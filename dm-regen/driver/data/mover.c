@@ -165,6 +165,13 @@ void rg_mover_stop(struct rg_datapath *path)
 		flush_workqueue(path->mover.pool.queue);
 }
 
+/* A reshape's evictions must move, whatever the table says. Thin legs need space. */
+bool rg_writes_can_move(const struct rg_datapath *path)
+{
+	return (!path->mover.disabled || READ_ONCE(path->mover.held)) &&
+	       !READ_ONCE(path->array->no_space);
+}
+
 /*
  * Notes whole stripes [start, end), and returns the length of the stream that
  * they carry on. Writers overtake one another, so there may be a gap.

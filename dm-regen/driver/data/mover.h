@@ -36,6 +36,9 @@ void rg_mover_kick(struct rg_datapath *path);
 /* Once the array is stopping. */
 void rg_mover_stop(struct rg_datapath *path);
 
+/* Whether a whole stripe of a moving zone is written to its new place. */
+bool rg_writes_can_move(const struct rg_datapath *path);
+
 /*
  * For a writer's batch, which is in ascending order: before it is locked, and
  * once it is written.

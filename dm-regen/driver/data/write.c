@@ -47,7 +47,7 @@ static void lose_write(struct rg_datapath *path, u64 stripe)
 	rg_raise_event(path->array);
 }
 
-/* Only a whole stripe can move, and on a thin leg that takes space. */
+/* Only a whole stripe can move. */
 static u64 choose_place(struct rg_datapath *path,
 			const struct rg_update *update)
 {
@@ -59,8 +59,7 @@ static u64 choose_place(struct rg_datapath *path,
 	    !rg_surely_filled(path->meta, route.from))
 		return route.to;
 	return update->count == path->geo->stripe_blocks &&
-			       !READ_ONCE(path->array->no_space) &&
-			       !path->mover.disabled ?
+			       rg_writes_can_move(path) ?
 		       route.to :
 		       route.from;
 }

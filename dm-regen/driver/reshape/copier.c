@@ -415,8 +415,9 @@ int rg_reshape_init(struct rg_reshape *reshape, struct rg_background *source,
 	if (!reshape->queue)
 		return -ENOMEM;
 	return rg_transfer_init(&reshape->transfer,
-				max_t(u32, rg_background_memory(target) * 3 / 4,
-				      RG_MAX_BIO_BLOCKS));
+				max3(rg_background_memory(target) * 3 / 4,
+				     source->geo->stripe_blocks,
+				     (u32)RG_MAX_BIO_BLOCKS));
 }
 
 void rg_reshape_exit(struct rg_reshape *reshape)

@@ -80,9 +80,10 @@ int rg_release_source(struct rg_reshape *reshape, u64 cursor)
 }
 
 /*
- * The zone is written over itself, which sends it to a spare one. But a part of a
- * stripe is written in place, and outdates an absent leg that may have the last
- * copy of a block. So nothing is written until all of the zone has been read.
+ * The zone is written over itself, which sends it to a spare one. A write in place
+ * would outdate an absent leg that may have the last copy of a block. So only whole
+ * stripes are written, and since a flush can split one, only of a zone that has
+ * been read to its end. What no write can move is left to the mover.
  */
 static int rewrite(struct rg_reshape *reshape, u64 volume_stripe)
 {
@@ -92,16 +93,14 @@ static int rewrite(struct rg_reshape *reshape, u64 volume_stripe)
 		volume_stripe * size,
 		(volume_stripe + rg_zone_stripes(path->geo)) * size,
 	};
-	u64 copied = 0;
 	int result = rg_transfer_probe(&reshape->transfer, path, blocks);
 
 	if (result)
 		return result;
 	rg_gate_freeze(&reshape->gate, blocks);
 	result = rg_begin_move(path->meta, volume_stripe);
-	if (!result)
-		result = rg_transfer_copy(&reshape->transfer, path, path,
-					  blocks, &copied);
+	if (!result && rg_writes_can_move(path))
+		result = rg_transfer_rewrite(&reshape->transfer, path, blocks);
 	rg_gate_thaw(&reshape->gate);
 	return result ?: rg_transfer_flush(&reshape->transfer, path);
 }

@@ -190,16 +190,13 @@ static int write_piece(struct rg_transfer *transfer, struct rg_datapath *path,
 	return result;
 }
 
-/*
- * The cursor may go right up to an unreadable block, so all before it is written.
- * An eviction has no cursor, and must leave that block's stripe alone.
- */
+/* The cursor may go right up to an unreadable block, so all before it is written. */
 static int finish_piece(struct rg_transfer *transfer, struct rg_datapath *from,
 			struct rg_datapath *to, struct rg_transfer_piece *piece)
 {
 	int result = piece->failed ? read_again(transfer, from, piece) : 0;
 
-	if (!piece->count || (result && (result != -EILSEQ || from == to)))
+	if (!piece->count || (result && result != -EILSEQ))
 		return result;
 	return write_piece(transfer, to, piece) ?: result;
 }
@@ -269,6 +266,19 @@ int rg_transfer_copy(struct rg_transfer *transfer, struct rg_datapath *from,
 	return result;
 }
 
+static int read_all(struct rg_transfer *transfer, struct rg_datapath *path,
+		    u32 count)
+{
+	struct rg_transfer_piece *piece = transfer->pieces;
+	int result = 0;
+
+	read_pieces(transfer, path, piece, count);
+	for (; !result && count--; piece++)
+		if (piece->failed)
+			result = read_again(transfer, path, piece);
+	return result;
+}
+
 int rg_transfer_probe(struct rg_transfer *transfer, struct rg_datapath *path,
 		      struct rg_span blocks)
 {
@@ -277,12 +287,32 @@ int rg_transfer_probe(struct rg_transfer *transfer, struct rg_datapath *path,
 
 	while (!result && blocks.start < blocks.end) {
 		u32 count = list_pieces(transfer, path, path, &blocks, &wanted);
-		struct rg_transfer_piece *piece = transfer->pieces;
 
-		read_pieces(transfer, path, piece, count);
-		for (; !result && count--; piece++)
-			if (piece->failed)
-				result = read_again(transfer, path, piece);
+		result = read_all(transfer, path, count);
+	}
+	return result;
+}
+
+int rg_transfer_rewrite(struct rg_transfer *transfer, struct rg_datapath *path,
+			struct rg_span blocks)
+{
+	int result = 0;
+
+	while (!result && blocks.start < blocks.end) {
+		struct rg_transfer_piece *piece = transfer->pieces;
+		u64 wanted = blocks.start;
+		u32 count = list_pieces(transfer, path, path, &blocks, &wanted);
+		u32 begun;
+
+		/* A stripe that has not fitted is left to the next round. */
+		rg_stripe_of(path->geo, blocks.start, &begun);
+		blocks.start -= begun;
+		result = read_all(transfer, path, count);
+		while (!result && count-- && piece->block < blocks.start) {
+			piece->count = min_t(u64, piece->count,
+					     blocks.start - piece->block);
+			result = write_piece(transfer, path, piece++);
+		}
 	}
 	return result;
 }

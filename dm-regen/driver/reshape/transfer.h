@@ -41,6 +41,12 @@ int rg_transfer_copy(struct rg_transfer *transfer, struct rg_datapath *from,
 /* Reads what a copy of @blocks would, and writes nothing. */
 int rg_transfer_probe(struct rg_transfer *transfer, struct rg_datapath *path,
 		      struct rg_span blocks);
+/*
+ * Writes the stripes in @blocks over themselves, each only once all of it has been
+ * read. The buffer must hold a stripe, and nobody may change @blocks meanwhile.
+ */
+int rg_transfer_rewrite(struct rg_transfer *transfer, struct rg_datapath *path,
+			struct rg_span blocks);
 
 /* Frees @blocks, which must be whole units of the map. The legs are not told. */
 int rg_transfer_discard(struct rg_transfer *transfer, struct rg_datapath *path,
