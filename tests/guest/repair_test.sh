@@ -192,6 +192,27 @@ test_a_rewrite_that_lands_late_does_no_harm_mbr() { # full
 	late_rewrite use_mbr
 }
 
+# The mark would hide a good copy, which is the last once two legs are gone.
+test_a_crash_does_not_bring_back_the_mark_of_a_repaired_block() { # full
+	local leg
+
+	make_legs 5 12M
+	use_rs
+	start_filled
+	for leg in 2 3; do
+		leg_bad_sectors $leg $(((data_start + 7 * column) / 512)) 8
+	done
+	renew 0
+	await_healthy
+	assert_match "$(message bad_ranges)" invalid
+	leg_restore 2 3
+	verify 1 $((7 * stripe)) 4K
+	crash
+	slots[1]=- slots[4]=-
+	start
+	verify 1
+}
+
 # sparing_meets_bad_sectors CODE LEGS BAD-LEG...: nothing is written meanwhile.
 sparing_meets_bad_sectors() {
 	local leg
