@@ -50,3 +50,15 @@ test_format_2() {
 		opens_and_takes_writes $name 2
 	done
 }
+
+test_format_2_keeps_what_an_administrator_left() {
+	tar -xf "$CHECKOUT/tests/native/golden/tended.tar.xz"
+	attach tended/leg*
+	assert_match "$(regenctl list)" tended
+	assert_match "$(regenctl examine "${loops[3]}" 2>&1)" 'hot spare'
+	assert_fails 'active on another host \(golden\)' regenctl assemble vol "${loops[@]::3}"
+	regenctl assemble vol --take-over "${loops[@]::3}"
+	assert_status ' paused=1 .* min_rate=100 max_rate=9000 .* replacement=0:a '
+	assert_status ' cache=20[0-9]{3} timeout=41 reads=copy last_scrub=[1-9][0-9]{9},1,1,0 '
+	assert_status ' checksum_errors=1,0,0,0 '
+}

@@ -40,7 +40,7 @@ for name in piggyback pool mbr lrc2 rbt; do
 		status=1
 	fi
 done
-for name in zones sectors reshape; do
+for name in zones sectors reshape tended; do
 	if tar -xf "$golden/$name.tar.xz" && gives $name new; then
 		echo "ok $name"
 	else
