@@ -58,6 +58,20 @@ static void fail_hung_legs(struct rg_array *array)
 	}
 }
 
+/* A reshape's source has no use for some legs that are sound. */
+static void log_left_out(struct rg_volume *volume)
+{
+	const struct rg_label *labels = volume->meta.store->labels;
+	unsigned int leg;
+
+	for (leg = 0; !volume->target && leg < RG_MAX_LEGS; leg++)
+		if (volume->request.legs[leg].blocks &&
+		    labels[leg].kind == RG_LABEL_MISSING)
+			rg_log(DMWARN, &volume->array,
+			       "leg %u (%s) is left out: no intact superblock can be read from it",
+			       leg, volume->array.legs[leg]->name);
+}
+
 /* After a probe. */
 static int start(struct rg_volume *volume, struct rg_error *error)
 {
@@ -86,6 +100,7 @@ static int start(struct rg_volume *volume, struct rg_error *error)
 	}
 	if (result)
 		return result;
+	log_left_out(volume);
 	rg_for_each_leg(leg, &store->log_loss.legs)
 		rg_log(DMWARN, &volume->array,
 		       "the journal on leg %u (%s) is damaged", leg,

@@ -262,6 +262,7 @@ test_damaged_superblocks() {
 	leg_corrupt 0 $((super_b + unused)) 64
 	start
 	assert_status 'degraded .AAA idle'
+	assert_logged 'leg 0 .* is left out: no intact superblock'
 	verify 1
 	stop
 	slots[0]=-
