@@ -260,6 +260,14 @@ static void note_stale(struct rg_store *store,
 	}
 }
 
+/* Every write is logged on more legs than the volume can spare. */
+static bool could_hide_a_write(struct rg_log_scan *scan,
+			       const struct rg_legs *legs)
+{
+	return !rg_legs_empty(legs) &&
+	       !rg_store_survives_without(scan->store, legs);
+}
+
 /*
  * A write to a linear code is logged on just more legs than the volume can spare.
  * If as many have lost their headers, no header that is left need name it.
@@ -274,8 +282,7 @@ static void check_witnesses(struct rg_log_scan *scan, const struct parts *parts)
 		if (reader->number != parts->number &&
 		    rg_bit_test(parts->damaged.bits, reader->leg))
 			rg_bit_set(headless.bits, reader->leg);
-	if (rg_legs_empty(&headless) || !scan->store->code->linear ||
-	    rg_store_survives_without(scan->store, &headless))
+	if (!scan->store->code->linear || !could_hide_a_write(scan, &headless))
 		return;
 	rg_for_each_leg(leg, &headless)
 		rg_bit_set(scan->unwitnessed.bits, leg);
@@ -329,14 +336,6 @@ static void check_gap(struct rg_log_scan *scan,
 	if (reader->after_gap && !(reader->first && reader->overrun) &&
 	    (is_owed(scan, reader->number - 1) || is_owed(scan, scan->unseen)))
 		rg_bit_set(scan->store->log_loss.untraced.bits, reader->leg);
-}
-
-/* Every write is logged on more legs than the volume can spare. */
-static bool could_hide_a_write(struct rg_log_scan *scan,
-			       const struct rg_legs *legs)
-{
-	return !rg_legs_empty(legs) &&
-	       !rg_store_survives_without(scan->store, legs);
 }
 
 /*

@@ -392,6 +392,28 @@ test_a_write_to_a_damaged_slice_outdates_an_absent_leg() { # full
 	assert_parity_right
 }
 
+# The map cannot be saved, so the volume stops there. No data may have changed yet.
+test_a_write_to_a_damaged_slice_waits_for_its_stale_bit() { # full
+	local map=$((map_start / 512)) leg header
+
+	start_with_a_damaged_slice
+	for leg in 0 1 2 3; do
+		leg_table $leg "0 $map linear ${leg_loop[leg]} 0
+$map 16 error
+$(dmsetup table leg$leg | awk -v from=$((map + 16)) '
+			NR == 1 { $1 = from; $2 -= from; $5 = from } 1')"
+	done
+	assert_fails 'Input/output' fill 2 0 4K
+	crash
+	header=$(head -c "$data_start" "${leg_file[0]}" |
+		LC_ALL=C grep -abo $'DMREGEN\x03') &&
+		leg_bad_sectors 0 $((${header%%:*} / 512)) 8
+	start
+	await_healthy
+	leg_restore 0
+	assert_parity_right
+}
+
 # If leg 0 were absent at the next start, its log would never be replayed.
 test_a_write_to_a_damaged_slice_is_not_left_in_one_log() { # full
 	local tail=$((1036 * 4096))

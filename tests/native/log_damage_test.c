@@ -203,18 +203,23 @@ TEST(a_committed_record_may_rot_before_others_that_were_in_flight)
 	rig_destroy(rig);
 }
 
-/* Transaction 1 was empty, and the power failed before 3 reached leg 1. */
+/* Transaction 1 was empty, and the power failed before 2 or 3 reached leg 1. */
 TEST(a_record_that_was_overtaken_is_not_taken_for_rotten)
 {
-	struct rig *rig = active(&single, true);
+	for (u32 overtaken = 2; overtaken <= 3; overtaken++) {
+		struct rig *rig = active(&single, true);
 
-	rig->transaction++;
-	log_on_one_leg(rig, 2, 0, 1);
-	log_on_one_leg(rig, 1, FAR, 1);
-	log_on_one_leg(rig, 1, 1, 1);
-	rot(rig, 1, 0);
-	CHECK_OK(rig, rig_start(rig));
-	rig_destroy(rig);
+		rig->transaction++;
+		if (overtaken == 3)
+			log_on_one_leg(rig, 2, 0, 1);
+		log_on_one_leg(rig, 1, FAR, 1);
+		if (overtaken == 2)
+			log_on_one_leg(rig, 2, 0, 1);
+		log_on_one_leg(rig, 1, 1, 1);
+		rot(rig, 1, 0);
+		CHECK_OK(rig, rig_start(rig));
+		rig_destroy(rig);
+	}
 }
 
 TEST(a_committed_record_may_be_hidden_at_the_end_of_its_log)
