@@ -87,7 +87,7 @@ static const char *action_name(struct rg_volume *volume, u64 *stripe,
 		return "resync";
 	if (task.job == &rg_scrub_job)
 		return task.exclusive ? "repair" : "check";
-	return rg_rebuild_name(&volume->array.state.membership);
+	return rg_rebuild_name(&volume->array.state.membership, &task.pass);
 }
 
 /* Background work goes through the spare zones too, which the capacity lacks. */

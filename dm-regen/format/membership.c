@@ -172,6 +172,30 @@ static void include_cursor(struct rg_pass *pass, u64 cursor)
 	}
 }
 
+/*
+ * A leg that only catches up can count again within minutes, where a whole
+ * rebuild beside it takes a day. So it gets a pass and an end of its own.
+ */
+static void put_catch_up_first(const struct rg_membership *membership,
+			       const struct rg_geometry *geo,
+			       struct rg_pass *pass)
+{
+	struct rg_pass own = { .start = U64_MAX, .end = geo->extents.stripes };
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
+		const struct rg_member *member = &membership->members[leg];
+
+		if (member->state != RG_REBUILDING || member->spared ||
+		    rg_member_needs_all(member))
+			continue;
+		rg_bit_set(own.first.bits, leg);
+		include_cursor(&own, membership->progress.cursor[leg]);
+	}
+	if (!rg_legs_empty(&own.first))
+		*pass = own;
+}
+
 bool rg_membership_next_pass(const struct rg_membership *membership,
 			     const struct rg_geometry *geo,
 			     struct rg_pass *pass)
@@ -199,6 +223,9 @@ bool rg_membership_next_pass(const struct rg_membership *membership,
 	}
 	if (pass->start == U64_MAX)
 		return false;
+	/* Urgent passes do that job for spare space, and rely on one common end. */
+	if (pass->all_regions && !sparing && !progress->urgent_level)
+		put_catch_up_first(membership, geo, pass);
 	if (!sparing || pass->start == geo->extents.stripes)
 		return true;
 
@@ -241,6 +268,8 @@ void rg_membership_advance(struct rg_membership *membership,
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		const struct rg_member *member = &membership->members[leg];
 
+		if (!rg_pass_serves(pass, leg))
+			continue;
 		if (member->state == RG_REBUILDING &&
 		    progress->cursor[leg] < stripe)
 			progress->cursor[leg] = stripe;
@@ -250,18 +279,32 @@ void rg_membership_advance(struct rg_membership *membership,
 	}
 }
 
-bool rg_membership_finish(struct rg_membership *membership)
+static void put_in_sync(struct rg_membership *membership, unsigned int leg)
+{
+	struct rg_member *member = &membership->members[leg];
+
+	*member = (struct rg_member){ .id = member->id,
+				      .state = RG_IN_SYNC,
+				      .spare = RG_NO_SPARE };
+	membership->progress.cursor[leg] = 0;
+}
+
+bool rg_membership_finish(struct rg_membership *membership,
+			  const struct rg_pass *pass)
 {
 	struct rg_member *replacement = &membership->members[RG_REPLACEMENT];
 	unsigned int leg;
 
+	if (!rg_legs_empty(&pass->first)) {
+		rg_for_each_leg(leg, &pass->first)
+			put_in_sync(membership, leg);
+		return false;
+	}
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
 		struct rg_member *member = &membership->members[leg];
 
 		if (member->state == RG_REBUILDING)
-			*member = (struct rg_member){ .id = member->id,
-						      .state = RG_IN_SYNC,
-						      .spare = RG_NO_SPARE };
+			put_in_sync(membership, leg);
 		member->spared = member->spare != RG_NO_SPARE;
 		member->urgent = false;
 		member->urgent_spare = false;

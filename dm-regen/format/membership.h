@@ -141,7 +141,15 @@ struct rg_pass {
 	u32 level;
 	/* All written regions, not only the stale ones. */
 	bool all_regions;
+	/* If any, the pass is for these legs alone, and others wait for its end. */
+	struct rg_legs first;
 };
+
+static inline bool rg_pass_serves(const struct rg_pass *pass, unsigned int leg)
+{
+	return rg_legs_empty(&pass->first) ||
+	       rg_bit_test(pass->first.bits, leg);
+}
 
 /* False if nothing is being built. At the very end the pass is empty. */
 bool rg_membership_next_pass(const struct rg_membership *membership,
@@ -154,9 +162,10 @@ void rg_membership_advance(struct rg_membership *membership,
 			   const struct rg_pass *pass, u64 stripe);
 
 /*
- * Puts in sync all that was being built, once the last pass is durable. True
+ * Puts in sync what the empty @pass is for, once all before it is durable. True
  * if the replacement took over its slot.
  */
-bool rg_membership_finish(struct rg_membership *membership);
+bool rg_membership_finish(struct rg_membership *membership,
+			  const struct rg_pass *pass);
 
 #endif

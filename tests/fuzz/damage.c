@@ -238,7 +238,7 @@ static void run_passes(struct rg_store *store)
 		assert(pass.start <= pass.end);
 		assert(pass.end <= store->geo.extents.stripes);
 		if (pass.start == pass.end)
-			rg_membership_finish(membership);
+			rg_membership_finish(membership, &pass);
 		else
 			rg_membership_advance(membership, &store->geo, &pass,
 					      pass.end);

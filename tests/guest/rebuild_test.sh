@@ -262,6 +262,28 @@ test_a_returning_leg_catches_up_on_changes_only() { # smoke
 	verify 1 4608K
 }
 
+test_a_returning_leg_does_not_wait_for_a_rebuild() { # full
+	make_legs 4 16M
+	size=$((12 * MiB))
+	create_filled rs:k=2,m=2 4
+	message pause
+	renew 0
+	message fail 1
+	fill 2 11M 64K
+	reload
+	assert_status 'degraded acAA catchup '
+	message rate 1 128
+	message continue
+	await 'degraded aAAA rebuild '
+	message pause
+	restart
+	message fail 2
+	full_speed
+	await 'degraded AADA idle '
+	verify 1 0 11M
+	verify 2 11M 64K
+}
+
 test_a_tenth_written_rebuilds_with_few_reads() {
 	local piece sparse
 

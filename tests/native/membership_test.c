@@ -120,11 +120,11 @@ static void bring_back(struct model *model, unsigned int leg)
 	}
 }
 
-static void finish(struct model *model)
+static void finish(struct model *model, const struct rg_pass *pass)
 {
 	struct rg_map *map = &model->rig->store->map;
 
-	if (rg_membership_finish(model->membership))
+	if (rg_membership_finish(model->membership, pass))
 		memcpy(model->cells[model->membership->replacement_slot],
 		       model->cells[RG_REPLACEMENT], sizeof(model->cells[0]));
 	if (!rg_membership_needs_stale(model->membership))
@@ -140,7 +140,7 @@ static bool run_pass(struct model *model, u32 stripes)
 	if (!rg_membership_next_pass(model->membership, model->geo, &pass))
 		return false;
 	if (pass.start == pass.end) {
-		finish(model);
+		finish(model, &pass);
 		return true;
 	}
 	for (stripe = pass.start; stripe < pass.end && stripes--; stripe++) {
@@ -240,6 +240,33 @@ TEST(built_homes_are_up_to_date_through_chains_of_spares)
 			.spares = spares,
 		});
 	}
+}
+
+TEST(a_catch_up_ends_before_a_rebuild_beside_it)
+{
+	struct rig_shape shape = { .spec = "rs:k=2,m=2", .chunk_blocks = 4 };
+	static struct model model;
+	const struct rg_member *members;
+
+	begin_model(&model, &shape);
+	members = model.membership->members;
+	fail_leg(&model, 0);
+	join_blank(&model, 0);
+	CHECK(run_pass(&model, 3));
+	fail_leg(&model, 1);
+	write_stripe(&model, 1);
+	write_stripe(&model, model.geo->extents.stripes - 1);
+	rg_membership_join(model.membership, 1);
+	while (members[1].state != RG_IN_SYNC)
+		CHECK(run_pass(&model, MAX_STRIPES));
+	CHECK_EQ(members[0].state, RG_REBUILDING);
+	CHECK_EQ(model.membership->progress.cursor[0], 3);
+
+	fail_leg(&model, 2);
+	CHECK_EQ(members[2].state, RG_AWAY);
+	for (u32 stripe = 0; stripe < model.geo->extents.stripes; stripe++)
+		check_stripe(&model, stripe, 2);
+	rig_destroy(model.rig);
 }
 
 TEST(the_urgent_pass_lets_another_leg_fail)

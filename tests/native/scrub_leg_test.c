@@ -117,7 +117,7 @@ TEST(a_replacement_keeps_its_tail_when_it_takes_over)
 	rig_set_active(rig, true);
 	rig_log(rig, 0, 4, 0);
 	rig_retire(rig);
-	CHECK(rg_membership_finish(&state->membership));
+	CHECK(rg_membership_finish(&state->membership, &(struct rg_pass){}));
 	rig_offer(rig, 1, rig->ram.device_of[RG_REPLACEMENT]);
 	CHECK_EQ(rg_store_commit(rig->store), 0);
 	CHECK_EQ(scrub(rig, 1, false), 0);

@@ -262,7 +262,7 @@ TEST(a_replay_reaches_the_replica_on_a_leg_that_is_being_rebuilt)
 	CHECK(!rig_start(rig));
 	membership = &rig->store->super.state.membership;
 	CHECK(membership->progress.cursor[last.leg]);
-	rg_membership_finish(membership);
+	rg_membership_finish(membership, &(struct rg_pass){});
 	CHECK(!rg_store_commit(rig->store));
 	for (u32 i = 0; i < 2; i++)
 		rig_withdraw(rig,

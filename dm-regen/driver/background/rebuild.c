@@ -4,7 +4,8 @@
 #include "driver/metadata/commit.h"
 #include "driver/stripe/recover.h"
 
-const char *rg_rebuild_name(const struct rg_membership *membership)
+const char *rg_rebuild_name(const struct rg_membership *membership,
+			    const struct rg_pass *pass)
 {
 	bool sparing = false, whole = false, behind = false, back = false;
 	unsigned int leg;
@@ -12,6 +13,8 @@ const char *rg_rebuild_name(const struct rg_membership *membership)
 	for (leg = 0; leg < RG_MAX_LEGS; leg++) {
 		const struct rg_member *member = &membership->members[leg];
 
+		if (!rg_pass_serves(pass, leg))
+			continue;
 		if (member->state != RG_REBUILDING)
 			sparing |= rg_member_sparing(member);
 		else if (member->spared)
@@ -39,14 +42,27 @@ static bool find_rebuild(struct rg_background *background, struct rg_task *task)
 	return true;
 }
 
+static bool has_work_for(const struct rg_pass *pass,
+			 const struct rg_place *place)
+{
+	const struct rg_home *home;
+
+	if (pass->level && place->urgency != pass->level)
+		return false;
+	rg_for_each_home(home, place)
+		if (home->leg != RG_NO_LEG && !home->built &&
+		    rg_pass_serves(pass, home->leg))
+			return true;
+	return false;
+}
+
 static bool wants_rebuild(struct rg_worker *worker, u64 stripe)
 {
 	struct rg_background *background = worker->owner;
-	u32 level = background->task.pass.level;
 	struct rg_site *site = &worker->site;
 
 	return !rg_locate(background->meta, stripe, site) &&
-	       site->place.unbuilt && (!level || site->place.urgency == level);
+	       has_work_for(&background->task.pass, &site->place);
 }
 
 /* The first block from *@block on that is invalid on all homes but one. */
@@ -160,17 +176,21 @@ static void promote_replacement(struct rg_background *background)
 	array->state.active = false;
 }
 
-static void trace_built_legs(const struct rg_array *array)
+static void trace_built_legs(const struct rg_array *array,
+			     const struct rg_pass *pass)
 {
+	const struct rg_member *members = array->state.membership.members;
 	unsigned int leg;
 
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		if (array->state.membership.members[leg].state == RG_REBUILDING)
+		if (members[leg].state == RG_REBUILDING &&
+		    rg_pass_serves(pass, leg))
 			trace_regen_leg_in_sync(array->name, leg);
 }
 
 static bool put_in_sync(struct rg_background *background)
 {
+	const struct rg_pass *pass = &background->task.pass;
 	struct rg_array *array = background->array;
 	bool stands;
 
@@ -179,10 +199,10 @@ static bool put_in_sync(struct rg_background *background)
 	rg_background_lock(background);
 	stands = background->task.view == array->view;
 	if (stands) {
-		trace_built_legs(array);
+		trace_built_legs(array, pass);
 		background->finishing =
-			rg_rebuild_name(&array->state.membership);
-		if (rg_membership_finish(&array->state.membership))
+			rg_rebuild_name(&array->state.membership, pass);
+		if (rg_membership_finish(&array->state.membership, pass))
 			promote_replacement(background);
 		array->changes++;
 		rg_view_changed(array);
@@ -213,7 +233,10 @@ static void finish_rebuild(struct rg_worker *worker)
 	if (finished) {
 		rg_regions_clear_stale(background->meta);
 		rg_save_map(background->meta);
-		rg_log(DMINFO, array, "the rebuild is complete");
+		rg_log(DMINFO, array, "the %s is complete",
+		       rg_legs_empty(&background->task.pass.first) ?
+			       "rebuild" :
+			       "catch-up");
 	}
 
 	/* A spare that has come free goes to a leg that has none. */

@@ -46,8 +46,9 @@ u64 rg_background_remaining(struct rg_background *background,
 		return kib;
 	/* The share of a pool's stripes that touch none of the legs at issue. */
 	for (leg = 0; leg < RG_MAX_MEMBERS && share; leg++) {
-		if (members[leg].state != RG_REBUILDING &&
-		    !rg_member_sparing(&members[leg]))
+		if (!rg_pass_serves(&task->pass, leg) ||
+		    (members[leg].state != RG_REBUILDING &&
+		     !rg_member_sparing(&members[leg])))
 			continue;
 		share = share * (others - geo->columns) / others;
 		others--;

@@ -48,7 +48,8 @@ struct rg_job {
 extern const struct rg_job rg_resync_job, rg_rebuild_job, rg_scrub_job;
 
 /* Several kinds may run as one pass; this names the most pressing. */
-const char *rg_rebuild_name(const struct rg_membership *membership);
+const char *rg_rebuild_name(const struct rg_membership *membership,
+			    const struct rg_pass *pass);
 
 struct rg_background {
 	struct rg_datapath *path;
