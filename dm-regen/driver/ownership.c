@@ -22,7 +22,10 @@ void rg_ownership_claim(struct rg_volume *volume)
 	if (!applies(volume))
 		return;
 	rg_claim_write(volume->meta.store, &volume->ownership.host);
+	spin_lock(&volume->array.lock);
+	volume->ownership.took_over |= volume->ownership.take_over;
 	volume->ownership.take_over = false;
+	spin_unlock(&volume->array.lock);
 	WRITE_ONCE(volume->ownership.claimed, true);
 }
 
@@ -36,7 +39,21 @@ void rg_ownership_inherit(struct rg_volume *volume, struct rg_volume *old)
 	spin_lock(&volume->array.lock);
 	volume->ownership.host = old->ownership.host;
 	volume->ownership.host_given = true;
+	volume->ownership.took_over = old->ownership.took_over;
 	spin_unlock(&volume->array.lock);
+}
+
+/*
+ * Scripts for release 0.1.0 save the table of a volume that regenctl has started,
+ * and expect it to load whichever host has run the volume since.
+ */
+bool rg_ownership_is_printed(const struct rg_volume *volume)
+{
+	const struct rg_ownership *ownership = &volume->ownership;
+
+	return ownership->host_given &&
+	       (volume->meta.geo->shape.format > 1 ||
+		!(ownership->take_over || ownership->took_over));
 }
 
 void rg_ownership_release(struct rg_volume *volume)

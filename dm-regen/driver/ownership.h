@@ -12,6 +12,8 @@ struct rg_ownership {
 	bool host_given;
 	/* Holds for the first start only, and not for a recovery. */
 	bool take_over;
+	/* The table was given take_over, or inherits its host from one that was. */
+	bool took_over;
 	/* It falls to this table to erase the claim. */
 	bool claimed;
 };
@@ -22,6 +24,9 @@ void rg_ownership_claim(struct rg_volume *volume);
 
 /* With rg_volumes_lock held. The claim stays in place over a reload. */
 void rg_ownership_inherit(struct rg_volume *volume, struct rg_volume *old);
+
+/* With the array's lock held. */
+bool rg_ownership_is_printed(const struct rg_volume *volume);
 
 /* Needs the watchdog, and takes meta.lock. A failed volume keeps its claim. */
 void rg_ownership_release(struct rg_volume *volume);

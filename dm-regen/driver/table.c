@@ -359,7 +359,7 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 	const struct rg_ownership *ownership = &volume->ownership;
 	const struct rg_shape *shape = &volume->meta.geo->shape;
 	bool pool = shape->layout == RG_DECLUSTERED, replacing, named;
-	bool timeout, reads, cache, min_rate, max_rate;
+	bool timeout, reads, cache, min_rate, max_rate, host;
 	const struct rg_leg *replacement;
 	char spec[RG_SPEC_BYTES];
 	unsigned int sz = 0, leg, i;
@@ -372,6 +372,7 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 	cache = prints(volume, RG_SET_CACHE, volume->path.budget.asked_mib);
 	min_rate = volume->settings_given & BIT(RG_SET_MIN_RATE);
 	max_rate = volume->settings_given & BIT(RG_SET_MAX_RATE);
+	host = rg_ownership_is_printed(volume);
 	replacement = volume->array.legs[RG_REPLACEMENT];
 	/* A start without the replacement has ended it for good. */
 	replacing =
@@ -387,7 +388,7 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 		       shape->checksums + shape->small_sectors + named +
 		       replacing + timeout + reads +
 		       volume->path.mover.disabled + min_rate + max_rate +
-		       cache + ownership->host_given + volume->hot_spares.count,
+		       cache + host + volume->hot_spares.count,
 	       rg_layout_names[shape->layout],
 	       rg_consistency_names[shape->consistency]);
 	if (shape->format > 1)
@@ -418,7 +419,7 @@ void rg_table_print(struct rg_volume *volume, char *result, unsigned int maxlen)
 		DMEMIT(" min_rate:%u", volume->background.min_rate);
 	if (max_rate)
 		DMEMIT(" max_rate:%u", volume->background.max_rate);
-	if (ownership->host_given)
+	if (host)
 		DMEMIT(" host:%pUb%s%s", ownership->host.id,
 		       *ownership->host.name ? ":" : "", ownership->host.name);
 	for (i = 0; i < volume->hot_spares.count; i++)

@@ -236,6 +236,23 @@ test_format_1_moves_between_hosts_with_a_warning() { # full
 	verify
 }
 
+test_a_saved_table_of_format_1_loads_after_another_host_crashed() { # full
+	make_legs 4 24M
+	become_host 1
+	filled_volume 3 --code 2+1 --format 1
+	dmsetup table vol >as-started
+	regenctl replace vol 0 "${legs[3]}" --wait
+	dmsetup table vol >as-reloaded
+	assert_fails '' grep host: as-started as-reloaded
+	regenctl stop vol
+	become_host 2
+	assert_match "$(regenctl assemble vol "${legs[@]:1}" 2>&1)" '^Started'
+	crash
+	dmsetup create vol <as-reloaded
+	dmsetup mknodes
+	verify
+}
+
 test_a_hot_spare_steps_in_for_a_disk_that_dies() {
 	make_legs 4 24M
 	name_disk 1 ata-S1
@@ -283,6 +300,18 @@ test_a_late_leg_saves_the_volume_from_a_second_loss() { # full
 	regenctl wait vol
 	regenctl add-spare vol "${legs[3]}" --force
 	regenctl fail vol 1
+	verify
+}
+
+test_a_late_leg_is_in_sync_long_before_its_hot_spare() {
+	start_with_a_late_leg
+	pattern write $vol 1 $((3 * MiB)) 4096
+	regenctl set vol min_rate=1 max_rate=64
+	regenctl assemble --scan
+	regenctl continue vol
+	wait_until 30 health_is AAA
+	assert_match "$(dmsetup status vol)" ' replacement=0:a '
+	leg_error 1
 	verify
 }
 

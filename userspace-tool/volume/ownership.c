@@ -37,9 +37,6 @@ void ownership_tune(struct tuning *tuning, const struct legs *legs,
 	if (legs->request.readonly || !host_identify(&host) ||
 	    !mapper_target_is_current())
 		return;
-	/* The regenctl of 0.1.0 cannot read a table with an option so long. */
-	if (only_warns(legs))
-		*host.name = '\0';
 	sprintf(value, "%s:%s", cli_uuid(host.id).text, host.name);
 	tuning_add(tuning, "host", value);
 	if (take_over || only_warns(legs))
