@@ -289,6 +289,13 @@ test_a_late_leg_comes_back_beside_its_hot_spare() {
 	verify
 }
 
+test_readd_waits_for_the_hot_spare_that_takes_the_slot() { # full
+	start_with_a_late_leg
+	regenctl set vol min_rate=1 max_rate=256 paused=off
+	assert_match "$(regenctl readd vol "${legs[0]}" --wait)" \
+		'Took .*leg3 is in sync as leg 0'
+}
+
 test_a_late_leg_saves_the_volume_from_a_second_loss() { # full
 	start_with_a_late_leg
 	regenctl stop vol

@@ -18,6 +18,19 @@ struct change {
 	unsigned int nr_awaited;
 };
 
+/* A disk that is taken back beside its replacement gives up its slot at the end. */
+static dev_t heir_of(const struct change *change, dev_t disk)
+{
+	const struct table *before = &change->table;
+	dev_t replacement = before->legs[RG_REPLACEMENT];
+	unsigned int slot = before->replacement_slot;
+
+	return replacement && before->legs[slot] == disk &&
+			       change->volume.table.legs[slot] == replacement ?
+		       replacement :
+		       disk;
+}
+
 static int await_sync(struct change *change)
 {
 	struct volume *volume = &change->volume;
@@ -26,8 +39,9 @@ static int await_sync(struct change *change)
 	if (reload_after_wait(volume))
 		return EXIT_FAILURE;
 	for (i = 0; i < change->nr_awaited; i++) {
-		struct device_path path = device_path_of(change->awaited[i]);
-		unsigned int leg = volume_leg_of(volume, change->awaited[i]);
+		dev_t disk = heir_of(change, change->awaited[i]);
+		struct device_path path = device_path_of(disk);
+		unsigned int leg = volume_leg_of(volume, disk);
 
 		if (leg >= RG_MAX_LEGS ||
 		    volume->status.health[leg] != HEALTH_IN_SYNC)
