@@ -29,18 +29,24 @@ void rg_ownership_claim(struct rg_volume *volume)
 	WRITE_ONCE(volume->ownership.claimed, true);
 }
 
-void rg_ownership_inherit(struct rg_volume *volume, struct rg_volume *old)
+void rg_ownership_keep_host(struct rg_volume *volume,
+			    const struct rg_volume *old)
 {
-	if (volume->array.readonly || !old->ownership.claimed)
-		return;
-	WRITE_ONCE(old->ownership.claimed, false);
-	if (volume->ownership.host_given)
+	if (volume->array.readonly || volume->ownership.host_given ||
+	    !applies(old))
 		return;
 	spin_lock(&volume->array.lock);
 	volume->ownership.host = old->ownership.host;
 	volume->ownership.host_given = true;
 	volume->ownership.took_over = old->ownership.took_over;
 	spin_unlock(&volume->array.lock);
+}
+
+void rg_ownership_inherit(struct rg_volume *volume, struct rg_volume *old)
+{
+	rg_ownership_keep_host(volume, old);
+	if (!volume->array.readonly)
+		WRITE_ONCE(old->ownership.claimed, false);
 }
 
 /*

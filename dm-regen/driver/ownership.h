@@ -22,7 +22,13 @@ struct rg_ownership {
 int rg_ownership_check(struct rg_volume *volume, struct rg_error *error);
 void rg_ownership_claim(struct rg_volume *volume);
 
-/* With rg_volumes_lock held. The claim stays in place over a reload. */
+/*
+ * These two need rg_volumes_lock. A table without a host gets its predecessor's
+ * at load, so that a refusal leaves the predecessor in place. It gets it at resume
+ * too, even from one that never started. The claim stays in place over a reload.
+ */
+void rg_ownership_keep_host(struct rg_volume *volume,
+			    const struct rg_volume *old);
 void rg_ownership_inherit(struct rg_volume *volume, struct rg_volume *old);
 
 /* With the array's lock held. */

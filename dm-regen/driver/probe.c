@@ -274,6 +274,22 @@ static int probe_or_plan(struct rg_volume *volume,
 					    check_newest(volume, history, error);
 }
 
+static int check_ownership(struct rg_volume *volume,
+			   const struct history *history,
+			   struct rg_error *error)
+{
+	struct rg_volume *predecessor;
+
+	mutex_lock(&rg_volumes_lock);
+	predecessor = rg_find_predecessor(volume);
+	if (predecessor && !volume->target &&
+	    !memcmp(history->uuid, volume->meta.store->super.uuid,
+		    RG_UUID_BYTES))
+		rg_ownership_keep_host(volume, predecessor);
+	mutex_unlock(&rg_volumes_lock);
+	return rg_ownership_check(volume, error);
+}
+
 /*
  * The predecessor runs on, since a disk that hangs here must not hold it up. If
  * its superblocks change while we read them leg by leg, a refusal proves
@@ -301,7 +317,7 @@ int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error)
 	} while (result && --attempts &&
 		 activity != consult_predecessor(volume, &history));
 	volume->request.running = false;
-	result = result ?: rg_ownership_check(volume, error);
+	result = result ?: check_ownership(volume, &history, error);
 	memalloc_noio_restore(flags);
 	return result;
 }

@@ -85,10 +85,11 @@ test_a_host_keeps_others_out_until_it_stops() {
 }
 
 test_a_failed_volume_that_was_taken_over_stays_failed() { # full
-	local leg
+	local leg hostless
 
 	make_legs 3 16M
 	create_filled rs:k=2,m=1 3 $alice take_over:on
+	hostless=$(dmsetup table vol)
 	for leg in 0 1 2; do
 		leg_table $leg "0 ${leg_sectors[leg]} error"
 	done
@@ -101,8 +102,32 @@ test_a_failed_volume_that_was_taken_over_stays_failed() { # full
 	leg_restore 0 1 2
 	wait_until 30 recovery_is_refused
 	assert_status ' failed '
+	assert_fails . dmsetup reload vol --table "$hostless"
+	assert_fails 'active on another host' regenctl readd vol "${legs[0]}"
+	assert_status ' failed '
 	stop
 	assert_nothing_written
+}
+
+# The table is loaded before the takeover, and displaces its predecessor after it.
+test_a_table_that_was_refused_passes_on_its_host() { # full
+	local leg hostless
+
+	make_legs 3 16M
+	create_filled rs:k=2,m=1 3 $alice take_over:on
+	hostless=$(dmsetup table vol)
+	dmsetup reload vol --table "$hostless"
+	dmsetup suspend vol
+	for leg in 0 1 2; do
+		slots[leg]=$(losetup --find --show "${leg_file[leg]}")
+	done
+	options=("$bob" take_over:on)
+	build_table
+	dmsetup create other --table "$table"
+	assert_fails . dmsetup resume vol
+	assert_logged 'active on another host'
+	assert_fails . dmsetup reload vol --table "$hostless"
+	assert_logged 'active on another host'
 }
 
 recovery_is_refused() {
