@@ -8,6 +8,7 @@
 #include "world/assembly.h"
 #include "world/focus.h"
 #include "world/hazards.h"
+#include "world/metadata_faults.h"
 #include "world/sector_faults.h"
 #include "world/status.h"
 #include "world/workload.h"
@@ -52,6 +53,7 @@ static void watch_request(const struct disk_request *request)
 	if (requests_until_cut && !--requests_until_cut)
 		sim_timer_start(&cut, chance_scale(1, 20 * MILLISECOND));
 	look_for_held_writes(request->disk);
+	faults_follow_commits(request);
 	if (faults_last_damaged_slot() >= 0 && workload_lurks() &&
 	    meets_bad_block(request))
 		workload_pounce();

@@ -29,6 +29,7 @@ static struct metadata_flaw {
 } metadata_flaws[MAX_METADATA_FLAWS];
 static unsigned int nr_metadata_flaws;
 static struct disk *checksum_victim;
+static bool committing, commit_was_cut_short;
 
 static u64 choose_block(const struct rg_geometry *geo, enum area area)
 {
@@ -153,10 +154,28 @@ static bool recovery_needs(const struct metadata_flaw *flaw)
 	       disk_was_written(flaw->disk, flaw->block);
 }
 
+void faults_follow_commits(const struct disk_request *request)
+{
+	if (request->op == DISK_WRITE &&
+	    (request->block == RG_SUPER_A || request->block == RG_SUPER_B))
+		committing = request->block == RG_SUPER_A;
+}
+
+bool faults_leave_unproven(unsigned int slot)
+{
+	unsigned int other;
+
+	for (other = 0; other < shape.asked.legs; other++)
+		if (other != slot && !leg_is_impaired(other))
+			return false;
+	return commit_was_cut_short;
+}
+
 void faults_note_crash(void)
 {
 	const struct metadata_flaw *flaw;
 
+	commit_was_cut_short |= committing;
 	for (flaw = metadata_flaws; flaw < metadata_flaws + nr_metadata_flaws;
 	     flaw++) {
 		int slot = assembly_slot_of(flaw->disk);

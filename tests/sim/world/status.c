@@ -38,6 +38,11 @@ static void check(const struct status *status, u64 since)
 	for (slot = 0; status->health[slot]; slot++) {
 		if (status->health[slot] == 'A' || leg_is_impaired(slot))
 			continue;
+		if (status->health[slot] == 'a' &&
+		    faults_leave_unproven(slot)) {
+			redundancy_impair(slot, LEG_WIPED);
+			continue;
+		}
 		if (assembly.legs[slot]->failed_reads < MANY_READ_ERRORS)
 			fail("needless blame: leg %u is '%c', and has had no fault",
 			     slot, status->health[slot]);
