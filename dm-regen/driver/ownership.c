@@ -17,11 +17,20 @@ int rg_ownership_check(struct rg_volume *volume, struct rg_error *error)
 			      error);
 }
 
+static void write_claim(struct rg_volume *volume, const struct rg_host *host)
+{
+	struct rg_io *io = &volume->meta.io.io;
+
+	io->best_effort = true;
+	rg_claim_write(volume->meta.store, host);
+	io->best_effort = false;
+}
+
 void rg_ownership_claim(struct rg_volume *volume)
 {
 	if (!applies(volume))
 		return;
-	rg_claim_write(volume->meta.store, &volume->ownership.host);
+	write_claim(volume, &volume->ownership.host);
 	spin_lock(&volume->array.lock);
 	volume->ownership.took_over |= volume->ownership.take_over;
 	volume->ownership.take_over = false;
@@ -77,7 +86,7 @@ void rg_ownership_release(struct rg_volume *volume)
 	if (rg_running(&volume->array) &&
 	    !rg_claim_check(store, &volume->ownership.host, &ignored) &&
 	    rg_running(&volume->array))
-		rg_claim_write(store, NULL);
+		write_claim(volume, NULL);
 	WRITE_ONCE(volume->ownership.claimed, false);
 	mutex_unlock(&volume->meta.lock);
 	WRITE_ONCE(volume->array.watchdog.hurried, false);

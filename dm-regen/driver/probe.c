@@ -101,8 +101,13 @@ int rg_probe(struct rg_volume *volume, struct rg_error *error)
 {
 	unsigned int leg;
 
-	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++) {
+		struct rg_device *device = rg_device_of(&volume->array, leg);
+
 		volume->array.legs[leg]->hung = false;
+		if (device)
+			rg_device_forgive(device);
+	}
 	return probe_again(volume, error);
 }
 

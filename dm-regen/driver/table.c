@@ -91,6 +91,9 @@ int rg_table_share_leg(struct rg_volume *source, const struct rg_volume *target,
 	int result = open_leg(&parser, index, leg->dev ? leg->dev->name : "-");
 
 	strscpy(source->array.legs[index]->name, leg->name, sizeof(leg->name));
+	if (!result && leg->device)
+		rg_device_share_errors(source->array.legs[index]->device,
+				       leg->device);
 	return result;
 }
 

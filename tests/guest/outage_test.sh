@@ -32,6 +32,32 @@ assert_cached_writes_arrived() {
 	verify 1 $((stripe + 4096))
 }
 
+# A disk that is reset fails what it holds, forgets its cache and works again.
+test_a_leg_is_not_believed_once_it_has_failed_a_write() {
+	local split writer
+
+	make_legs 5 12M
+	use_rs consistency:bitmap
+	start_filled
+	split=$(((data_start + 8 * column) / 512))
+	leg_table 0 "0 $split linear ${leg_loop[0]} 0
+$split $((leg_sectors[0] - split)) error"
+	# The writer, which would fail leg 0, still waits for leg 4.
+	leg_gate 4 $((split * 512))
+	fill 2 $((8 * stripe)) "$stripe" &
+	writer=$!
+	wait_until 30 leg_busy 4
+	nap 1
+	spoil 0 0
+	spoil 1 0
+	verify 1 0 4K
+	verify 1 "$stripe" "$stripe"
+	open_gate
+	wait $writer
+	await ' degraded DAAAA '
+	verify 2 $((8 * stripe)) "$stripe"
+}
+
 test_cached_writes_outlast_an_outage() {
 	fail_with_cached_writes use_rs
 	await ' failed DDDAA '

@@ -195,8 +195,11 @@ static void aim(struct bio *bio, struct rg_device **device,
 	bio->bi_iter.bi_sector = walk->cell.block * RG_BLOCK_SECTORS;
 }
 
-static void end_direct(struct rg_device *device, struct bio *bio)
+static void end_direct(struct rg_device *device, struct bio *bio,
+		       blk_status_t status)
 {
+	if (unlikely(status || !rg_device_trusted(device)))
+		WRITE_ONCE(rg_read_of(bio)->failed, true);
 	rg_device_time_read(device, rg_read_of(bio)->submitted);
 	atomic_inc(&device->direct.ended);
 }
@@ -248,9 +251,8 @@ static void end_piece(struct bio *piece)
 {
 	struct bio *bio = piece->bi_private;
 
-	end_direct(container_of(piece, struct piece_bio, bio)->device, bio);
-	if (unlikely(piece->bi_status))
-		WRITE_ONCE(rg_read_of(bio)->failed, true);
+	end_direct(container_of(piece, struct piece_bio, bio)->device, bio,
+		   piece->bi_status);
 	bio_put(piece);
 	put_piece(bio);
 }
@@ -372,9 +374,8 @@ int rg_end_read(struct bio *bio, blk_status_t status)
 
 	if (!read->device)
 		return DM_ENDIO_DONE;
-	end_direct(read->device, bio);
+	end_direct(read->device, bio, status);
 	read->device = NULL;
-	read->failed = !!status;
 	if (!read->unverified && likely(!must_redo(read)))
 		return DM_ENDIO_DONE;
 	bio->bi_iter = read->iter;

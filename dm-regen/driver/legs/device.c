@@ -46,6 +46,8 @@ static void release(struct kref *ref)
 	bioset_exit(&device->bios);
 	if (!IS_ERR(device->hold))
 		rg_release_device(device->hold);
+	if (device->primary != device)
+		rg_device_put(device->primary);
 	kfree(device);
 }
 
@@ -65,6 +67,7 @@ struct rg_device *rg_device_open(struct block_device *bdev)
 	kref_init(&device->ref);
 	spin_lock_init(&device->lock);
 	INIT_WORK(&device->submitter, submit_backlog);
+	device->primary = device;
 	device->bdev = bdev;
 	device->hold = rg_hold_device(bdev);
 	result = PTR_ERR_OR_ZERO(device->hold);
@@ -76,6 +79,12 @@ struct rg_device *rg_device_open(struct block_device *bdev)
 		return device;
 	rg_device_put(device);
 	return ERR_PTR(result);
+}
+
+void rg_device_share_errors(struct rg_device *device, struct rg_device *primary)
+{
+	kref_get(&primary->ref);
+	device->primary = primary;
 }
 
 static int in_flight(const struct rg_traffic *traffic)

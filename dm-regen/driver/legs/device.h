@@ -6,6 +6,10 @@
  * A driver whose tags have run out blocks whoever submits, and no timeout of
  * ours can free that thread. So once a leg holds many requests, further ones
  * are submitted by a work item of the device's, on which nothing else depends.
+ *
+ * A disk that fails a write may have been reset, and have lost its cache. The
+ * writer fails the leg, but only once its other requests have ended. So from that
+ * error on the device is distrusted: whatever it answers counts as an error too.
  */
 #ifndef RG_DRIVER_LEGS_DEVICE_H
 #define RG_DRIVER_LEGS_DEVICE_H
@@ -20,6 +24,8 @@ struct rg_leg_bio {
 	/* How many requests the driver will make of it, roughly. */
 	unsigned int tags;
 	unsigned long submitted;
+	/* Its failure costs the leg. */
+	bool vital;
 	struct bio bio;
 };
 
@@ -49,6 +55,12 @@ struct rg_device {
 	u64 last_direct_block;
 	struct rg_latency latency;
 
+	/* The device that counts errors for this disk; held, unless it is this. */
+	struct rg_device *primary;
+	atomic_t vital_errors;
+	/* The primary's count when the leg was last probed. */
+	int forgiven_errors;
+
 	/* Guards the backlog. */
 	spinlock_t lock;
 	struct bio_list backlog;
@@ -61,6 +73,27 @@ void rg_device_module_exit(void);
 struct rg_device *rg_device_open(struct block_device *bdev);
 /* May sleep. */
 void rg_device_put(struct rg_device *device);
+/* Before any I/O, for the second volume of a reshape on the same disk. */
+void rg_device_share_errors(struct rg_device *device,
+			    struct rg_device *primary);
+
+static inline void rg_device_distrust(struct rg_device *device)
+{
+	atomic_inc(&device->primary->vital_errors);
+}
+
+static inline bool rg_device_trusted(const struct rg_device *device)
+{
+	return atomic_read(&device->primary->vital_errors) ==
+	       READ_ONCE(device->forgiven_errors);
+}
+
+/* Only ahead of a recovery, which relies on nothing that was in the cache. */
+static inline void rg_device_forgive(struct rg_device *device)
+{
+	WRITE_ONCE(device->forgiven_errors,
+		   atomic_read(&device->primary->vital_errors));
+}
 
 static inline struct rg_leg_bio *rg_leg_bio(struct bio *bio)
 {

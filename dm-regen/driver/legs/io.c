@@ -141,12 +141,15 @@ static void end_leg_bio(struct bio *bio)
 {
 	struct rg_leg_bio *request = rg_leg_bio(bio);
 	struct leg_requests *leg = bio->bi_private;
+	bool full = bio->bi_status == BLK_STS_NOSPC && op_is_write(bio_op(bio));
+	bool erred = bio->bi_status && !full;
 
-	if (unlikely(bio->bi_status == BLK_STS_NOSPC &&
-		     op_is_write(bio_op(bio))))
-		WRITE_ONCE(leg->batch->full, true);
-	else if (unlikely(bio->bi_status))
+	if (unlikely(erred && request->vital))
+		rg_device_distrust(leg->device);
+	if (unlikely(erred || !rg_device_trusted(leg->device)))
 		note_error(leg, request->start, request->end);
+	else if (unlikely(full))
+		WRITE_ONCE(leg->batch->full, true);
 	rg_device_ended(leg->device, bio);
 	bio_put(bio);
 	/* Whoever sees the leg idle sees its errors too. */
@@ -194,6 +197,8 @@ static void begin(struct rg_io *io, blk_opf_t op, unsigned int leg, u64 block,
 				   GFP_NOIO, &device->bios);
 	io->bio->bi_iter.bi_sector = place * RG_BLOCK_SECTORS;
 	rg_leg_bio(io->bio)->start = block;
+	rg_leg_bio(io->bio)->vital = bio_op(io->bio) == REQ_OP_WRITE &&
+				     !io->best_effort;
 	/* Whoever sent a message may be in a cgroup that is throttled. */
 	if (op & REQ_META)
 		bio_associate_blkg_from_css(io->bio, NULL);

@@ -25,6 +25,8 @@ struct rg_io {
 	struct rg_arena *arena;
 	/* Orphans may still change parts of the arena; see rg_io_renew(). */
 	bool tainted;
+	/* Set by the thread around writes whose failure does not cost the leg. */
+	bool best_effort;
 
 	/* After a wait: the legs that erred, and the blocks that span it. */
 	struct rg_legs failed;

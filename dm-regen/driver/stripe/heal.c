@@ -254,6 +254,7 @@ static bool was_written(struct rg_worker *worker, u32 unit)
 /* Leaves in @units those that were written. */
 static int rewrite(struct rg_worker *worker, struct rg_symbols *units)
 {
+	bool all_written;
 	u32 unit;
 
 	/* A leg is skipped only once the superblocks say that it is away. */
@@ -264,7 +265,10 @@ static int rewrite(struct rg_worker *worker, struct rg_symbols *units)
 		if (is_unsound(worker, unit))
 			rg_recover_write(worker, unit, RG_BUILD);
 	}
-	if (rg_write_directly(worker, REQ_SYNC | REQ_FUA))
+	worker->io.best_effort = true;
+	all_written = rg_write_directly(worker, REQ_SYNC | REQ_FUA);
+	worker->io.best_effort = false;
+	if (all_written)
 		return 0;
 	for_each_unit(unit, worker, units)
 		if (!was_written(worker, unit))

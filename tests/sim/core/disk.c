@@ -42,6 +42,7 @@ struct disk disks[MAX_DISKS];
 unsigned int nr_disks;
 void (*disk_watcher)(const struct disk_request *request);
 bool (*disk_may_lie)(uint64_t block);
+bool (*disk_may_reset)(const struct disk_request *request);
 bool (*disk_needs_stable)(const struct disk_request *request);
 
 static const uint8_t zeros[DISK_BLOCK];
@@ -480,14 +481,23 @@ static void advance(struct sim_timer *timer)
 	struct disk *disk = request->disk;
 
 	if (!request->executed) {
+		bool resets = disk_ailment(disk) == RESETS &&
+			      disk_may_reset(request);
+
 		if (hold(disk, request))
 			return;
+		if (resets) {
+			note("d%u resets", disk->number);
+			disk->ailment = WELL;
+			reset(disk);
+		}
 		request->error = execute(disk, request);
 		request->executed = true;
 		history_mix(request->block << 16 ^ request->count << 8 ^
 			    disk->number ^ request->error);
 		show_request(request);
-		if (one_in(4)) {
+		/* No later answer overtakes the news of a reset. */
+		if (!resets && one_in(4)) {
 			sim_timer_start(timer,
 					chance_scale(MICROSECOND, MILLISECOND));
 			return;

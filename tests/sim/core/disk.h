@@ -67,6 +67,8 @@ enum ailment {
 	LIES,
 	/* Cannot read the blocks that its struct scratch hits. */
 	SCRATCHED,
+	/* Loses its cache at a request that disk_may_reset() names, and is well. */
+	RESETS,
 };
 
 /* Disks that share one lose the same blocks, of those that disk_may_lie() names. */
@@ -142,6 +144,7 @@ extern unsigned int nr_disks;
 extern void (*disk_watcher)(const struct disk_request *request);
 
 extern bool (*disk_may_lie)(uint64_t block);
+extern bool (*disk_may_reset)(const struct disk_request *request);
 /* If set, names the writes whose memory must not change before they end. */
 extern bool (*disk_needs_stable)(const struct disk_request *request);
 

@@ -105,9 +105,19 @@ static bool is_repair(const struct disk_request *request)
 	return request->fua && !shape.reshapes && is_checked(request->block);
 }
 
+/* A repair or a claim that fails is taken for a bad sector. */
+static bool error_costs_leg(const struct disk_request *request)
+{
+	if (request->op != DISK_WRITE)
+		return request->op == DISK_FLUSH;
+	return !request->fua || (!is_checked(request->block) &&
+				 request->block != RG_CLAIM_BLOCK);
+}
+
 void faults_choose(void)
 {
 	hazards_choose();
+	disk_may_reset = error_costs_leg;
 	disk_may_lie = is_checked;
 	disk_needs_stable = is_repair;
 	disk_watcher = watch_request;
@@ -158,6 +168,7 @@ static struct disk *afflict(unsigned int slot, struct onset onset, bool at_once)
 		[WRITE_PROTECTED] = "is write-protected",
 		[LIES] = "lies",
 		[SCRATCHED] = "is scratched",
+		[RESETS] = "is about to reset",
 	};
 	struct disk *disk = assembly.legs[slot];
 	char length[32] = "good";

@@ -36,9 +36,10 @@ void hazards_choose(void)
 	hazards.reckless_sectors =
 		hazards.reckless ||
 		((run_has_focus() || stripes_move()) && one_in(2));
-	hazards.ailments = choose_some(
-		BIT(GONE) | BIT(FAILS_WRITES) | BIT(FLAKY) | BIT(HANGS) |
-		BIT(TIMES_OUT) | BIT(DROPS_ONE) | BIT(WRITE_PROTECTED));
+	hazards.ailments =
+		choose_some(BIT(GONE) | BIT(FAILS_WRITES) | BIT(FLAKY) |
+			    BIT(HANGS) | BIT(TIMES_OUT) | BIT(DROPS_ONE) |
+			    BIT(WRITE_PROTECTED) | BIT(RESETS));
 	hazards.flaws = choose_some(BIT(BAD_UNTIL_WRITTEN) | BIT(BAD_FOR_GOOD) |
 				    BIT(BAD_FOR_A_WHILE) | BIT(BAD_MOST_TIMES));
 	if (shape.asked.checksums && !one_in(4)) {
