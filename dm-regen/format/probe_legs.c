@@ -29,6 +29,16 @@ static bool has_diverged(struct probe *probe, unsigned int leg)
 	return true;
 }
 
+/*
+ * After has_diverged(). A leg that is away by its own account was only about to
+ * join. Nobody can have relied on it, but nobody knows what it lacks either.
+ */
+static bool was_only_joining(const struct rg_store *store, unsigned int leg)
+{
+	return store->other.state.membership.members[leg].state == RG_AWAY &&
+	       !store->other.own_repaired;
+}
+
 static int check_identity(struct probe *probe, unsigned int leg)
 {
 	const struct rg_label *labels = probe->store->labels;
@@ -165,14 +175,16 @@ static int admit_member(struct probe *probe, unsigned int leg)
 			return 0;
 		/* An old image of the leg: nobody knows what it lacks. */
 		take_out(store, leg, true);
-	} else if (has_diverged(probe, leg)) {
+	} else if (!has_diverged(probe, leg)) {
+		take_out(store, leg, newest < store->super.since[leg]);
+	} else if (was_only_joining(store, leg)) {
+		take_out(store, leg, true);
+	} else {
 		return refuse_leg(
 			probe, leg, -EEXIST,
 			"has diverged from leg %u (%.80s): each ran without the other, and they cannot be merged",
 			slot_of(probe, probe->store->winner),
 			leg_name(probe, probe->store->winner));
-	} else {
-		take_out(store, leg, newest < store->super.since[leg]);
 	}
 	rg_bit_set(store->joining.bits, leg);
 	return 0;

@@ -110,6 +110,47 @@ TEST(halves_that_ran_apart_are_not_merged)
 	}
 }
 
+/* Leg 3 has the label that a joining leg gets first, and no more. */
+static void interrupt_joining(struct rig *rig)
+{
+	const struct rg_legs joining = { { BIT(3) } };
+
+	run_with(rig, 0x7, 2);
+	offer_only(rig, 0x7);
+	CHECK_OK(rig, rig_start(rig));
+	rig_offer(rig, 3, 3);
+	CHECK_OK(rig, rig_probe(rig));
+	CHECK(!rg_store_relabel(rig->store, &joining));
+}
+
+static void catch_up(struct rig *rig, u32 legs, u32 version)
+{
+	struct rg_membership *membership;
+
+	run_with(rig, legs, version);
+	membership = &rig->store->super.state.membership;
+	rg_membership_finish(membership, &(struct rg_pass){});
+	offer_only(rig, legs);
+	CHECK(!rg_store_commit(rig->store));
+}
+
+TEST(a_leg_that_never_finished_joining_has_not_diverged)
+{
+	struct rig *rig = filled();
+
+	interrupt_joining(rig);
+	/* No leg that its label names stays throughout. */
+	for (unsigned int away = 0; away < 3; away++) {
+		run_with(rig, 0x7 & ~BIT(away), 3);
+		catch_up(rig, 0x7, 4);
+	}
+	offer_only(rig, RIG_ALL);
+	CHECK_OK(rig, rig_start(rig));
+	CHECK(member(rig, 3)->state == RG_REBUILDING &&
+	      member(rig, 3)->full_rebuild);
+	rig_destroy(rig);
+}
+
 TEST(clones_strangers_and_misplaced_legs_are_named)
 {
 	struct rig *rig = filled(), *other = filled();
