@@ -30,13 +30,17 @@ static bool has_diverged(struct probe *probe, unsigned int leg)
 }
 
 /*
- * After has_diverged(). A leg that is away by its own account was only about to
- * join. Nobody can have relied on it, but nobody knows what it lacks either.
+ * After has_diverged(). A leg that by its own account has been away since it left
+ * us was only about to join. It has taken no data, but nobody knows what it lacks.
  */
 static bool was_only_joining(const struct rg_store *store, unsigned int leg)
 {
-	return store->other.state.membership.members[leg].state == RG_AWAY &&
-	       !store->other.own_repaired;
+	const struct rg_super *theirs = &store->other;
+	const struct rg_member *member = &theirs->state.membership.members[leg];
+
+	return member->id == theirs->own_id && member->state == RG_AWAY &&
+	       theirs->since[leg] <= store->super.since[leg] &&
+	       !theirs->own_repaired;
 }
 
 static int check_identity(struct probe *probe, unsigned int leg)

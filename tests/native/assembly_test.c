@@ -110,13 +110,13 @@ TEST(halves_that_ran_apart_are_not_merged)
 	}
 }
 
-/* Leg 3 has the label that a joining leg gets first, and no more. */
-static void interrupt_joining(struct rig *rig)
+/* Leg 3 gets from @others the label that a joining leg gets first, and no more. */
+static void interrupt_joining(struct rig *rig, u32 others)
 {
 	const struct rg_legs joining = { { BIT(3) } };
 
-	run_with(rig, 0x7, 2);
-	offer_only(rig, 0x7);
+	run_with(rig, others, 2);
+	offer_only(rig, others);
 	CHECK_OK(rig, rig_start(rig));
 	rig_offer(rig, 3, 3);
 	CHECK_OK(rig, rig_probe(rig));
@@ -138,7 +138,7 @@ TEST(a_leg_that_never_finished_joining_has_not_diverged)
 {
 	struct rig *rig = filled();
 
-	interrupt_joining(rig);
+	interrupt_joining(rig, 0x7);
 	/* No leg that its label names stays throughout. */
 	for (unsigned int away = 0; away < 3; away++) {
 		run_with(rig, 0x7 & ~BIT(away), 3);
@@ -148,6 +148,22 @@ TEST(a_leg_that_never_finished_joining_has_not_diverged)
 	CHECK_OK(rig, rig_start(rig));
 	CHECK(member(rig, 3)->state == RG_REBUILDING &&
 	      member(rig, 3)->full_rebuild);
+	rig_destroy(rig);
+}
+
+TEST(a_leg_that_ran_apart_and_then_began_to_join_has_diverged)
+{
+	const struct rig_shape mirror = { .spec = "rs:k=1,m=3",
+					  .layout = RG_ROTATE,
+					  .chunk_blocks = 8 };
+	struct rig *rig = rig_create_filled(&mirror, test_random());
+
+	run_with(rig, 0xc, 3);
+	interrupt_joining(rig, 0x4);
+	for (int runs = 0; runs < 6; runs++)
+		run_with(rig, 0x3, 4);
+	offer_only(rig, 0xb);
+	check_refused(rig, "diverged");
 	rig_destroy(rig);
 }
 
