@@ -234,11 +234,15 @@ static int check_unshared(struct rg_volume *volume,
 	return 0;
 }
 
+static bool is_writable(struct rg_volume *volume)
+{
+	return rg_running(&volume->array) && !volume->array.readonly;
+}
+
 static bool will_stop_cleanly(struct rg_volume *volume)
 {
-	return rg_running(&volume->array) && !volume->array.readonly &&
-	       (!READ_ONCE(volume->array.resyncing) ||
-		READ_ONCE(volume->array.state.forced));
+	return is_writable(volume) && (!READ_ONCE(volume->array.resyncing) ||
+				       READ_ONCE(volume->array.state.forced));
 }
 
 /* Returns a number that changes whenever the predecessor writes metadata. */
@@ -255,6 +259,9 @@ static int consult_predecessor(struct rg_volume *volume,
 				 0;
 	if (predecessor)
 		recall(history, &predecessor->array);
+	volume->request.running_generation =
+		predecessor && is_writable(predecessor) ? history->generation :
+							  0;
 	mutex_unlock(&rg_volumes_lock);
 	return activity;
 }
@@ -322,6 +329,7 @@ int rg_probe_at_load(struct rg_volume *volume, struct rg_error *error)
 	} while (result && --attempts &&
 		 activity != consult_predecessor(volume, &history));
 	volume->request.running = false;
+	volume->request.running_generation = 0;
 	result = result ?: check_ownership(volume, &history, error);
 	memalloc_noio_restore(flags);
 	return result;

@@ -153,6 +153,13 @@ static enum lag judge_lag(const struct rg_store *store,
 	return cut_short || lagging > 1 ? LAG_ONE_COMMIT : LAG_UNPROVEN;
 }
 
+/* A running volume may commit after we have read @generation from a leg. */
+static bool may_have_moved_on(const struct rg_request *request, u64 generation)
+{
+	return request->running || (request->running_generation &&
+				    generation >= request->running_generation);
+}
+
 static int admit_member(struct probe *probe, unsigned int leg)
 {
 	struct rg_store *store = probe->store;
@@ -168,9 +175,8 @@ static int admit_member(struct probe *probe, unsigned int leg)
 	if (rg_bit_test(store->committed_live.bits, leg)) {
 		enum lag lag;
 
-		/* A running volume may have moved on since we read this leg. */
 		if (newest >= store->super.generation ||
-		    probe->request->running)
+		    may_have_moved_on(probe->request, newest))
 			return 0;
 		lag = judge_lag(store, &store->labels[leg]);
 		if (lag == LAG_UNPROVEN)

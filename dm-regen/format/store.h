@@ -54,6 +54,11 @@ struct rg_request {
 	bool resize;
 	/* The volume is running, and will stop cleanly before it is started. */
 	bool running;
+	/*
+	 * If it is running, however it will stop: the generation that it had
+	 * committed before this probe. Otherwise 0.
+	 */
+	u64 running_generation;
 
 	/* Set by rg_request_source(). The shape is then the superblocks' own. */
 	bool for_source;

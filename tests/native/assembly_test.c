@@ -208,6 +208,27 @@ TEST(an_old_image_of_a_leg_is_rebuilt_whole)
 	rig_destroy(rig);
 }
 
+/* The copies stand for legs that were read before the volume's next commits. */
+TEST(legs_that_a_running_volume_overtakes_are_not_old_images)
+{
+	struct rig *rig = filled();
+	u64 generation = rig->store->super.generation;
+	unsigned int read_early[LEGS - 1];
+
+	for (unsigned int leg = 0; leg < LEGS - 1; leg++)
+		read_early[leg] = ram_add_copy(&rig->ram, leg);
+	run_with(rig, RIG_ALL, 2);
+	for (unsigned int leg = 0; leg < LEGS - 1; leg++)
+		rig_offer(rig, leg, read_early[leg]);
+	rig->request.running_generation = generation;
+	CHECK_OK(rig, rig_probe(rig));
+	CHECK(rg_legs_empty(&rig->store->joining));
+
+	rig->request.running_generation = generation + 1;
+	check_refused(rig, "out of date");
+	rig_destroy(rig);
+}
+
 /* One crash left copy B new on leg 0 alone, and the next tore the others' A. */
 TEST(a_torn_superblock_does_not_make_an_old_image)
 {
