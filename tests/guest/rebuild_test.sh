@@ -181,6 +181,30 @@ test_a_second_leg_fails_at_the_start_middle_or_end() { # full
 	done
 }
 
+# Rebuilding a block that is right risks it: the other legs may have bad sectors.
+test_a_read_that_is_given_up_in_a_rebuild_makes_nothing_stale() {
+	local before
+
+	make_legs 4 16M
+	create_filled rs:k=2,m=2 4
+	find_data_start
+	message pause
+	renew 0
+	leg_gate 1 "$data_start"
+	message continue
+	wait_until 30 leg_busy 1
+	message fail 1
+	await 'degraded ADAA idle'
+	open_gate
+
+	# A catch-up would put this right.
+	leg_corrupt 1 "$data_start" $((16 * MiB - data_start))
+	before=$(tail -c +$((data_start + 1)) "${leg_file[1]}" | cksum)
+	without
+	await_healthy
+	assert_eq "$(tail -c +$((data_start + 1)) "${leg_file[1]}" | cksum)" "$before"
+}
+
 test_too_many_legs_vanish_for_a_moment() { # full
 	local reached
 

@@ -36,6 +36,8 @@ struct rg_io {
 	} errors[RG_MAX_MEMBERS];
 	/* A thin leg had no space for a write. That does not count as an error. */
 	bool full;
+	/* That wait left orphans. An earlier one may have tainted the arena too. */
+	bool gave_up;
 
 	struct rg_io_batch *batch;
 	struct blk_plug plug;

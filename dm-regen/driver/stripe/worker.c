@@ -178,7 +178,7 @@ bool rg_write_directly(struct rg_worker *worker, blk_opf_t flags)
 	rg_runs_start(runs, &worker->io, REQ_OP_WRITE | flags, &live);
 	written = rg_io_wait(&worker->io);
 	/* Nobody knows what becomes of a write that was given up. */
-	if (worker->io.tainted) {
+	if (worker->io.gave_up) {
 		for (i = 0; i < runs->count; i++)
 			rg_stripe_missed(worker->meta, runs->pool[i].stripe);
 		rg_save_map(worker->meta);
