@@ -229,7 +229,7 @@ static bool answers(struct rg_io *io, unsigned int leg, u8 *scratch)
 		rg_io_add_raw(io, REQ_OP_READ, leg, blocks[i], scratch, 1);
 		if (rg_io_wait(io))
 			return true;
-		if (io->errors[leg].end == U64_MAX)
+		if (rg_io_gave_up(io, leg))
 			break;
 	}
 	return false;

@@ -348,7 +348,6 @@ static bool abandon(struct rg_io *io)
 		kref_get(&batch->legs[leg].device->ref);
 		note_error(&batch->legs[leg], 0, U64_MAX);
 		io->tainted = true;
-		io->gave_up = true;
 	}
 	spin_lock_irq(&batch->lock);
 	collect_results(io);
@@ -389,7 +388,6 @@ bool rg_io_wait(struct rg_io *io)
 	if (io->plugged)
 		blk_finish_plug(&io->plug);
 	io->plugged = false;
-	io->gave_up = false;
 	start = jiffies;
 	if (!atomic_dec_and_test(&batch->pending))
 		while (!wait_for_completion_io_timeout(&batch->done,

@@ -36,8 +36,6 @@ struct rg_io {
 	} errors[RG_MAX_MEMBERS];
 	/* A thin leg had no space for a write. That does not count as an error. */
 	bool full;
-	/* That wait left orphans. An earlier one may have tainted the arena too. */
-	bool gave_up;
 
 	struct rg_io_batch *batch;
 	struct blk_plug plug;
@@ -77,6 +75,13 @@ static inline bool rg_io_failed(const struct rg_io *io, unsigned int leg,
 	return rg_bit_test(io->failed.bits, leg) &&
 	       block < io->errors[leg].end &&
 	       block + count > io->errors[leg].start;
+}
+
+/* The last wait left orphans on @leg. An earlier one may have tainted the arena too. */
+static inline bool rg_io_gave_up(const struct rg_io *io, unsigned int leg)
+{
+	return rg_bit_test(io->failed.bits, leg) &&
+	       io->errors[leg].end == U64_MAX;
 }
 
 /* Replaces a tainted arena, whose contents are lost. */

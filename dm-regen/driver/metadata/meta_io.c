@@ -20,7 +20,7 @@ static void wait_and_note(struct rg_meta_io *meta, struct rg_legs *failed)
 	meta->full |= meta->io.full;
 	rg_for_each_leg(leg, &meta->io.failed) {
 		rg_bit_set(failed->bits, leg);
-		if (meta->io.errors[leg].end == U64_MAX)
+		if (rg_io_gave_up(&meta->io, leg))
 			meta->io.array->legs[leg]->hung = true;
 	}
 	rg_io_renew(&meta->io);

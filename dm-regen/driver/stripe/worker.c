@@ -167,7 +167,8 @@ bool rg_write_directly(struct rg_worker *worker, blk_opf_t flags)
 {
 	const struct rg_runs *runs = &worker->runs;
 	struct rg_legs live;
-	bool written;
+	bool written, gave_up = false;
+	unsigned int leg;
 	u32 i;
 
 	/* If this fails, nothing will rely on the writes either. */
@@ -177,8 +178,10 @@ bool rg_write_directly(struct rg_worker *worker, blk_opf_t flags)
 	rg_live_legs(worker->array, &live);
 	rg_runs_start(runs, &worker->io, REQ_OP_WRITE | flags, &live);
 	written = rg_io_wait(&worker->io);
+	rg_for_each_leg(leg, &worker->io.failed)
+		gave_up |= rg_io_gave_up(&worker->io, leg);
 	/* Nobody knows what becomes of a write that was given up. */
-	if (worker->io.gave_up) {
+	if (gave_up) {
 		for (i = 0; i < runs->count; i++)
 			rg_stripe_missed(worker->meta, runs->pool[i].stripe);
 		rg_save_map(worker->meta);
