@@ -2,12 +2,29 @@
 /* Decides which legs are current, which must catch up, and which are refused. */
 #include "format/probe.h"
 
+enum absence {
+	ABSENCE_IDLE,
+	/* It has taken no data, but nobody knows what it lacks. */
+	ABSENCE_JOINING,
+	ABSENCE_DIVERGED,
+};
+
+/* By its own account in @theirs, the leg has been away since it left @ours. */
+static bool was_only_joining(const struct rg_super *ours,
+			     const struct rg_super *theirs, unsigned int leg)
+{
+	const struct rg_member *member = &theirs->state.membership.members[leg];
+
+	return member->id == theirs->own_id && member->state == RG_AWAY &&
+	       theirs->since[leg] <= ours->since[leg] && !theirs->own_repaired;
+}
+
 /*
- * A leg that is away but has a generation from after it left either saw a
- * commit that a crash cut short, or has run apart from us. In the first case
- * that commit also went to some leg that has been with us ever since.
+ * A leg that is away but has a generation from after it left saw a commit that
+ * a crash cut short, was about to join, or has run apart from us. In the first
+ * case that commit also went to some leg that has been with us ever since.
  */
-static bool has_diverged(struct probe *probe, unsigned int leg)
+static enum absence judge_absence(struct probe *probe, unsigned int leg)
 {
 	struct rg_store *store = probe->store;
 	const struct rg_member *ours = store->super.state.membership.members;
@@ -16,31 +33,19 @@ static bool has_diverged(struct probe *probe, unsigned int leg)
 	unsigned int other;
 
 	if (generation <= store->super.since[leg])
-		return false;
+		return ABSENCE_IDLE;
 	read_label(probe, leg, &store->other);
 	if (store->labels[leg].kind != RG_LABEL_MEMBER)
-		return false;
+		return ABSENCE_IDLE;
 	for (other = 0; other < RG_MAX_MEMBERS; other++)
 		if (rg_bit_test(store->committed_live.bits, other) &&
 		    rg_member_live(&theirs[other]) &&
 		    ours[other].id == theirs[other].id &&
 		    store->super.since[other] <= generation)
-			return false;
-	return true;
-}
-
-/*
- * After has_diverged(). A leg that by its own account has been away since it left
- * us was only about to join. It has taken no data, but nobody knows what it lacks.
- */
-static bool was_only_joining(const struct rg_store *store, unsigned int leg)
-{
-	const struct rg_super *theirs = &store->other;
-	const struct rg_member *member = &theirs->state.membership.members[leg];
-
-	return member->id == theirs->own_id && member->state == RG_AWAY &&
-	       theirs->since[leg] <= store->super.since[leg] &&
-	       !theirs->own_repaired;
+			return ABSENCE_IDLE;
+	return was_only_joining(&store->super, &store->other, leg) ?
+		       ABSENCE_JOINING :
+		       ABSENCE_DIVERGED;
 }
 
 static int check_identity(struct probe *probe, unsigned int leg)
@@ -185,16 +190,18 @@ static int admit_member(struct probe *probe, unsigned int leg)
 			return 0;
 		/* An old image of the leg: nobody knows what it lacks. */
 		take_out(store, leg, true);
-	} else if (!has_diverged(probe, leg)) {
-		take_out(store, leg, newest < store->super.since[leg]);
-	} else if (was_only_joining(store, leg)) {
-		take_out(store, leg, true);
 	} else {
-		return refuse_leg(
-			probe, leg, -EEXIST,
-			"has diverged from leg %u (%.80s): each ran without the other, and they cannot be merged",
-			slot_of(probe, probe->store->winner),
-			leg_name(probe, probe->store->winner));
+		enum absence absence = judge_absence(probe, leg);
+
+		if (absence == ABSENCE_DIVERGED)
+			return refuse_leg(
+				probe, leg, -EEXIST,
+				"has diverged from leg %u (%.80s): each ran without the other, and they cannot be merged",
+				slot_of(probe, store->winner),
+				leg_name(probe, store->winner));
+		take_out(store, leg,
+			 absence == ABSENCE_JOINING ||
+				 newest < store->super.since[leg]);
 	}
 	rg_bit_set(store->joining.bits, leg);
 	return 0;
