@@ -5,38 +5,12 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
 #include "core/chance.h"
 #include "core/history.h"
+#include "core/medium.h"
 
 #define LONGEST_QUEUE (400 * MILLISECOND)
-#define HUGE_PAGE (2 << 20)
-
-struct version {
-	struct version *older;
-	/* Counts the disk's writes. */
-	uint64_t number;
-	/* NULL for zeros. */
-	uint8_t *data;
-};
-
-struct disk_block {
-	uint64_t number;
-	struct disk_block *next, *next_dirty;
-	uint8_t *durable;
-	/* What was durable before that. */
-	uint8_t *outdated;
-	uint8_t *copy;
-	/* In the volatile cache, newest first. */
-	struct version *cached;
-	bool dirty, written;
-	/* The number of its newest version. */
-	uint64_t last_write;
-	enum flaw flaw;
-	uint64_t flawed_until;
-};
 
 struct disk disks[MAX_DISKS];
 unsigned int nr_disks;
@@ -44,107 +18,6 @@ void (*disk_watcher)(const struct disk_request *request);
 bool (*disk_may_lie)(uint64_t block);
 bool (*disk_may_reset)(const struct disk_request *request);
 bool (*disk_needs_stable)(const struct disk_request *request);
-
-static const uint8_t zeros[DISK_BLOCK];
-/* The sanitizer's allocator would take most of a run's time. */
-static void *spare_data;
-
-static void free_data(uint8_t *data)
-{
-	if (!data)
-		return;
-	*(void **)data = spare_data;
-	spare_data = data;
-}
-
-/* The sanitizer's allocator touches what it returns, which rules out a huge page. */
-static uint8_t *map_huge_page(void)
-{
-	uint8_t *start = mmap(NULL, 2 * HUGE_PAGE, PROT_READ | PROT_WRITE,
-			      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-
-	if (start == MAP_FAILED)
-		fail("no memory for the disks");
-	start += -(uintptr_t)start % HUGE_PAGE;
-	madvise(start, HUGE_PAGE, MADV_HUGEPAGE);
-	return start;
-}
-
-static uint8_t *new_data(void)
-{
-	uint8_t *data;
-	unsigned int i;
-
-	if (!spare_data) {
-		data = map_huge_page();
-		for (i = 0; i < HUGE_PAGE; i += DISK_BLOCK)
-			free_data(data + i);
-	}
-	data = spare_data;
-	spare_data = *(void **)data;
-	return data;
-}
-
-static void free_versions(struct version **list)
-{
-	struct version *version;
-
-	while ((version = *list)) {
-		*list = version->older;
-		free_data(version->data);
-		free(version);
-	}
-}
-
-static struct disk_block **bucket(struct disk *disk, uint64_t number)
-{
-	return &disk->table[scramble(number) & (disk->table_size - 1)];
-}
-
-static struct disk_block *find(struct disk *disk, uint64_t number)
-{
-	struct disk_block *block = *bucket(disk, number);
-
-	while (block && block->number != number)
-		block = block->next;
-	return block;
-}
-
-static void insert(struct disk *disk, struct disk_block *block)
-{
-	block->next = *bucket(disk, block->number);
-	*bucket(disk, block->number) = block;
-}
-
-static void grow_table(struct disk *disk)
-{
-	struct disk_block **old = disk->table, *block;
-	size_t size = disk->table_size;
-
-	disk->table_size = size ? 4 * size : 256;
-	disk->table = calloc(disk->table_size, sizeof(*disk->table));
-	while (size--) {
-		while ((block = old[size])) {
-			old[size] = block->next;
-			insert(disk, block);
-		}
-	}
-	free(old);
-}
-
-static struct disk_block *find_or_add(struct disk *disk, uint64_t number)
-{
-	struct disk_block *block = find(disk, number);
-
-	if (block)
-		return block;
-	if (++disk->nr_stored > disk->table_size)
-		grow_table(disk);
-	block = calloc(1, sizeof(*block));
-	block->number = number;
-	insert(disk, block);
-	return block;
-}
 
 struct disk *disk_create(uint64_t blocks, enum disk_timing timing)
 {
@@ -157,15 +30,8 @@ struct disk *disk_create(uint64_t blocks, enum disk_timing timing)
 			       .blocks = blocks,
 			       .timing = timing,
 			       .discards = !one_in(4) };
-	grow_table(disk);
+	medium_init(disk);
 	return disk;
-}
-
-static const uint8_t *contents(const struct disk_block *block)
-{
-	if (!block)
-		return zeros;
-	return (block->cached ? block->cached->data : block->durable) ?: zeros;
 }
 
 static bool unreadable(const struct disk_block *block)
@@ -173,77 +39,20 @@ static bool unreadable(const struct disk_block *block)
 	return block && block->flaw && sim_now < block->flawed_until;
 }
 
-/* Makes durable the newest version that is no newer than write @covers. */
-static void destage(struct disk_block *block, uint64_t covers)
-{
-	struct version **link = &block->cached;
-
-	while (*link && (*link)->number > covers)
-		link = &(*link)->older;
-	if (!*link)
-		return;
-	free_data(block->outdated);
-	block->outdated = block->durable;
-	block->durable = (*link)->data;
-	(*link)->data = NULL;
-	free_versions(link);
-}
-
-static void flush(struct disk *disk, uint64_t covers)
-{
-	struct disk_block **link = &disk->dirty, *block;
-
-	while ((block = *link)) {
-		destage(block, covers);
-		block->dirty = block->cached;
-		if (block->dirty)
-			link = &block->next_dirty;
-		else
-			*link = block->next_dirty;
-	}
-}
-
-static void store(struct disk *disk, struct disk_block *block,
-		  const uint8_t *data)
-{
-	struct version *version = malloc(sizeof(*version));
-
-	*version = (struct version){ block->cached, ++disk->nr_writes, NULL };
-	if (memcmp(data, zeros, DISK_BLOCK))
-		version->data = memcpy(new_data(), data, DISK_BLOCK);
-	block->cached = version;
-	block->last_write = version->number;
-	block->written = true;
-	if (!block->dirty) {
-		block->dirty = true;
-		block->next_dirty = disk->dirty;
-		disk->dirty = block;
-	}
-}
-
-static void tear(uint8_t *data, const uint8_t *other)
-{
-	unsigned int offset;
-
-	for (offset = 0; offset < DISK_BLOCK; offset += DISK_SECTOR)
-		if (one_in(2))
-			memcpy(data + offset, other + offset, DISK_SECTOR);
-}
-
 static const uint8_t *lie_about(struct disk *disk, uint64_t number,
 				uint8_t *noise)
 {
-	const struct disk_block *block = find(disk, number);
+	const struct disk_block *block = medium_find(disk, number);
 
 	if (disk->lie == MISDIRECTED)
-		return contents(find(disk, number ^ 1));
+		return medium_contents(medium_find(disk, number ^ 1));
 	if (disk->lie == OUTDATED && block && block->outdated)
 		return block->outdated;
 	if (disk->lie == OLD_COPY && block && block->copy)
 		return block->copy;
 	if (disk->lie != GARBAGE)
-		return zeros;
-	memcpy(noise, contents(block), DISK_BLOCK);
+		return medium_zeros;
+	memcpy(noise, medium_contents(block), DISK_BLOCK);
 	noise[scramble(number) % DISK_BLOCK] ^= 1 << number % 8;
 	return noise;
 }
@@ -273,8 +82,8 @@ static int read_blocks(struct disk *disk, struct disk_request *request)
 		error = -EIO;
 	for (i = 0; i < request->count; i++) {
 		uint64_t number = request->block + i;
-		struct disk_block *block = find(disk, number);
-		const uint8_t *data = contents(block);
+		struct disk_block *block = medium_find(disk, number);
+		const uint8_t *data = medium_contents(block);
 
 		if ((block && block->flaw == WRONG_UNTIL_WRITTEN) ||
 		    (disk_ailment(disk) == LIES && disk_may_lie(number))) {
@@ -307,15 +116,15 @@ static void write_blocks(struct disk *disk, struct disk_request *request,
 		request->transfer(request, data);
 		if (cut_short && one_in(2))
 			continue;
-		block = find_or_add(disk, request->block + i);
+		block = medium_find_or_add(disk, request->block + i);
 		if (cut_short && one_in(2))
-			tear(data, contents(block));
-		store(disk, block, data);
+			medium_tear(data, medium_contents(block));
+		medium_store(disk, block, data);
 		if (!cut_short && (block->flaw == BAD_UNTIL_WRITTEN ||
 				   block->flaw == WRONG_UNTIL_WRITTEN))
 			block->flaw = SOUND;
 		if (!cut_short && request->fua)
-			destage(block, disk->nr_writes);
+			medium_destage(block, disk->nr_writes);
 	}
 }
 
@@ -331,7 +140,7 @@ static void discard_blocks(struct disk *disk, struct disk_request *request)
 		for (block = disk->table[i]; block; block = block->next)
 			if (block->number - request->block < request->count &&
 			    block->written)
-				store(disk, block, data);
+				medium_store(disk, block, data);
 }
 
 static bool needs_room(struct disk *disk, const struct disk_request *request)
@@ -372,7 +181,7 @@ static int execute(struct disk *disk, struct disk_request *request)
 	if (ailment == FAILS_WRITES || ailment == WRITE_PROTECTED)
 		return -EIO;
 	if (request->op == DISK_FLUSH)
-		flush(disk, request->covers);
+		medium_flush(disk, request->covers);
 	else if (request->op == DISK_DISCARD)
 		discard_blocks(disk, request);
 	else if (ailment == FULL && needs_room(disk, request))
@@ -457,9 +266,9 @@ static void answer(struct sim_timer *timer)
 		uint64_t number = request->block + i;
 
 		if (request->op == DISK_READ) {
-			request->transfer(
-				request,
-				(void *)contents(find(request->disk, number)));
+			request->transfer(request,
+					  (void *)medium_contents(medium_find(
+						  request->disk, number)));
 		} else {
 			request->transfer(request, data);
 			disk_poke(request->disk, number, 1, data);
@@ -570,39 +379,6 @@ void disk_cure(struct disk *disk)
 					chance_below(MILLISECOND));
 }
 
-static void lose_versions(struct disk_block *block)
-{
-	struct version *version = block->cached;
-	uint8_t *data;
-
-	while (version && version->older && one_in(2))
-		version = version->older;
-	if (version && one_in(4)) {
-		data = memcpy(new_data(), block->durable ?: zeros, DISK_BLOCK);
-		tear(data, version->data ?: zeros);
-		free_data(block->durable);
-		block->durable = data;
-	} else if (version && one_in(2)) {
-		destage(block, version->number);
-	}
-}
-
-void disk_lose_cache(struct disk *disk)
-{
-	bool keeps_some = !one_in(3);
-	struct disk_block *block;
-
-	if (one_in(4))
-		flush(disk, disk->nr_writes);
-	while ((block = disk->dirty)) {
-		if (keeps_some)
-			lose_versions(block);
-		free_versions(&block->cached);
-		block->dirty = false;
-		disk->dirty = block->next_dirty;
-	}
-}
-
 void disk_cut_power(struct disk *disk)
 {
 	struct disk_request *request;
@@ -618,7 +394,7 @@ void disk_cut_power(struct disk *disk)
 void disk_set_flaw(struct disk *disk, uint64_t number, enum flaw flaw,
 		   uint64_t duration)
 {
-	struct disk_block *block = find_or_add(disk, number);
+	struct disk_block *block = medium_find_or_add(disk, number);
 
 	block->flaw = flaw;
 	block->flawed_until = flaw == BAD_FOR_A_WHILE ? sim_now + duration :
@@ -627,7 +403,7 @@ void disk_set_flaw(struct disk *disk, uint64_t number, enum flaw flaw,
 
 bool disk_unreadable(struct disk *disk, uint64_t block)
 {
-	return unreadable(find(disk, block));
+	return unreadable(medium_find(disk, block));
 }
 
 void disk_mend(struct disk *disk, uint64_t end)
@@ -639,71 +415,4 @@ void disk_mend(struct disk *disk, uint64_t end)
 		for (block = disk->table[i]; block; block = block->next)
 			if (block->number < end)
 				block->flaw = SOUND;
-}
-
-void disk_rot(struct disk *disk, uint64_t number)
-{
-	struct disk_block *block = find_or_add(disk, number);
-
-	destage(block, disk->nr_writes);
-	if (!block->durable)
-		block->durable = memset(new_data(), 0, DISK_BLOCK);
-	chance_fill(block->durable + chance_below(DISK_BLOCK - 64), 64);
-}
-
-void disk_take_copy(struct disk *disk)
-{
-	struct disk_block *block;
-	size_t i;
-
-	for (i = 0; i < disk->table_size; i++)
-		for (block = disk->table[i]; block; block = block->next)
-			if (disk_may_lie(block->number))
-				block->copy = memcpy(block->copy ?: new_data(),
-						     contents(block),
-						     DISK_BLOCK);
-}
-
-bool disk_was_written(struct disk *disk, uint64_t number)
-{
-	struct disk_block *block = find(disk, number);
-
-	return block && block->written;
-}
-
-void disk_peek(struct disk *disk, uint64_t block, uint32_t count, void *data)
-{
-	for (; count--; data = (uint8_t *)data + DISK_BLOCK)
-		memcpy(data, contents(find(disk, block++)), DISK_BLOCK);
-}
-
-bool disk_save(struct disk *disk, int file)
-{
-	struct disk_block *block;
-	size_t i;
-
-	for (i = 0; i < disk->table_size; i++)
-		for (block = disk->table[i]; block; block = block->next)
-			if (pwrite(file, contents(block), DISK_BLOCK,
-				   block->number * DISK_BLOCK) != DISK_BLOCK)
-				return false;
-	return !ftruncate(file, disk->blocks * DISK_BLOCK);
-}
-
-void disk_poke(struct disk *disk, uint64_t number, uint32_t count,
-	       const void *data)
-{
-	for (; count--; number++, data = (const uint8_t *)data + DISK_BLOCK) {
-		bool blank = !memcmp(data, zeros, DISK_BLOCK);
-		struct disk_block *block = blank ? find(disk, number) :
-						   find_or_add(disk, number);
-
-		if (!block)
-			continue;
-		free_versions(&block->cached);
-		free_data(block->durable);
-		block->durable = blank ? NULL :
-					 memcpy(new_data(), data, DISK_BLOCK);
-		block->written = true;
-	}
 }
