@@ -9,6 +9,9 @@
 static const struct rig_shape journaled = { .spec = "rs:k=2,m=2",
 					    .layout = RG_ROTATE,
 					    .chunk_blocks = 8 };
+static const struct rig_shape mirror = { .spec = "rs:k=1,m=3",
+					 .layout = RG_ROTATE,
+					 .chunk_blocks = 8 };
 
 #define CHECK_OK(rig, call) CHECK_MSG(!(call), "%s", (rig)->error.text)
 
@@ -153,9 +156,6 @@ TEST(a_leg_that_never_finished_joining_has_not_diverged)
 
 TEST(a_leg_that_ran_apart_and_then_began_to_join_has_diverged)
 {
-	const struct rig_shape mirror = { .spec = "rs:k=1,m=3",
-					  .layout = RG_ROTATE,
-					  .chunk_blocks = 8 };
 	struct rig *rig = rig_create_filled(&mirror, test_random());
 
 	run_with(rig, 0xc, 3);
@@ -163,6 +163,73 @@ TEST(a_leg_that_ran_apart_and_then_began_to_join_has_diverged)
 	for (int runs = 0; runs < 6; runs++)
 		run_with(rig, 0x3, 4);
 	offer_only(rig, 0xb);
+	check_refused(rig, "diverged");
+	rig_destroy(rig);
+}
+
+/* The commit that gives device 4 slot 3 reaches copy B on legs 0 and 1 alone. */
+static void interrupt_takeover(struct rig *rig)
+{
+	rig->request.replacement_slot = 3;
+	rig_offer(rig, RG_REPLACEMENT, ram_add(&rig->ram, RIG_LEG_BLOCKS, 0));
+	CHECK_OK(rig, rig_start(rig));
+	ram_settle(&rig->ram);
+	CHECK(rg_membership_finish(&rig->store->super.state.membership,
+				   &(struct rg_pass){}));
+	rig_offer(rig, 3, 4);
+	rig_withdraw(rig, RG_REPLACEMENT);
+	CHECK(!rg_store_commit(rig->store));
+	for (u32 i = RG_SUPER_B; i < RG_SUPER_B + RG_SUPER_BLOCKS; i++) {
+		rig->ram.devices[2].table[i] = rig->ram.settled[2][i];
+		rig->ram.devices[4].table[i] = rig->ram.settled[4][i];
+	}
+}
+
+/* Its label has slot 3 as away, but that is the leg which it was to replace. */
+TEST(a_leg_that_ran_apart_as_a_replacement_has_diverged)
+{
+	struct rig *rig = rig_create_filled(&mirror, test_random());
+
+	interrupt_takeover(rig);
+	for (int runs = 0; runs < 2; runs++)
+		run_with(rig, 0x3, 2);
+	rig_offer(rig, RG_REPLACEMENT, 4);
+	run_with(rig, 0x4, 3);
+	rig_withdraw(rig, RG_REPLACEMENT);
+	offer_only(rig, 0x3);
+	rig_offer(rig, 3, 4);
+	check_refused(rig, "diverged");
+	rig_destroy(rig);
+}
+
+/* As regenctl repair-receive does, with the last commit as the helpers'. */
+static void label_as_repaired(struct rig *rig, unsigned int leg)
+{
+	struct rg_disk_super disk;
+
+	rg_super_encode(&rig->store->super, leg, &disk);
+	disk.flags |= cpu_to_le32(RG_DISK_REPAIRED);
+	rg_seal(&disk, sizeof(disk), RG_SUPER_MAGIC);
+	memcpy(ram_edit(&rig->ram, leg, RG_SUPER_A, RG_SUPER_BLOCKS), &disk,
+	       sizeof(disk));
+	memcpy(ram_edit(&rig->ram, leg, RG_SUPER_B, RG_SUPER_BLOCKS), &disk,
+	       sizeof(disk));
+}
+
+/* Its label has it as away, but it holds all that its helpers had written. */
+TEST(a_leg_that_the_other_half_repaired_has_diverged)
+{
+	const struct rig_shape mbr = { .spec = "mbr:n=5,k=2,d=2",
+				       .layout = RG_ROTATE };
+	struct rig *rig = rig_create_filled(&mbr, test_random());
+
+	rig_withdraw(rig, 4);
+	run_with(rig, 0xc, 2);
+	label_as_repaired(rig, 4);
+	for (int runs = 0; runs < 2; runs++)
+		run_with(rig, 0x3, 3);
+	offer_only(rig, 0x3);
+	rig_offer(rig, 4, 4);
 	check_refused(rig, "diverged");
 	rig_destroy(rig);
 }
