@@ -58,12 +58,13 @@ void rg_source_share_errors(struct rg_volume *volume,
 	struct rg_volume *target = volume->target ?: volume;
 	struct rg_source *source = target->source;
 
-	if (!source || volume->array.readonly ||
-	    rg_gate_cursor(&source->reshape.gate) == U64_MAX)
+	if (!source || volume->array.readonly)
 		return;
-	rg_distrust_legs(volume == target ? &source->volume->array :
-					    &target->array,
-			 legs);
+	/* A source that is out of use still writes until it has stopped. */
+	if (volume != target)
+		rg_distrust_legs(&target->array, legs);
+	else if (rg_gate_cursor(&source->reshape.gate) != U64_MAX)
+		rg_distrust_legs(&source->volume->array, legs);
 }
 
 void rg_source_lacks(struct rg_volume *target, struct rg_legs *legs)
