@@ -351,6 +351,9 @@ static int try_revival(struct rg_volume *volume, struct rg_error *error)
 	int result = rg_probe(volume, error);
 
 	note_unresponsive(volume);
+	/* One that missed a start was given up, and is now taken for a stranger. */
+	if (result && rg_probe_without_replacement(volume))
+		result = 0;
 	/* Only a table makes a blank device a leg. */
 	if (!result && !rg_legs_empty(&store->blank)) {
 		withdraw(volume, &store->blank);

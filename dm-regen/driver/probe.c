@@ -111,6 +111,18 @@ int rg_probe(struct rg_volume *volume, struct rg_error *error)
 	return probe_again(volume, error);
 }
 
+bool rg_probe_without_replacement(struct rg_volume *volume)
+{
+	const struct rg_leg *leg = volume->array.legs[RG_REPLACEMENT];
+	struct rg_error ignored;
+
+	if (!leg->dev || leg->retired)
+		return false;
+	offer_legs(volume);
+	volume->request.legs[RG_REPLACEMENT].blocks = 0;
+	return !rg_store_probe(volume->meta.store, &volume->request, &ignored);
+}
+
 /* If the commit has reached any leg, the change stands, whatever else has failed. */
 int rg_apply_change(struct rg_volume *volume, struct rg_error *error)
 {

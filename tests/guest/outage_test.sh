@@ -163,6 +163,31 @@ test_a_hung_disk_in_a_new_table_does_not_hold_up_the_volume() {
 	verify 2
 }
 
+test_a_replacement_that_was_given_up_does_not_prevent_recovery() {
+	make_legs 6 12M
+	use_rs
+	start_filled
+	options+=("replace:0:${legs[5]}" max_rate:16)
+	reload
+	await ' replacement=0:a '
+	leg_error 1 2 3 5
+	await ' failed '
+	leg_restore 1 2 3
+	await ' (healthy|degraded) .* replacement=- '
+	message rate 0 0
+
+	leg_restore 5
+	leg_error 0 1 2 3
+	pattern unflushed $vol 2 0 "$stripe"
+	assert_fails 'Input/output' flush
+	await ' failed '
+	leg_restore 0 1 2 3
+	await ' (healthy|degraded) .* replacement=- '
+	flush
+	verify 2 0 "$stripe"
+	verify 1 "$stripe"
+}
+
 # is_in_state LETTER PID: one of its children is, by /proc.
 is_in_state() {
 	[[ $(ps -o state= --ppid "$2") == "$1" ]]
