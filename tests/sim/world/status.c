@@ -38,7 +38,9 @@ static void check(const struct status *status, u64 since)
 	for (slot = 0; status->health[slot]; slot++) {
 		if (status->health[slot] == 'A' || leg_is_impaired(slot))
 			continue;
-		if (status->health[slot] == 'a' &&
+		/* A read-only volume cannot rebuild such a leg, and leaves it out. */
+		if (strchr(assembly.readonly ? "aD" : "a",
+			   status->health[slot]) &&
 		    faults_leave_unproven(slot)) {
 			redundancy_impair(slot, LEG_WIPED);
 			continue;
