@@ -111,16 +111,40 @@ int rg_probe(struct rg_volume *volume, struct rg_error *error)
 	return probe_again(volume, error);
 }
 
+/* After a probe that refused: the newest superblock has no place for that disk. */
+static bool replacement_was_given_up(const struct rg_store *store, u32 slot)
+{
+	const struct rg_member *members = store->super.state.membership.members;
+	const struct rg_label *label = &store->labels[RG_REPLACEMENT];
+
+	return label->kind == RG_LABEL_MEMBER &&
+	       label->id != members[slot].id &&
+	       (members[RG_REPLACEMENT].state == RG_UNUSED ||
+		label->id != members[RG_REPLACEMENT].id);
+}
+
 bool rg_probe_without_replacement(struct rg_volume *volume)
 {
-	const struct rg_leg *leg = volume->array.legs[RG_REPLACEMENT];
+	bool promoted = volume->array.legs[RG_REPLACEMENT]->retired;
+	struct rg_request *request = &volume->request;
+	struct rg_store *store = volume->meta.store;
 	struct rg_error ignored;
 
-	if (!leg->dev || leg->retired)
-		return false;
+	if (promoted)
+		swap_replacement(volume);
 	offer_legs(volume);
-	volume->request.legs[RG_REPLACEMENT].blocks = 0;
-	return !rg_store_probe(volume->meta.store, &volume->request, &ignored);
+	if (request->legs[RG_REPLACEMENT].blocks &&
+	    rg_store_probe(store, request, &ignored) &&
+	    replacement_was_given_up(store, request->replacement_slot)) {
+		request->legs[RG_REPLACEMENT].blocks = 0;
+		if (!rg_store_probe(store, request, &ignored))
+			return true;
+	}
+	if (promoted) {
+		swap_replacement(volume);
+		volume->array.legs[RG_REPLACEMENT]->retired = true;
+	}
+	return false;
 }
 
 /* If the commit has reached any leg, the change stands, whatever else has failed. */

@@ -7,7 +7,7 @@
 
 /* With the metadata lock held. */
 int rg_probe(struct rg_volume *volume, struct rg_error *error);
-/* After rg_probe() has refused. True if the legs will do without it. */
+/* After rg_probe() has refused. True if the only cause was one that was given up. */
 bool rg_probe_without_replacement(struct rg_volume *volume);
 
 /* Before a start: refuses legs that contradict what the volume remembers. */

@@ -163,13 +163,30 @@ test_a_hung_disk_in_a_new_table_does_not_hold_up_the_volume() {
 	verify 2
 }
 
-test_a_replacement_that_was_given_up_does_not_prevent_recovery() {
+start_replacing() {
 	make_legs 6 12M
 	use_rs
 	start_filled
 	options+=("replace:0:${legs[5]}" max_rate:16)
 	reload
 	await ' replacement=0:a '
+}
+
+test_a_replacement_outlasts_legs_that_return_in_the_middle_of_a_probe() {
+	start_replacing
+	leg_error 1 2 3
+	await ' failed '
+	# The next probe finds three legs gone, and then waits for this one.
+	nap 0.5
+	leg_hang 4
+	nap 3
+	leg_restore 1 2 3 4
+	await ' (healthy|degraded) '
+	assert_status ' replacement=0:[ac] '
+}
+
+test_a_replacement_that_was_given_up_does_not_prevent_recovery() {
+	start_replacing
 	leg_error 1 2 3 5
 	await ' failed '
 	leg_restore 1 2 3
@@ -182,8 +199,10 @@ test_a_replacement_that_was_given_up_does_not_prevent_recovery() {
 	assert_fails 'Input/output' flush
 	await ' failed '
 	leg_restore 0 1 2 3
-	await ' (healthy|degraded) .* replacement=- '
+	await_healthy
 	flush
+	use_rs
+	without 3 4
 	verify 2 0 "$stripe"
 	verify 1 "$stripe"
 }
