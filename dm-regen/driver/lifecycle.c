@@ -352,7 +352,7 @@ static int try_revival(struct rg_volume *volume, struct rg_error *error)
 
 	note_unresponsive(volume);
 	/* One that missed a start was given up, and is now taken for a stranger. */
-	if (result && rg_probe_without_replacement(volume))
+	if (result == -EEXIST && rg_probe_without_replacement(volume))
 		result = 0;
 	/* Only a table makes a blank device a leg. */
 	if (!result && !rg_legs_empty(&store->blank)) {

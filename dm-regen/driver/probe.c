@@ -37,6 +37,19 @@ static void swap_replacement(struct rg_volume *volume)
 	swap(volume->array.legs[slot], volume->array.legs[RG_REPLACEMENT]);
 }
 
+/* After a probe that refused: the newest superblock has no place for that disk. */
+static bool replacement_was_given_up(const struct rg_store *store, u32 slot)
+{
+	const struct rg_member *members = store->super.state.membership.members;
+	const struct rg_label *label = &store->labels[RG_REPLACEMENT];
+
+	return label->kind == RG_LABEL_MEMBER &&
+	       !memcmp(label->uuid, store->super.uuid, RG_UUID_BYTES) &&
+	       label->id != members[slot].id &&
+	       (members[RG_REPLACEMENT].state == RG_UNUSED ||
+		label->id != members[RG_REPLACEMENT].id);
+}
+
 /* The replacement that the table names may have taken over since. */
 static bool probe_as_replaced(struct rg_volume *volume)
 {
@@ -44,7 +57,9 @@ static bool probe_as_replaced(struct rg_volume *volume)
 	struct rg_store *store = volume->meta.store;
 	struct rg_error ignored;
 
-	if (!volume->request.legs[RG_REPLACEMENT].blocks)
+	/* The next probe would not see the slot's disk, which may be the newest. */
+	if (!volume->request.legs[RG_REPLACEMENT].blocks ||
+	    replacement_was_given_up(store, slot))
 		return false;
 	swap_replacement(volume);
 	volume->array.legs[RG_REPLACEMENT]->retired = true;
@@ -109,18 +124,6 @@ int rg_probe(struct rg_volume *volume, struct rg_error *error)
 			rg_device_forgive(device);
 	}
 	return probe_again(volume, error);
-}
-
-/* After a probe that refused: the newest superblock has no place for that disk. */
-static bool replacement_was_given_up(const struct rg_store *store, u32 slot)
-{
-	const struct rg_member *members = store->super.state.membership.members;
-	const struct rg_label *label = &store->labels[RG_REPLACEMENT];
-
-	return label->kind == RG_LABEL_MEMBER &&
-	       label->id != members[slot].id &&
-	       (members[RG_REPLACEMENT].state == RG_UNUSED ||
-		label->id != members[RG_REPLACEMENT].id);
 }
 
 bool rg_probe_without_replacement(struct rg_volume *volume)

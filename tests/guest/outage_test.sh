@@ -207,6 +207,42 @@ test_a_replacement_that_was_given_up_does_not_prevent_recovery() {
 	verify 1 "$stripe"
 }
 
+# The copies stand for a takeover whose commit reached the replacement alone.
+test_a_takeover_that_was_given_up_never_hides_the_newer_disk() {
+	local leg
+
+	make_legs 3 12M
+	describe rs:k=1,m=1 2
+	chunk=$((16 * KiB)) size=$MiB
+	start
+	fill 1
+	stop
+	for leg in 0 1; do
+		cp "${leg_file[leg]}" "before$leg"
+	done
+	options=("replace:0:${legs[2]}")
+	start
+	await 'healthy AA idle .* replacement=- '
+	stop
+	for leg in 0 1; do
+		dd if="before$leg" of="${legs[leg]}" bs=1M oflag=direct status=none
+	done
+
+	options=()
+	start
+	without 1
+	for _ in {1..8}; do
+		fill 2
+		quiesce
+	done
+	stop
+	options=("replace:0:${legs[2]}")
+	assert_fails 'File exists' start
+	options=()
+	start
+	verify 2
+}
+
 # is_in_state LETTER PID: one of its children is, by /proc.
 is_in_state() {
 	[[ $(ps -o state= --ppid "$2") == "$1" ]]
