@@ -46,6 +46,32 @@ static bool meets_bad_block(const struct disk_request *request)
 	return false;
 }
 
+static bool lies_in(const struct era *era, u64 block, u64 first, u64 end)
+{
+	static struct rg_segments area;
+	struct rg_segments one = { .count = 1, .list = { { block, 1 } } };
+
+	rg_segments_clear(&area);
+	rg_segments_locate(&area, &era->placement.segments, first, end);
+	return rg_segments_overlap(&area, &one);
+}
+
+/* To a recovery, a read that fails in the log is damage to the journal. */
+static bool may_fail_in_log(const struct disk_request *request)
+{
+	enum ailment ailment = disk_ailment(request->disk);
+	const struct era *era;
+
+	if (request->op != DISK_READ ||
+	    (ailment != FLAKY && ailment != GONE && ailment != TIMES_OUT))
+		return false;
+	for_each_era(era)
+		if (lies_in(era, request->block, era->geo.log_start,
+			    era->geo.extents.data_start))
+			return true;
+	return false;
+}
+
 static void watch_request(const struct disk_request *request)
 {
 	int slot;
@@ -54,6 +80,8 @@ static void watch_request(const struct disk_request *request)
 		sim_timer_start(&cut, chance_scale(1, 20 * MILLISECOND));
 	look_for_held_writes(request->disk);
 	faults_follow_commits(request);
+	if (may_fail_in_log(request))
+		redundancy_forfeit_checksums();
 	if (faults_last_damaged_slot() >= 0 && workload_lurks() &&
 	    meets_bad_block(request))
 		workload_pounce();
@@ -74,16 +102,6 @@ static void cut_power(struct sim_timer *timer)
 {
 	requests_until_cut = 0;
 	sim_halt();
-}
-
-static bool lies_in(const struct era *era, u64 block, u64 first, u64 end)
-{
-	static struct rg_segments area;
-	struct rg_segments one = { .count = 1, .list = { { block, 1 } } };
-
-	rg_segments_clear(&area);
-	rg_segments_locate(&area, &era->placement.segments, first, end);
-	return rg_segments_overlap(&area, &one);
 }
 
 /* All but the labels, the maps and the logs. */
