@@ -29,6 +29,47 @@ static void offer_leg(struct rg_volume *volume, unsigned int index)
 				!!bdev_nr_sectors(leg->dev->bdev);
 }
 
+/* The generation and the UUID that the volume is known to have reached. */
+struct history {
+	u64 generation;
+	u8 uuid[RG_UUID_BYTES];
+};
+
+static void recall(struct history *history, struct rg_array *array)
+{
+	spin_lock(&array->lock);
+	history->generation = array->generation;
+	memcpy(history->uuid, array->uuid, RG_UUID_BYTES);
+	spin_unlock(&array->lock);
+}
+
+/* Only a volume that has failed remembers which legs it ran on. */
+static bool ran_apart(struct rg_array *array, const struct rg_store *store)
+{
+	bool result;
+
+	spin_lock(&array->lock);
+	result = array->mode == RG_BROKEN &&
+		 !rg_store_descends_from(store, &array->state.membership,
+					 array->generation);
+	spin_unlock(&array->lock);
+	return result;
+}
+
+/*
+ * If a code survives the loss of half its legs, those that were failed long ago
+ * are enough to start it as it was then, or as it became without the others.
+ */
+static bool is_out_of_date(struct rg_volume *volume,
+			   const struct history *history)
+{
+	const struct rg_store *store = volume->meta.store;
+
+	return !memcmp(history->uuid, store->super.uuid, RG_UUID_BYTES) &&
+	       (store->super.generation < history->generation ||
+		ran_apart(&volume->array, store));
+}
+
 static void swap_replacement(struct rg_volume *volume)
 {
 	u32 slot = volume->request.replacement_slot;
@@ -51,14 +92,17 @@ static bool replacement_was_given_up(const struct rg_store *store, u32 slot)
 }
 
 /* The replacement that the table names may have taken over since. */
-static bool probe_as_replaced(struct rg_volume *volume)
+static bool probe_as_replaced(struct rg_volume *volume, int refusal)
 {
 	u32 slot = volume->request.replacement_slot;
 	struct rg_store *store = volume->meta.store;
+	struct history history;
 	struct rg_error ignored;
 
+	recall(&history, &volume->array);
 	/* The next probe would not see the slot's disk, which may be the newest. */
 	if (!volume->request.legs[RG_REPLACEMENT].blocks ||
+	    refusal == -EPROTO || store->diverged ||
 	    replacement_was_given_up(store, slot))
 		return false;
 	swap_replacement(volume);
@@ -66,7 +110,8 @@ static bool probe_as_replaced(struct rg_volume *volume)
 	offer_leg(volume, slot);
 	offer_leg(volume, RG_REPLACEMENT);
 	if (!rg_store_probe(store, &volume->request, &ignored) &&
-	    store->labels[slot].kind == RG_LABEL_MEMBER)
+	    store->labels[slot].kind == RG_LABEL_MEMBER &&
+	    !is_out_of_date(volume, &history))
 		return true;
 	swap_replacement(volume);
 	return false;
@@ -109,7 +154,7 @@ static int probe_again(struct rg_volume *volume, struct rg_error *error)
 		return 0;
 	if (volume->array.legs[RG_REPLACEMENT]->retired)
 		return probe_as_unreplaced(volume) ? 0 : result;
-	return probe_as_replaced(volume) ? 0 : result;
+	return probe_as_replaced(volume, result) ? 0 : result;
 }
 
 int rg_probe(struct rg_volume *volume, struct rg_error *error)
@@ -167,24 +212,6 @@ int rg_apply_change(struct rg_volume *volume, struct rg_error *error)
 	return result;
 }
 
-/* The generation and the UUID that the volume is known to have reached. */
-struct history {
-	u64 generation;
-	u8 uuid[RG_UUID_BYTES];
-};
-
-static void recall(struct history *history, struct rg_array *array)
-{
-	spin_lock(&array->lock);
-	history->generation = array->generation;
-	memcpy(history->uuid, array->uuid, RG_UUID_BYTES);
-	spin_unlock(&array->lock);
-}
-
-/*
- * If a code survives the loss of half its legs, those that were failed long ago
- * are enough to start it as it was then.
- */
 static int check_newest(struct rg_volume *volume, const struct history *history,
 			struct rg_error *error)
 {
@@ -193,8 +220,7 @@ static int check_newest(struct rg_volume *volume, const struct history *history,
 
 	if (volume->request.force || store->unformatted)
 		return 0;
-	if (!memcmp(history->uuid, store->super.uuid, RG_UUID_BYTES) &&
-	    store->super.generation < history->generation)
+	if (is_out_of_date(volume, history))
 		return rg_refuse(
 			error, -ESTALE,
 			"the legs that answer are out of date: the volume has run on without them");

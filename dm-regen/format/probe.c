@@ -249,6 +249,7 @@ int rg_store_probe(struct rg_store *store, const struct rg_request *request,
 	memset(&store->committed_live, 0, sizeof(store->committed_live));
 	memset(&store->log_loss, 0, sizeof(store->log_loss));
 	store->must_commit = false;
+	store->diverged = false;
 	store->placement.is_source = request->for_source;
 	result = read_labels(&probe);
 	if (!result)

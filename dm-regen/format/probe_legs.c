@@ -48,6 +48,32 @@ static enum absence judge_absence(struct probe *probe, unsigned int leg)
 		       ABSENCE_DIVERGED;
 }
 
+/* The table's replacement has taken over from @leg, which then ran without it. */
+static bool ran_on_after_takeover(struct probe *probe, unsigned int leg)
+{
+	const struct rg_store *store = probe->store;
+	const struct rg_label *successor = &store->labels[RG_REPLACEMENT];
+	const struct rg_member *theirs =
+		&store->other.state.membership.members[RG_REPLACEMENT];
+
+	return leg == probe->request->replacement_slot &&
+	       successor->kind == RG_LABEL_MEMBER &&
+	       successor->id == store->super.state.membership.members[leg].id &&
+	       judge_absence(probe, leg) == ABSENCE_DIVERGED &&
+	       !(rg_member_live(theirs) && theirs->id == successor->id);
+}
+
+static int refuse_diverged(struct probe *probe, unsigned int leg)
+{
+	struct rg_store *store = probe->store;
+
+	store->diverged = true;
+	return refuse_leg(
+		probe, leg, -EEXIST,
+		"has diverged from leg %u (%.80s): each ran without the other, and they cannot be merged",
+		slot_of(probe, store->winner), leg_name(probe, store->winner));
+}
+
 static int check_identity(struct probe *probe, unsigned int leg)
 {
 	const struct rg_label *labels = probe->store->labels;
@@ -69,6 +95,8 @@ static int check_identity(struct probe *probe, unsigned int leg)
 		return refuse_leg(probe, leg, -EINVAL,
 				  "is in the wrong slot: it belongs in slot %u",
 				  labels[leg].slot);
+	if (ran_on_after_takeover(probe, leg))
+		return refuse_diverged(probe, leg);
 	return refuse_leg(
 		probe, leg, -EEXIST,
 		"is not the leg that now has this slot; wipe it to use it again");
@@ -194,11 +222,7 @@ static int admit_member(struct probe *probe, unsigned int leg)
 		enum absence absence = judge_absence(probe, leg);
 
 		if (absence == ABSENCE_DIVERGED)
-			return refuse_leg(
-				probe, leg, -EEXIST,
-				"has diverged from leg %u (%.80s): each ran without the other, and they cannot be merged",
-				slot_of(probe, store->winner),
-				leg_name(probe, store->winner));
+			return refuse_diverged(probe, leg);
 		take_out(store, leg,
 			 absence == ABSENCE_JOINING ||
 				 newest < store->super.since[leg]);
@@ -262,4 +286,33 @@ int rg_probe_admit_legs(struct probe *probe)
 	for (leg = 0; !result && leg < RG_MAX_MEMBERS; leg++)
 		result = admit_leg(probe, leg);
 	return result ?: settle_unproven(probe);
+}
+
+static bool was_live_in_or_after(const struct rg_store *store, u64 id,
+				 u64 generation)
+{
+	const struct rg_member *members = store->super.state.membership.members;
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (members[leg].id == id &&
+		    (rg_bit_test(store->committed_live.bits, leg) ||
+		     store->super.since[leg] >= generation))
+			return true;
+	return false;
+}
+
+/* Legs that ran apart may have a higher generation, but they left all of ours before. */
+bool rg_store_descends_from(const struct rg_store *store,
+			    const struct rg_membership *membership,
+			    u64 generation)
+{
+	const struct rg_member *members = membership->members;
+	unsigned int leg;
+
+	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
+		if (rg_member_live(&members[leg]) &&
+		    was_live_in_or_after(store, members[leg].id, generation))
+			return true;
+	return false;
 }

@@ -94,6 +94,8 @@ struct rg_store {
 	struct rg_legs blank;
 	/* The legs on which a write failed in the last call that writes. */
 	struct rg_legs failed;
+	/* The last probe refused two legs that each ran without the other. */
+	bool diverged;
 	/* What the last start or inspection found damaged in the log. */
 	struct rg_log_loss log_loss;
 	/* What it found in the sync log, which only the driver can put in place. */
@@ -118,6 +120,10 @@ void rg_store_destroy(struct rg_store *store);
 
 int rg_store_probe(struct rg_store *store, const struct rg_request *request,
 		   struct rg_error *error);
+/* After a probe: whether the legs' past includes @generation, which had @membership. */
+bool rg_store_descends_from(const struct rg_store *store,
+			    const struct rg_membership *membership,
+			    u64 generation);
 
 /*
  * Once @target is probed with @request and found in the middle of a reshape:

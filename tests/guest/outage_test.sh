@@ -207,6 +207,14 @@ test_a_replacement_that_was_given_up_does_not_prevent_recovery() {
 	verify 1 "$stripe"
 }
 
+# fill_often PATTERN: each round takes the superblocks further.
+fill_often() {
+	for _ in {1..8}; do
+		fill "$1"
+		quiesce
+	done
+}
+
 # The copies stand for a takeover whose commit reached the replacement alone.
 test_a_takeover_that_was_given_up_never_hides_the_newer_disk() {
 	local leg
@@ -231,16 +239,80 @@ test_a_takeover_that_was_given_up_never_hides_the_newer_disk() {
 	options=()
 	start
 	without 1
-	for _ in {1..8}; do
-		fill 2
-		quiesce
-	done
+	fill_often 2
 	stop
 	options=("replace:0:${legs[2]}")
 	assert_fails 'File exists' start
 	options=()
 	start
 	verify 2
+}
+
+# Leg 2 takes over from a mirror's last leg, runs the command, and is then
+# missing at a start. The volume is left running on leg 0, with pattern 2.
+fall_back_after_a_takeover() {
+	make_legs 3 12M
+	describe rs:k=1,m=1 2
+	chunk=$((16 * KiB)) size=$MiB
+	start
+	without 1
+	fill 1
+	options=("replace:0:${legs[2]}")
+	reload
+	await 'degraded A. idle .* replacement=- '
+	"$@"
+	stop
+	leg_error 2
+	start
+	fill 2
+	quiesce
+}
+
+# assert_waits_for_leg_0 OTHER: leg 0 fails, and the other leg answers first.
+assert_waits_for_leg_0() {
+	leg_error 0
+	assert_fails 'Input/output' verify 2
+	await ' failed '
+	leg_restore "$1"
+	nap 5
+	assert_status ' failed '
+	leg_error "$1"
+	leg_restore 0
+	await ' degraded '
+	verify 2
+}
+
+test_a_recovery_never_turns_to_a_replacement_that_it_left_behind() {
+	fall_back_after_a_takeover true
+	fill_often 2
+	assert_waits_for_leg_0 2
+}
+
+test_a_recovery_never_turns_to_a_leg_that_ran_further_apart() {
+	make_legs 2 12M
+	describe rs:k=1,m=1 2
+	chunk=$((16 * KiB)) size=$MiB
+	start
+	stop
+	leg_error 0
+	start
+	fill_often 1
+	stop
+	leg_restore 0
+	leg_error 1
+	start
+	fill 2
+	quiesce
+	assert_waits_for_leg_0 1
+}
+
+test_a_disk_that_ran_on_after_its_takeover_has_diverged() {
+	fall_back_after_a_takeover fill_often 1
+	stop
+	leg_restore 2
+	assert_refused 'has diverged'
+	next-format "${legs[0]}"
+	assert_refused 'is too new'
 }
 
 # is_in_state LETTER PID: one of its children is, by /proc.
