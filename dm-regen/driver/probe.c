@@ -50,7 +50,7 @@ static bool ran_apart(struct rg_array *array, const struct rg_store *store)
 
 	spin_lock(&array->lock);
 	result = array->mode == RG_BROKEN &&
-		 !rg_store_descends_from(store, &array->state.membership,
+		 !rg_store_descends_from(store, array->live_ids,
 					 array->generation);
 	spin_unlock(&array->lock);
 	return result;

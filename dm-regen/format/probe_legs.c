@@ -288,6 +288,16 @@ int rg_probe_admit_legs(struct probe *probe)
 	return result ?: settle_unproven(probe);
 }
 
+void rg_store_live_ids(const struct rg_store *store, u64 *ids)
+{
+	const struct rg_member *members = store->super.state.membership.members;
+	unsigned int leg;
+
+	memset(ids, 0, RG_MAX_MEMBERS * sizeof(*ids));
+	rg_for_each_leg(leg, &store->committed_live)
+		ids[leg] = members[leg].id;
+}
+
 static bool was_live_in_or_after(const struct rg_store *store, u64 id,
 				 u64 generation)
 {
@@ -303,16 +313,14 @@ static bool was_live_in_or_after(const struct rg_store *store, u64 id,
 }
 
 /* Legs that ran apart may have a higher generation, but they left all of ours before. */
-bool rg_store_descends_from(const struct rg_store *store,
-			    const struct rg_membership *membership,
+bool rg_store_descends_from(const struct rg_store *store, const u64 *ids,
 			    u64 generation)
 {
-	const struct rg_member *members = membership->members;
 	unsigned int leg;
 
 	for (leg = 0; leg < RG_MAX_MEMBERS; leg++)
-		if (rg_member_live(&members[leg]) &&
-		    was_live_in_or_after(store, members[leg].id, generation))
+		if (ids[leg] &&
+		    was_live_in_or_after(store, ids[leg], generation))
 			return true;
 	return false;
 }

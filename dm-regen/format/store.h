@@ -120,9 +120,10 @@ void rg_store_destroy(struct rg_store *store);
 
 int rg_store_probe(struct rg_store *store, const struct rg_request *request,
 		   struct rg_error *error);
-/* After a probe: whether the legs' past includes @generation, which had @membership. */
-bool rg_store_descends_from(const struct rg_store *store,
-			    const struct rg_membership *membership,
+/* For each member, its id if it is live in the committed generation, or else 0. */
+void rg_store_live_ids(const struct rg_store *store, u64 *ids);
+/* After a probe: whether the legs' past includes @generation, which had these @ids. */
+bool rg_store_descends_from(const struct rg_store *store, const u64 *ids,
 			    u64 generation);
 
 /*

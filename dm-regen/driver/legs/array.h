@@ -111,6 +111,8 @@ struct rg_array {
 	/* Copies from the superblocks, which the status cannot wait for. */
 	u64 generation;
 	u8 uuid[RG_UUID_BYTES];
+	/* The legs of that generation, from which a recovery must descend. */
+	u64 live_ids[RG_MAX_MEMBERS];
 	/* The scrub's state or an error count is newer, but no change as yet. */
 	bool tallies_unsaved;
 	/* A thin leg was full at @last_full, which is not long ago. */

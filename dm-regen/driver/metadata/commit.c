@@ -80,6 +80,7 @@ static int commit_locked(struct rg_metadata *meta)
 		spin_lock(&array->lock);
 		array->committed = changes;
 		array->generation = store->super.generation;
+		rg_store_live_ids(store, array->live_ids);
 		spin_unlock(&array->lock);
 	}
 	return 0;

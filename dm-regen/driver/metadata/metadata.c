@@ -65,6 +65,7 @@ void rg_metadata_run(struct rg_metadata *meta)
 	array->saved = membership->progress;
 	array->committed = array->changes;
 	array->generation = super->generation;
+	rg_store_live_ids(meta->store, array->live_ids);
 	WRITE_ONCE(array->resyncing, in_doubt);
 	memcpy(array->uuid, super->uuid, RG_UUID_BYTES);
 	if (!array->readonly) {
