@@ -207,6 +207,14 @@ test_a_replacement_that_was_given_up_does_not_prevent_recovery() {
 	verify 1 "$stripe"
 }
 
+# start_mirror DISKS: on the first two of them.
+start_mirror() {
+	make_legs "$1" 12M
+	describe rs:k=1,m=1 2
+	chunk=$((16 * KiB)) size=$MiB
+	start
+}
+
 # fill_often PATTERN: each round takes the superblocks further.
 fill_often() {
 	for _ in {1..8}; do
@@ -219,10 +227,7 @@ fill_often() {
 test_a_takeover_that_was_given_up_never_hides_the_newer_disk() {
 	local leg
 
-	make_legs 3 12M
-	describe rs:k=1,m=1 2
-	chunk=$((16 * KiB)) size=$MiB
-	start
+	start_mirror 3
 	fill 1
 	stop
 	for leg in 0 1; do
@@ -251,10 +256,7 @@ test_a_takeover_that_was_given_up_never_hides_the_newer_disk() {
 # Leg 2 takes over from a mirror's last leg, runs the command, and is then
 # missing at a start. The volume is left running on leg 0, with pattern 2.
 fall_back_after_a_takeover() {
-	make_legs 3 12M
-	describe rs:k=1,m=1 2
-	chunk=$((16 * KiB)) size=$MiB
-	start
+	start_mirror 3
 	without 1
 	fill 1
 	options=("replace:0:${legs[2]}")
@@ -289,10 +291,7 @@ test_a_recovery_never_turns_to_a_replacement_that_it_left_behind() {
 }
 
 test_a_recovery_never_turns_to_a_leg_that_ran_further_apart() {
-	make_legs 2 12M
-	describe rs:k=1,m=1 2
-	chunk=$((16 * KiB)) size=$MiB
-	start
+	start_mirror 2
 	stop
 	leg_error 0
 	start
