@@ -10,6 +10,7 @@ GIB = 1 << 30
 
 CODES = {
     "rs": "rs:k=6,m=2",
+    "hub": "hub:k=6,m=2",
     "piggyback": "piggyback:k=6,a=3,tau=2,b=1",
     "lrc1": "lrc1:k=6,r=3,t=3",
     "rbt": "rbt:n=6,k=4",

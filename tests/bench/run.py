@@ -162,7 +162,8 @@ def run_io(options: Options) -> list[Json]:
 def run_rebuild(options: Options) -> list[Json]:
     rates = {"link": options.link_rate, "legs": options.leg_rate}
     kinds = [kind for kind in THROTTLES if kind in (options.workloads or [])]
-    systems = choose_systems(options, ["piggyback", "lrc1", "rbt"], ["bitmap"])
+    systems = choose_systems(options, ["hub", "piggyback", "lrc1", "rbt"],
+                             ["bitmap"])
     session = new_session(options, "rebuild", systems, 32 * MIB, rates={
         kind: rates[kind] for kind in kinds or THROTTLES})
     return in_guest(session, options.cpu,
