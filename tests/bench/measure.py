@@ -133,7 +133,8 @@ class Rebuild:
         self.volume = volume
         self.before = Usage.now(volume.legs)
         self.seconds = 0.0
-        # The tool's start-up and its probing of the legs are left out.
+        # Times leave out the tool's start-up and its probing of the legs.
+        # Bytes cannot: the first reads are over before a poll sees a rebuild.
         with subprocess.Popen(command, stdout=subprocess.DEVNULL):
             self.start = wait_until(volume.rebuilding, "a rebuild", 60)
             self.usage = Usage.now(volume.legs)
@@ -142,11 +143,12 @@ class Rebuild:
         if not self.seconds and self.volume.redundant():
             self.seconds = time.monotonic() - self.start + THROTTLE_HEAD_START
             end = Usage.now(self.volume.legs)
-            self.usage = end.since(self.usage)
-            written = end.since(self.before).written
-            if written < 0.9 * self.volume.leg_data_bytes():
-                raise BenchError(f"{self.volume.system.name} rebuilt only "
-                                 f"{written} bytes")
+            self.usage = end.since(self.before)._replace(
+                cpu_seconds=end.since(self.usage).cpu_seconds)
+            read, written, _ = self.usage
+            if min(read, written) < 0.9 * self.volume.leg_data_bytes():
+                raise BenchError(f"{self.volume.system.name} read only {read} "
+                                 f"bytes and wrote {written}")
         return bool(self.seconds)
 
 
