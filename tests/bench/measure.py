@@ -132,23 +132,23 @@ class Rebuild:
     def __init__(self, volume: Volume, command: list[str]) -> None:
         self.volume = volume
         self.before = Usage.now(volume.legs)
-        self.seconds = 0.0
+        self.seconds = self.cpu_seconds = 0.0
+        self.read = 0
         # Times leave out the tool's start-up and its probing of the legs.
         # Bytes cannot: the first reads are over before a poll sees a rebuild.
         with subprocess.Popen(command, stdout=subprocess.DEVNULL):
             self.start = wait_until(volume.rebuilding, "a rebuild", 60)
-            self.usage = Usage.now(volume.legs)
+            self.at_start = Usage.now(volume.legs)
 
     def done(self) -> bool:
         if not self.seconds and self.volume.redundant():
             self.seconds = time.monotonic() - self.start + THROTTLE_HEAD_START
             end = Usage.now(self.volume.legs)
-            self.usage = end.since(self.before)._replace(
-                cpu_seconds=end.since(self.usage).cpu_seconds)
-            read, written, _ = self.usage
-            if min(read, written) < 0.9 * self.volume.leg_data_bytes():
-                raise BenchError(f"{self.volume.system.name} read only {read} "
-                                 f"bytes and wrote {written}")
+            self.cpu_seconds = end.since(self.at_start).cpu_seconds
+            self.read, written, _ = end.since(self.before)
+            if min(self.read, written) < 0.9 * self.volume.leg_data_bytes():
+                raise BenchError(f"{self.volume.system.name} read only "
+                                 f"{self.read} bytes and wrote {written}")
         return bool(self.seconds)
 
 
@@ -158,8 +158,8 @@ def record_rebuilds(kind: str, rate: int, runs: list[Rebuild],
     rebuilt = volume.leg_data_bytes()
     record("rebuild", kind, volume, rate=rate, rebuilt_bytes=rebuilt,
            samples=[one.seconds for one in runs],
-           read=runs[-1].usage.read / rebuilt,
-           cpu_share=max(one.usage.cpu_seconds / one.seconds for one in runs)
+           read=runs[-1].read / rebuilt,
+           cpu_share=max(one.cpu_seconds / one.seconds for one in runs)
            / (os.cpu_count() or 1), setting=setting)
 
 
